@@ -1,0 +1,1 @@
+"""Shape and pose from touch."""

@@ -1,0 +1,1 @@
+"""SE(2), outlines, standard parts and distance fields."""
