@@ -1,0 +1,100 @@
+"""``result.json``."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from hapticx.errors import InputError
+from hapticx.estimation.result import FORMAT_VERSION, Outcome, Result
+from hapticx.geometry.se2 import Array
+from hapticx.io.table import PathLike, read_text
+
+_ALWAYS = ("format_version", "shape", "weights", "pose", "covariance", "friction")
+
+
+def write_result(path: PathLike, result: Result, score: object = None) -> None:
+    """Write strict JSON, so that a reader finds either the whole file or the one before it.
+
+    Args:
+        path: The file. Its folder is made if need be.
+        result: Its ``outcome`` and ``reason`` are written only when set.
+        score: A dataclass or a mapping to store under ``score``.
+
+    A number that is not finite becomes ``null``.
+    """
+    fields = {name: getattr(result, name) for name in _ALWAYS}
+    extras = {"outcome": result.outcome, "reason": result.reason, "score": score}
+    fields |= {name: value for name, value in extras.items() if value is not None}
+    text = json.dumps(_plain(fields), indent=2, allow_nan=False) + "\n"
+    try:
+        _replace(Path(path), text)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def read_result(path: PathLike) -> Result:
+    """Read what :func:`write_result` wrote, without the score."""
+    try:
+        fields = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}).") from None
+    if not isinstance(fields, dict) or "format_version" not in fields:
+        raise InputError(f"{path} is not a hapticx result: it has no format_version.")
+    if fields["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {fields['format_version']!r}, but this hapticx reads "
+            f"{FORMAT_VERSION}. Use the release that wrote it."
+        )
+    if missing := [name for name in _ALWAYS if name not in fields]:
+        raise InputError(f"{path} has no {', '.join(missing)}.")
+    if fields.get("outcome") not in (None, *get_args(Outcome)):
+        raise InputError(f"{path} has the unknown outcome {fields['outcome']!r}.")
+    try:
+        return Result(
+            shape=fields["shape"],
+            weights={name: float(weight) for name, weight in dict(fields["weights"]).items()},
+            pose=_array(fields["pose"], (3,)),
+            covariance=_array(fields["covariance"], (3, 3)),
+            friction=None if fields["friction"] is None else float(fields["friction"]),
+            outcome=fields.get("outcome"),
+            reason=fields.get("reason"),
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path} has a malformed field: {error}.") from None
+
+
+def _array(value: object, shape: tuple[int, ...]) -> Array | None:
+    return None if value is None else np.array(value, dtype=float).reshape(shape)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = dataclasses.asdict(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _replace(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

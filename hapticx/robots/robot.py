@@ -1,0 +1,71 @@
+"""What a plant offers to the control loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, runtime_checkable
+
+from hapticx.geometry.se2 import Array
+
+
+class Reading(NamedTuple):
+    """What a robot senses, in the order that ``Agent.step`` takes it.
+
+    Attributes:
+        t: s.
+        pose: ``(3,)`` measured tool pose in the base frame (m, m, rad).
+        wrench: ``(3,)`` what the object applies to the tool (N, N, N·m), in base axes, the torque
+            about the tool frame's origin.
+    """
+
+    t: float
+    pose: Array
+    wrench: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What only a simulator knows. It is for scores and displays, never for the agent.
+
+    Attributes:
+        tool_pose: ``(3,)`` in the base frame (m, m, rad).
+        head_pose: ``(3,)`` present pose of the head outline's origin, turning included.
+        turned: How far the head has turned counter-clockwise since the start, in rad, unwrapped.
+        wrench: ``(3,)`` contact wrench at this sample, in the convention of :class:`Reading`.
+        peak_force: The greatest net contact force at any physics step so far, in N.
+        slip: How far the tool has slid over the head while touching it, in m.
+    """
+
+    tool_pose: Array
+    head_pose: Array
+    turned: float
+    wrench: Array
+    peak_force: float
+    slip: float
+
+
+@runtime_checkable
+class Robot(Protocol):
+    """An arm under Cartesian impedance control, with a wrist sensor."""
+
+    def read(self) -> Reading:
+        """The latest sample."""
+
+    def apply(self, pose: Array, stiffness: Array) -> None:
+        """Hold a command for one control period.
+
+        Args:
+            pose: ``(3,)`` rest pose of the impedance, in the base frame (m, m, rad).
+            stiffness: ``(3, 3)`` symmetric positive definite, in base axes (N/m to N·m/rad).
+        """
+
+    def close(self) -> None:
+        """Release the robot. Closing twice is harmless."""
+
+
+@runtime_checkable
+class Simulated(Robot, Protocol):
+    """A robot that also knows the true state."""
+
+    def truth(self) -> Truth:
+        """The true state at the time of the latest sample."""
