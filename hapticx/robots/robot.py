@@ -31,7 +31,7 @@ class Truth:
         tool_pose: ``(3,)`` in the base frame (m, m, rad).
         head_pose: ``(3,)`` present pose of the head outline's origin, turning included.
         turned: How far the head has turned counter-clockwise since the start, in rad, unwrapped.
-        wrench: ``(3,)`` contact wrench at this sample, in the convention of :class:`Reading`.
+        wrench: ``(3,)`` the wrench of :class:`Reading`, without noise or bias.
         peak_force: The greatest net contact force at any physics step so far, in N.
         slip: How far the tool has slid over the head while touching it, in m.
     """
