@@ -1,0 +1,1 @@
+"""Warp kernels for the built-in contact model, and what launches them."""
