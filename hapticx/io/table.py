@@ -27,6 +27,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# A spreadsheet's errors (#N/A, #DIV/0!, ####) start like comments, but stand for lost values.
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]$|N/[ADV]$|NV$|##+$)")
 _DELIMITERS = ",;\t| "
 _LONGEST_PREAMBLE = 200  # lines
 _RECENT = 10  # rows that a last line is compared with
@@ -112,7 +114,7 @@ def read_table(path: PathLike, known: Collection[str], *, may_be_cut: bool = Fal
     rows, lines = [], []
     for number, line in enumerate(text[header:], header + 1):
         cells = _split(line, delimiter)
-        if any(cells) and not cells[0].startswith("#"):
+        if any(cells) and not _COMMENT.match(cells[0]) and line.strip().strip("#"):
             rows.append(cells)
             lines.append(number)
     if may_be_cut and rows and lines[-1] == len(text) and _looks_cut(rows, len(names)):

@@ -1,0 +1,74 @@
+"""Outline files and ``result.json``."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from hapticx.errors import InputError
+from hapticx.estimation.result import Result
+from hapticx.io import load_part, read_result, write_result
+
+
+@pytest.mark.parametrize(("unit", "metres"), [("mm", 1e-3), ("m", 1), ("in", 0.0254)])
+def test_outline_takes_its_unit_from_the_header_and_its_name_from_the_file(tmp_path, unit, metres):
+    (path := tmp_path / "wedge.csv").write_text(f"x_{unit},y_{unit}\n0,0\n4,0\n0,3\n")
+    outline = load_part(str(path))
+    assert outline.name == "wedge"
+    assert outline.greatest_width == pytest.approx(5 * metres)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x_mm,y_mm\n0,0\n9,9\n9,0\n0,9\n", r"bad\.csv.*crosses itself near \(4.50, 4.50\)"),
+        ("x_mm,y_mm\n0,0\n9,9\n", "no area"),
+        ("x_mm,y_mm\n0,0\n9,0\n#REF!,9\n0,9\n", "line 4: x_mm is '#REF!'"),
+        ("x_mm,y_m\n0,0\n9,0\n0,9\n", "no column y_mm"),
+        ("x,y\n0,0\n9,0\n0,9\n", "x_mm, y_mm"),
+    ],
+)
+def test_bad_outline_file_is_refused_with_its_cause(tmp_path, text, cause):
+    (path := tmp_path / "bad.csv").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_part(path)
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"), [("hex34", "Unknown part.*hex-N"), ("absent.csv", "Cannot read absent.csv")]
+)
+def test_misspelt_name_and_missing_file_are_told_apart(part, cause):
+    with pytest.raises(InputError, match=cause):
+        load_part(part)
+
+
+def test_result_is_strict_json_and_reads_back(tmp_path):
+    result = Result("hex-34", {"hex-34": 1.0}, np.array([0.4, 0, 1]), np.eye(3), None, "loosened")
+    write_result(path := tmp_path / "result.json", result, {"slip": math.nan})
+    assert json.loads(path.read_text()) == {
+        "format_version": 1,
+        "shape": "hex-34",
+        "weights": {"hex-34": 1.0},
+        "pose": [0.4, 0, 1],
+        "covariance": np.eye(3).tolist(),
+        "friction": None,
+        "outcome": "loosened",
+        "score": {"slip": None},
+    }
+    np.testing.assert_array_equal(read_result(path).pose, result.pose)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{", "not valid JSON"),
+        ("[]", "not a hapticx result"),
+        ('{"format_version": 9}', "version 9"),
+    ],
+)
+def test_foreign_result_is_refused(tmp_path, text, cause):
+    (path := tmp_path / "result.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_result(path)
