@@ -1,0 +1,65 @@
+"""Drawn scenes and simulated sensors keep to their settings."""
+
+import numpy as np
+import pytest
+import shapely
+
+from hapticx.errors import InputError
+from hapticx.geometry.outline import Outline
+from hapticx.geometry.parts import standard_part
+from hapticx.geometry.se2 import shifted
+from hapticx.geometry.tool import Tool
+from hapticx.robots.mujoco_plant import MujocoSettings
+from hapticx.robots.scene import SceneSettings, draw_scene
+from hapticx.robots.sensor import Noise, Sensor
+
+TOOL = Tool.from_outline(standard_part("spanner-34"))
+HEAD = Outline("off-centre", standard_part("hex-36").placed((0.03, 0.01, 0)))
+
+
+def test_tool_starts_free_and_facing_a_guess_near_the_centroid():
+    for seed in range(30):
+        scene = draw_scene(TOOL, HEAD, seed)
+        head = shapely.Polygon(HEAD.placed(scene.head_pose))
+        assert head.centroid.distance(shapely.Point(scene.guess)) <= 0.010
+        assert head.disjoint(shapely.Polygon(TOOL.outline.placed(scene.start)))
+        ahead = shifted(scene.start, np.array([0.170, 0]))[:2]
+        assert np.linalg.norm(ahead - scene.guess) <= 0.005
+        assert 0.15 <= scene.friction <= 0.6
+
+
+def test_head_turns_about_its_centroid():
+    scene = draw_scene(TOOL, HEAD, 0)
+    turned = shapely.Polygon(HEAD.placed(scene.turned_pose(1.0)))
+    np.testing.assert_allclose(turned.centroid.coords[0], scene.axis)
+
+
+def test_seed_decides_the_scene():
+    first, again, other = (draw_scene(TOOL, HEAD, seed).head_pose for seed in (1, 1, 2))
+    assert (first == again).all()
+    assert (first != other).all()
+
+
+def test_noise_has_the_set_spread_about_a_constant_bias():
+    sensor = Sensor(Noise(), 3)
+    readings = [sensor.measure(0, np.zeros(3), np.zeros(3)) for _ in range(2000)]
+    poses, wrenches = np.array([r.pose for r in readings]), np.array([r.wrench for r in readings])
+    np.testing.assert_allclose(poses.std(0), (5e-5, 5e-5, 3e-4), rtol=0.1)
+    np.testing.assert_allclose(wrenches.std(0), (0.05, 0.05, 2e-3), rtol=0.1)
+    assert np.linalg.norm(wrenches.mean(0)) > 0.01
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: SceneSettings(friction=(0.6, 0.1)), "low end first"),
+        (lambda: SceneSettings(friction=(-1, 1)), "friction must be"),
+        (lambda: Noise(force=-1), "force must be"),
+        (lambda: MujocoSettings(mass=0), "mass must be"),
+        (lambda: MujocoSettings(timestep=0.01), "at most 0.001"),
+        (lambda: draw_scene(TOOL, HEAD, -1), "seed must be"),
+    ],
+)
+def test_bad_setting_is_named(build, cause):
+    with pytest.raises(InputError, match=cause):
+        build()
