@@ -1,0 +1,94 @@
+"""TensorBoard events. A step is one millisecond of the task."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from torch.utils.tensorboard import SummaryWriter
+
+from hapticx.report.animation import spaced
+from hapticx.report.frame import Frame, Parts, spread
+from hapticx.report.picture import Painter
+
+_PERIOD = 0.055  # s; every third sample at 50 Hz keeps a run within TensorBoard's 1,000 points
+_SCENES = 10  # as many as TensorBoard shows by default
+_FLUSH = 5  # s
+
+
+class EventWriter:
+    """Writes a run under ``folder`` as it goes.
+
+    TensorBoard overlays curves that share a tag and lie in different folders, so each candidate's
+    weight goes to a folder named after it, and all of them appear on one chart.
+    """
+
+    def __init__(self, folder: Path, parts: Parts) -> None:
+        self._parts = parts
+        self._main = SummaryWriter(str(folder), flush_secs=_FLUSH)
+        self._shapes: dict[str, SummaryWriter] = {}
+        taken: set[str] = set()
+        for part in parts.objects:
+            name = re.sub(r"[^\w.-]|^\.", "_", part.name)
+            while name.casefold() in taken:
+                name += "_"
+            taken.add(name.casefold())
+            self._shapes[part.name] = SummaryWriter(str(folder / name), flush_secs=_FLUSH)
+        self._written = -math.inf
+        self._held: Frame | None = None
+
+    def add(self, frame: Frame) -> None:
+        """Offer the next frame. Those that follow another closely are left out, bar the last."""
+        self._held = frame
+        if frame.t >= self._written + _PERIOD:
+            self._write(frame)
+
+    def add_scenes(self, frames: Sequence[Frame]) -> None:
+        """Add pictures of a few of ``frames``, which span the run."""
+        painter = Painter(self._parts, frames)
+        for index in spaced(len(frames), _SCENES):
+            picture = np.array(painter.draw(index))
+            self._main.add_image("scene", picture, _step(frames[index]), dataformats="HWC")
+
+    def close(self) -> None:
+        """Write the last frame, and close the files."""
+        if self._held is not None:
+            self._write(self._held)
+        for writer in (self._main, *self._shapes.values()):
+            writer.close()
+
+    def _write(self, frame: Frame) -> None:
+        self._written, self._held = frame.t, None
+        for name, weight in frame.snapshot.result.weights.items():
+            self._shapes[name].add_scalar("belief/shape_weights", weight, _step(frame))
+        for tag, value in _scalars(frame):
+            self._main.add_scalar(tag, value, _step(frame))
+
+
+def _step(frame: Frame) -> int:
+    return round(1e3 * frame.t)
+
+
+def _scalars(frame: Frame) -> Iterator[tuple[str, float]]:
+    result, costs = frame.snapshot.result, frame.snapshot.rollout_costs
+    if result.covariance is not None:
+        position, angle = spread(result.covariance)
+        yield "covariance/position_std_mm", 1e3 * position
+        yield "covariance/angle_std_deg", math.degrees(angle)
+    if result.friction is not None:
+        yield "belief/friction", result.friction
+    if frame.error is not None:
+        yield "pose_error/position_mm", 1e3 * frame.error[0]
+        yield "pose_error/angle_deg", math.degrees(abs(frame.error[1]))
+    yield from zip(("wrench/fx_N", "wrench/fy_N", "wrench/tau_Nm"), frame.wrench, strict=False)
+    if frame.stiffness is not None:
+        soft, stiff = np.linalg.eigvalsh(frame.stiffness[:2, :2])
+        yield "stiffness/softest_N_per_m", soft
+        yield "stiffness/stiffest_N_per_m", stiff
+        yield "stiffness/rotation_Nm_per_rad", frame.stiffness[2, 2]
+    if costs is not None and (finite := costs[np.isfinite(costs)]).size:
+        yield "rollout_cost/best", finite.min()
+        yield "rollout_cost/median", float(np.median(finite))

@@ -1,0 +1,83 @@
+"""A frame as a picture: the scene, and beside it the weights and the force."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image
+
+from hapticx.geometry.se2 import Array
+from hapticx.report.canvas import INK, MUTED, PANEL, RULE, Canvas, shape_colour
+from hapticx.report.frame import Frame, Parts
+from hapticx.report.scene_view import SceneView
+
+WIDTH, HEIGHT = 800, 440
+_SCENE = 520
+_LEFT, _RIGHT = _SCENE + 18, WIDTH - 18
+_MOST_BARS, _ROW = 8, 20
+
+
+class Painter:
+    """Draws any of ``frames``, with the same camera and axes for all."""
+
+    def __init__(self, parts: Parts, frames: Sequence[Frame]) -> None:
+        self._frames = frames
+        self._scene = SceneView(parts, frames, _SCENE, HEIGHT)
+        self._names = [part.name for part in parts.objects]
+        beliefs = [frame.snapshot.result.weights for frame in frames]
+        self._weights = np.array([[weights[name] for name in self._names] for weights in beliefs])
+        self._shown = np.sort(np.argsort(-self._weights[-1], kind="stable")[:_MOST_BARS])
+        self._forces = np.array([frame.force for frame in frames])
+        # By frame and not by time, as the animation plays: a stitched log has long gaps.
+        self._x = np.linspace(_LEFT, _RIGHT, len(frames))
+
+    def draw(self, index: int) -> Image.Image:
+        """The RGB picture of ``frames[index]``."""
+        frame, canvas = self._frames[index], Canvas(WIDTH, HEIGHT)
+        self._scene.draw(canvas, frame)
+        canvas.box([(_SCENE, 0), (WIDTH, HEIGHT)], PANEL)
+        canvas.line([(_SCENE, 0), (_SCENE, HEIGHT)], RULE)
+        title = frame.snapshot.result.outcome or frame.snapshot.phase
+        canvas.text((_LEFT, 26), title.capitalize(), size=18)
+        canvas.text((_RIGHT, 27), f"{frame.t:.1f} s", MUTED, size=13, anchor="rm")
+        top = self._bars(canvas, index, 60)
+        middle = (top + HEIGHT - 10) / 2
+        curves = [(self._weights[: index + 1, i], shape_colour(i)) for i in self._shown]
+        self._chart(canvas, "Shape weights", "0 to 1", curves, top, middle)
+        most = float(np.ceil(max(self._forces.max(), 1.0)))
+        curves = [(self._forces[: index + 1] / most, INK)]
+        self._chart(canvas, "Force", f"0 to {most:g} N", curves, middle, HEIGHT - 10)
+        return canvas.image()
+
+    def _bars(self, canvas: Canvas, index: int, y: float) -> float:
+        """Draw a bar for each shape from ``y`` down, and return where they end."""
+        start, end = _LEFT + 76, _RIGHT - 44
+        for i in self._shown:
+            weight = self._weights[index, i]
+            canvas.text((_LEFT, y), self._names[i], room=72)
+            canvas.box([(start, y - 5), (end, y + 5)], RULE, 2)
+            reach = start + max(weight * (end - start), 3)
+            canvas.box([(start, y - 5), (reach, y + 5)], shape_colour(i), 2)
+            canvas.text((_RIGHT, y), f"{weight:.0%}", anchor="rm")
+            y += _ROW
+        return y - _ROW / 2
+
+    def _chart(
+        self,
+        canvas: Canvas,
+        title: str,
+        span: str,
+        curves: list[tuple[Array, str]],
+        top: float,
+        bottom: float,
+    ) -> None:
+        """Draw ``curves``, each its values from 0 to 1 so far and its colour."""
+        canvas.text((_LEFT, top + 18), title, MUTED, size=11)
+        canvas.text((_RIGHT, top + 18), span, MUTED, size=11, anchor="rm")
+        top, bottom = top + 30, bottom - 6
+        for y in np.linspace(top, bottom, 3):
+            canvas.line([(_LEFT, y), (_RIGHT, y)], RULE)
+        for values, colour in curves:
+            points = np.stack([self._x[: len(values)], bottom + values * (top - bottom)], -1)
+            canvas.line(points, colour, 1.5)

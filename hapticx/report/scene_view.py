@@ -1,0 +1,114 @@
+"""The scene from above: tool, belief, plan and truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hapticx.geometry.se2 import Array, shifted
+from hapticx.report.canvas import INK, MUTED, PAPER, Canvas, shape_colour, tint
+from hapticx.report.frame import Frame, Parts
+
+_TOOL, _TOOL_EDGE, _TRUTH, _PLAN, _FORCE = "#c3ccd6", "#52606d", "#d6219b", "#d7301f", INK
+_MOST_PARTICLES, _MOST_ROLLOUTS = 12, 24  # more only blur the picture
+_LEAST_WEIGHT = 0.005
+_LONGEST_ARROW = 70.0  # pixels
+
+
+class SceneView:
+    """Draws frames in a ``width`` by ``height`` pixel area, all from one camera.
+
+    The camera takes in the object and the tool's front end throughout ``frames``.
+    """
+
+    def __init__(self, parts: Parts, frames: Sequence[Frame], width: int, height: int) -> None:
+        self._parts, self._size = parts, np.array([width, height])
+        radius = max(part.radius for part in [*parts.objects, parts.truth] if part is not None)
+        corners = parts.tool.corners
+        front = corners[corners[:, 0] >= corners[:, 0].max() - 2 * radius]
+        self._seat = front.mean(axis=0) if parts.seat is None else parts.seat
+        poses = np.array([frame.pose for frame in frames])
+        points = shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
+        last = frames[-1]
+        if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
+            # A tool that comes from afar must not shrink the object to a dot.
+            points = np.clip(points, target[:2] - 4 * radius, target[:2] + 4 * radius)
+            points = np.vstack([points, target[:2] - radius, target[:2] + radius])
+        low, high = points.min(axis=0), points.max(axis=0)
+        self._centre = (low + high) / 2
+        self._scale = float(((self._size - 70) / np.maximum(high - low, radius)).min())  # pixels/m
+        self._arrow = _LONGEST_ARROW / max(1.0, *(frame.force for frame in frames))  # pixels/N
+
+    def draw(self, canvas: Canvas, frame: Frame) -> None:
+        """Draw ``frame`` at the top left of ``canvas``; the tool may reach beyond the area."""
+        tool, truth = self._parts.tool, self._parts.truth
+        body = self._pixels(tool.placed(frame.pose))
+        canvas.fill(body, _TOOL)
+        canvas.ring(body, _TOOL_EDGE)
+        if frame.command is not None:
+            canvas.ring(self._pixels(tool.placed(frame.command)), tint(_TOOL_EDGE, 0.3))
+        if truth is not None and frame.truth is not None:
+            head = self._pixels(truth.placed(frame.truth))
+            canvas.fill(head, tint(_TRUTH, 0.12))
+            canvas.ring(head, _TRUTH)
+        self._belief(canvas, frame)
+        self._plan(canvas, frame)
+        self._force(canvas, frame)
+        self._key(canvas, frame)
+
+    def _pixels(self, points: Array) -> Array:
+        pixels: Array = self._size / 2 + (points - self._centre) * (self._scale, -self._scale)
+        return pixels
+
+    def _belief(self, canvas: Canvas, frame: Frame) -> None:
+        snapshot, result = frame.snapshot, frame.snapshot.result
+        best = result.pose if snapshot.tracked is None else snapshot.tracked
+        for i, part in enumerate(self._parts.objects):
+            weight = result.weights[part.name]
+            shown = snapshot.tracked is None and weight > _LEAST_WEIGHT
+            if snapshot.particles is not None and shown:
+                colour = tint(shape_colour(i), 0.1 + 0.3 * weight)
+                for pose in snapshot.particles[i, :_MOST_PARTICLES]:
+                    canvas.ring(self._pixels(part.placed(pose)), colour)
+            if part.name == result.shape and best is not None:
+                canvas.ring(self._pixels(part.placed(best)), shape_colour(i), 2)
+
+    def _plan(self, canvas: Canvas, frame: Frame) -> None:
+        rollouts, costs = frame.snapshot.rollouts, frame.snapshot.rollout_costs
+        if rollouts is None or not len(rollouts):
+            return
+        order = np.arange(len(rollouts)) if costs is None else np.argsort(costs)
+        paths = self._pixels(shifted(rollouts[order[:_MOST_ROLLOUTS]], self._seat)[..., :2])
+        for path in paths[1:]:
+            canvas.line(path, tint(MUTED, 0.35))
+        canvas.line(paths[0], _PLAN, 2)
+
+    def _force(self, canvas: Canvas, frame: Frame) -> None:
+        length = self._arrow * frame.force
+        if length < 8:
+            return
+        along = frame.wrench[:2] * (1, -1) / frame.force
+        across = np.array([-along[1], along[0]])
+        tail = self._pixels(shifted(frame.pose, self._seat)[:2])
+        neck = tail + (length - 8) * along
+        canvas.line([tail, neck], _FORCE, 2)
+        canvas.fill([neck + 4 * across, neck + 8 * along, neck - 4 * across], _FORCE)
+
+    def _key(self, canvas: Canvas, frame: Frame) -> None:
+        width, height = self._size
+        canvas.box([(0, height - 28), (width, height)], tint(PAPER, 0.85))
+        y, x = height - 14, 14.0
+        entries = [("command", tint(_TOOL_EDGE, 0.3))] if frame.command is not None else []
+        if self._parts.truth is not None:
+            entries.append(("truth", tint(_TRUTH)))
+        if self._parts.seat is not None:
+            entries.append(("best rollout", tint(_PLAN)))
+        for label, colour in [*entries, ("force", tint(_FORCE))]:
+            canvas.line([(x, y), (x + 14, y)], colour, 2)
+            x += 32 + canvas.text((x + 19, y), label, MUTED, size=11)
+        ruler = 10.0 ** math.floor(math.log10(80 / self._scale))  # m
+        start = width - 14 - ruler * self._scale
+        canvas.line([(start, y), (width - 14, y)], MUTED, 2)
+        canvas.text((start - 6, y), f"{1e3 * ruler:g} mm", MUTED, size=11, anchor="rm")
