@@ -1,0 +1,81 @@
+"""Coulomb friction, regularised by tanh."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from hapticx.errors import InputError
+from hapticx.physics.constants import SLIDING, SLIP_FLOOR
+from hapticx.physics.potential import Potential, Touches
+
+
+@dataclass(frozen=True, eq=False)
+class Friction:
+    """A force ``mu N tanh(b v / (mu N))`` against the slip speed ``v`` at each contact.
+
+    Attributes:
+        mu: The Coulomb coefficient: a number, or a tensor ``(...)`` that broadcasts with the batch.
+        b: N·s/m. A stuck contact creeps at its tangential force divided by this.
+        passes: Solves in each step of a rollout. Each takes its normal forces from the one before.
+    """
+
+    mu: float | Tensor = 0.0
+    b: float = 1e4
+    passes: int = 2
+
+    def __post_init__(self) -> None:
+        if isinstance(self.mu, Tensor):
+            good = self.mu.is_meta or bool(((self.mu >= 0) & self.mu.isfinite()).all())
+        else:
+            good = 0 <= self.mu < math.inf
+        if not good:
+            raise InputError(f"Friction's mu must be finite and zero or more, not {self.mu!r}.")
+        if not 0 < self.b < math.inf:
+            raise InputError(f"Friction's b must be a finite number above zero, not {self.b!r}.")
+        if not isinstance(self.passes, int) or self.passes < 1:
+            raise InputError(f"Friction needs one or more passes, not {self.passes!r}.")
+
+    def bound(self, touches: Touches) -> Tensor:
+        """``(..., P)`` N: the most that each contact can resist."""
+        force = touches.force
+        return torch.as_tensor(self.mu, dtype=force.dtype, device=force.device)[..., None] * force
+
+    def wrench(self, touches: Touches, velocity: Tensor) -> Tensor:
+        """``(..., N)`` total friction on a tool moving at ``velocity`` ``(..., N)``, base axes."""
+        bound = self.bound(touches)
+        speed = (touches.tangent * velocity[..., None, :]).sum(-1)
+        force = -bound * torch.tanh(self.b * speed / bound.clamp(min=1e-12))
+        return (force[..., None] * touches.tangent).sum(-2)
+
+
+class Dissipation(Potential):
+    """The term whose gradient is friction over one step of ``dt`` s from the state ``anchor``.
+
+    The normal forces are held fixed, which makes an implicit step a minimisation.
+    """
+
+    def __init__(self, friction: Friction, touches: Touches, anchor: Tensor, dt: float) -> None:
+        super().__init__()
+        self._tangent, self._anchor = touches.tangent, anchor
+        self._bound = friction.bound(touches)
+        self._width = (self._bound * dt / friction.b).clamp(min=SLIP_FLOOR)
+
+    def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        slip = self._slip(state - self._anchor)
+        # log cosh, in a form that cannot overflow and has the right curvature at zero.
+        near = slip.clamp(-20, 20)
+        return (self._bound * self._width * (near.cosh().log() + (slip - near).abs())).sum(-1)
+
+    def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        # Newton's method sees no curvature at a sliding contact, and would jump over sticking.
+        slip, change = self._slip(state - self._anchor), self._slip(step)
+        strong = self._bound > 0.1 * self._bound.amax(-1, keepdim=True)
+        reverses = strong & (slip.abs() > SLIDING) & (slip * (slip + change) < 0)
+        return torch.where(reverses, -slip / change, 1.0).amin(-1)
+
+    def _slip(self, motion: Tensor) -> Tensor:
+        return (self._tangent * motion[..., None, :]).sum(-1) / self._width

@@ -1,0 +1,161 @@
+"""The energy of ``OutlineContact`` and its derivatives, in the object's frame."""
+
+import functools
+import math
+from types import SimpleNamespace
+
+import warp as wp
+
+from hapticx.physics.constants import KNEE
+from hapticx.physics.fused.kernels.field import field_functions
+
+CULL = 16.0  # smoothing widths beyond which a point carries under a millionth of k l
+SLOTS = 8  # contacts that friction tells apart
+FAINT = 1e-4  # N of normal force below which friction is left out
+LIPSCHITZ = 1.02  # how much faster than a point moves its distance may change, with a margin
+EXP_KNEE = math.exp(KNEE)
+
+
+@functools.cache
+def contact_functions(real):
+    """The structs and Warp functions for the scalar type ``real``."""
+    vec2, vec3, vec4 = (wp.types.vector(n, real) for n in (2, 3, 4))
+    mat22, mat33 = (wp.types.matrix((n, n), real) for n in (2, 3))
+    slots = wp.types.matrix((SLOTS, 4), real)
+    distance, curvature = field_functions(real).distance, field_functions(real).curvature
+
+    @wp.struct
+    class Tables:
+        values: wp.array[real]
+        layout: wp.array[wp.vec3i]
+        frames: wp.array[vec3]
+        corners: wp.array2d[vec3]
+        counts: wp.array[int]
+        radius: real
+
+    @wp.struct
+    class Touch:
+        energy: real
+        gradient: vec3
+        pressing: mat33  # the part of the Hessian that is never negative
+        bending: mat33  # the rest, from curvature and from the turning of levers
+        gap: real  # a lower bound
+        count: int
+        points: slots  # for each contact, (t, r x t) and the normal force
+
+    @wp.func
+    def barrier(settings: vec3, d: real):
+        """The energy and its first two derivatives by the distance."""
+        k, depth, smoothing = settings[0], settings[1], settings[2]
+        x = -d / smoothing
+        small = wp.exp(-wp.abs(x))
+        inverse = real(1) / (real(1) + small)
+        onset = wp.where(x > real(0), inverse, small * inverse)
+        sunk = (wp.max(x, real(0)) - wp.log(inverse)) * smoothing / depth
+        beyond = wp.max(sunk - real(KNEE), real(0))
+        second = wp.exp(sunk - beyond)
+        first = second * (real(1) + beyond)
+        value = second - real(1) + real(EXP_KNEE) * beyond * (real(1) + real(0.5) * beyond)
+        return k * vec3(
+            depth * depth * value,
+            -depth * first * onset,
+            second * onset * onset + first * small * inverse * inverse * depth / smoothing,
+        )
+
+    @wp.func
+    def nearest_slot(points: slots, point: vec4):
+        """The contact whose merging with ``point`` changes friction least."""
+        best = int(0)
+        least = real(wp.inf)
+        for slot in range(SLOTS):
+            apart = points[slot] - point
+            change = wp.min(points[slot, 3], point[3]) * wp.length(
+                vec3(apart[0], apart[1], real(10) * apart[2])
+            )
+            if change < least:
+                best = slot
+                least = change
+        return best
+
+    @wp.func
+    def query(tables: Tables, settings: vec3, shape: int, state: vec3):
+        """The contact at the tool pose ``state``."""
+        touch = Touch()
+        touch.gap = real(wp.inf)
+        cull = real(CULL) * settings[2]
+        origin = vec2(state[0], state[1])
+        cos, sin = wp.cos(state[2]), wp.sin(state[2])
+        turn = mat22(cos, -sin, sin, cos)
+        # First the tool's corners in the object's field, then the other way round.
+        side = int(0)
+        while side < 2:
+            owner = wp.where(side == 0, 0, shape + 1)
+            layout = tables.layout[shape + 1 - owner]
+            frame = tables.frames[shape + 1 - owner]
+            to_field = wp.where(side == 0, turn, wp.transpose(turn))
+            offset = wp.where(side == 0, origin, -(origin * turn))
+            centre = vec2()
+            clear = real(-1)  # corners within the root of this from `centre` cannot matter
+            for index in range(tables.counts[owner]):
+                corner = tables.corners[owner, index]
+                own = vec2(corner[0], corner[1])
+                if wp.length_sq(own - centre) < clear:
+                    continue
+                point = to_field * own + offset
+                d = distance(tables.values, layout, frame, point)
+                if d > cull:
+                    # Giving up a quarter of the gap lets far more of an arc be skipped.
+                    floor = wp.max(cull, wp.min(touch.gap, real(0.75) * d))
+                    touch.gap = wp.min(touch.gap, floor)
+                    centre = own
+                    clear = (d - floor) * (d - floor) / real(LIPSCHITZ * LIPSCHITZ)
+                    continue
+                touch.gap = wp.min(touch.gap, d)
+                _d, n, bend = curvature(tables.values, layout, frame, point)
+                arm = point - origin
+                twist = vec2()
+                sign = real(1)
+                if side == 1:
+                    arm = own - origin
+                    n = turn * n
+                    bend = turn * bend * to_field
+                    twist = vec2(n[1], -n[0])  # this field turns with the tool
+                    sign = real(-1)
+                swing = vec2(-arm[1], arm[0])
+                slope = sign * vec3(n[0], n[1], wp.dot(swing, n))
+                mixed = bend * swing + twist
+                spin = wp.dot(swing, bend * swing) - wp.dot(arm, n)
+                e = corner[2] * barrier(settings, d)
+                touch.energy = touch.energy + e[0]
+                touch.gradient = touch.gradient + e[1] * slope
+                touch.pressing = touch.pressing + e[2] * wp.outer(slope, slope)
+                touch.bending = touch.bending + e[1] * mat33(
+                    bend[0, 0], bend[0, 1], mixed[0],
+                    bend[0, 1], bend[1, 1], mixed[1],
+                    mixed[0], mixed[1], spin,
+                )  # fmt: skip
+                force = -e[1] * wp.length(n)
+                if force > real(FAINT):
+                    normal = sign * wp.normalize(n)
+                    entry = vec4(-normal[1], normal[0], wp.dot(arm, normal), force)
+                    points = touch.points
+                    slot = touch.count
+                    if slot < SLOTS:
+                        touch.count = slot + 1
+                    else:
+                        slot = nearest_slot(points, entry)
+                        total = points[slot, 3] + force
+                        entry = wp.lerp(points[slot], entry, force / total)
+                        entry[3] = total
+                    points[slot] = entry
+                    touch.points = points
+            side += 1
+        return touch
+
+    @wp.func
+    def travel(tables: Tables, step: vec3):
+        """A bound on how much of the gap a step of the tool can use up."""
+        shift = wp.length(vec2(step[0], step[1]))
+        return real(LIPSCHITZ) * (shift + tables.radius * wp.abs(step[2]))
+
+    return SimpleNamespace(Tables=Tables, Touch=Touch, slots=slots, query=query, travel=travel)

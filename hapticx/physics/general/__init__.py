@@ -1,0 +1,1 @@
+"""The path for any potential, device and dimension, differentiated by ``torch.func``."""

@@ -1,0 +1,68 @@
+"""First and second derivatives of a potential, for a whole batch at once."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+import torch
+from torch import Tensor
+
+from hapticx.physics.batch import Batch
+from hapticx.physics.potential import Potential
+
+
+class Point(NamedTuple):
+    """The arguments of a potential."""
+
+    state: Tensor
+    command: Tensor
+    pose: Tensor
+    shape: Tensor
+
+    def spread(self, batch: Batch) -> Point:
+        """Views with a state, command and pose for each element, so that gradients stay apart."""
+        state, command, pose = (x.expand(*batch, x.shape[-1]) for x in self[:3])
+        return Point(state, command, pose, self.shape)
+
+
+class Expansion(NamedTuple):
+    """``W``, ``dW/dz``, ``-dW/du``, and the derivatives of one of those gradients."""
+
+    energy: Tensor
+    gradient: Tensor
+    wrench: Tensor
+    by_state: Tensor
+    by_other: Tensor
+
+
+def gradients(potential: Potential, point: Point) -> tuple[Tensor, Tensor, Tensor]:
+    """``W`` ``(...)``, ``dW/dz`` ``(..., N)`` and ``-dW/du`` ``(..., K)`` at a spread point."""
+
+    def total(state: Tensor, command: Tensor) -> tuple[Tensor, Tensor]:
+        # Elements are independent, so the gradient of their sum holds the gradient of each.
+        energy = potential(state, command, point.pose, point.shape)
+        return energy.sum(), energy
+
+    (by_state, by_command), energy = torch.func.grad(total, (0, 1), has_aux=True)(*point[:2])
+    return energy, by_state, -by_command
+
+
+def expand(
+    potential: Potential,
+    point: Point,
+    of: Literal["gradient", "wrench"] = "gradient",
+    other: Literal["command", "pose"] = "command",
+) -> Expansion:
+    """The gradients at a spread point, and the derivatives ``of`` one by state and by ``other``."""
+
+    def chosen(state: Tensor, second: Tensor) -> tuple[Tensor, tuple[Tensor, Tensor, Tensor]]:
+        values = gradients(potential, point._replace(state=state, **{other: second}))
+        return values[1 if of == "gradient" else 2], values
+
+    vector, pull_back, values, *_ = torch.func.vjp(
+        chosen, point.state, getattr(point, other), has_aux=True
+    )
+    size = vector.shape[-1]
+    basis = torch.eye(size, dtype=vector.dtype, device=vector.device).expand(*vector.shape, size)
+    by_state, by_other = torch.func.vmap(pull_back, in_dims=-2, out_dims=-2)(basis)
+    return Expansion(values[0], values[1], values[2], by_state, by_other)

@@ -1,0 +1,81 @@
+"""A batched Newton search for a minimum of the energy."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from hapticx.physics.batch import axis_lengths, finished
+from hapticx.physics.constants import DESCENT, LEVER, ROUNDING
+from hapticx.physics.general.derivatives import Expansion, Point, expand
+from hapticx.physics.potential import Potential
+from hapticx.physics.results import Equilibrium, Status
+
+
+def minimise(
+    potential: Potential, point: Point, tolerance: float, max_iterations: int
+) -> Equilibrium:
+    """Descend from a spread ``point`` until the Newton step is shorter than ``tolerance`` (m).
+
+    Each iteration tries one step for every element, so one that backtracks holds up no other.
+    """
+    state, lengths = point.state, axis_lengths(point.state)
+    rounding = ROUNDING * torch.finfo(state.dtype).eps
+    here = expand(potential, point)
+    done = invalid = ~_finite(here)
+    fraction = torch.ones_like(here.energy)
+    iterations = torch.zeros_like(done, dtype=torch.int32)
+    for _ in range(max_iterations):
+        step = _newton_step(here, lengths)
+        last = ((step.abs() - rounding * state.abs()) * lengths).amax(-1) < tolerance
+        fraction = fraction.minimum(potential.safe_fraction(state, step, point.pose, point.shape))
+        step = step * torch.where(last, 1.0, fraction)[..., None]
+        there = expand(potential, point._replace(state=state + step))
+
+        slope = (here.gradient * step).sum(-1)
+        reach = (state * lengths).abs().amax(-1) + LEVER
+        noise = rounding * (here.energy.abs() + here.wrench.abs().sum(-1) * reach)
+        rise = there.energy - here.energy
+        accept = ~done & _finite(there) & (last | (rise <= DESCENT * slope + noise))
+        shrink = _retreat(rise - slope, (there.gradient * step).sum(-1) - slope)
+        fraction = torch.where(accept, 1.0, fraction * shrink)
+        state = choose(accept, state + step, state)
+        here = Expansion(*(choose(accept, *pair) for pair in zip(there, here, strict=True)))
+        iterations = iterations + ~done
+        done = done | last
+        if finished(done):
+            break
+
+    stable = torch.linalg.cholesky_ex(here.by_state).info == 0
+    status = torch.where(stable, Status.CONVERGED, Status.UNSTABLE)
+    status = torch.where(invalid, Status.INVALID, torch.where(done, status, Status.UNCONVERGED))
+    state, wrench, energy, gradient, hessian = (
+        choose(invalid, x.new_full((), torch.nan), x)
+        for x in (state, here.wrench, here.energy, here.gradient, here.by_state)
+    )
+    return Equilibrium(state, wrench, status.int(), iterations, energy, gradient, hessian)
+
+
+def choose(mask: Tensor, chosen: Tensor, otherwise: Tensor) -> Tensor:
+    """``torch.where`` with a ``mask`` that covers only the leading axes."""
+    return torch.where(mask[(..., *[None] * (otherwise.ndim - mask.ndim))], chosen, otherwise)
+
+
+def _finite(at: Expansion) -> Tensor:
+    return (at.energy + at.gradient.sum(-1) + at.by_state.sum((-1, -2))).isfinite()
+
+
+def _newton_step(at: Expansion, lengths: Tensor) -> Tensor:
+    """The step for the Hessian with its negative curvatures mirrored, so that it goes downhill."""
+    hessian = (at.by_state / (lengths * lengths[:, None])).nan_to_num(0.0, 0.0, 0.0)
+    values, vectors = torch.linalg.eigh(hessian)
+    values = values.abs()
+    floor = torch.finfo(values.dtype).eps * values.amax(-1, keepdim=True).clamp(min=1)
+    along = (vectors * (at.gradient / lengths)[..., None]).sum(-2) / values.maximum(floor)
+    step: Tensor = -(vectors * along[..., None, :]).sum(-1) / lengths
+    return step
+
+
+def _retreat(excess: Tensor, steepening: Tensor) -> Tensor:
+    """The share of a rejected step at which a quadratic wall with that rise and slope begins."""
+    return (1 - 2 * excess / steepening).nan_to_num(0.1).clamp(0.1, 0.9)

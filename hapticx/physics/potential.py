@@ -1,0 +1,152 @@
+"""Manipulation potentials ``W(z, u; theta, s)``, which add up."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from hapticx.errors import InputError
+from hapticx.geometry.se2 import difference
+
+
+class Touches(NamedTuple):
+    """The points at which friction can act.
+
+    Attributes:
+        force: ``(..., P)`` N of normal force.
+        tangent: ``(..., P, N)`` slip for a unit change of the state, which is also the wrench of
+            a unit force along the surface. In the plane it is ``(t, r x t)``.
+    """
+
+    force: Tensor
+    tangent: Tensor
+
+
+class Potential(nn.Module):
+    """An energy. Subclass it and write :meth:`forward`; the rest is optional.
+
+    A state of 3 numbers is taken as ``(x, y, phi)`` and one of 6 as three lengths and three
+    angles, but only to weigh tolerances and to tell force from torque. Any size works.
+    """
+
+    def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        """``(...)`` J. The leading axes broadcast, and no element may depend on another.
+
+        Args:
+            state: ``(..., N)`` the paper's ``z``: the tool's pose, base frame.
+            command: ``(..., K)`` ``u``: the rest pose of the impedance, base frame.
+            pose: ``(..., P)`` ``theta``: the object's pose, base frame.
+            shape: ``(...)`` integers ``s``: which object it is.
+        """
+        raise NotImplementedError(f"{type(self).__name__} needs a forward method.")
+
+    def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches | None:
+        """Where friction acts, or None if this term has no surfaces."""
+        return None
+
+    def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        """``(...)`` how much of ``step`` ``(..., N)`` a solver may try, from 0 to 1."""
+        return torch.ones_like(step[..., 0])
+
+    @property
+    def shape_count(self) -> int | None:
+        """How many values ``shape`` can take, or None if this term does not limit it."""
+        return None
+
+    @property
+    def terms(self) -> tuple[Potential, ...]:
+        """The potentials that this one is the sum of."""
+        return (self,)
+
+    def __add__(self, other: Potential) -> Potential:
+        if not isinstance(other, Potential):
+            return NotImplemented
+        return Sum(*self.terms, *other.terms)
+
+
+class Sum(Potential):
+    """What ``a + b`` gives. It shares the parameters of its terms."""
+
+    def __init__(self, *terms: Potential) -> None:
+        super().__init__()
+        self._terms = terms
+        for index, term in enumerate(terms):
+            self.add_module(str(index), term)
+
+    @property
+    def terms(self) -> tuple[Potential, ...]:
+        return self._terms
+
+    @property
+    def shape_count(self) -> int | None:
+        return min(filter(None, (term.shape_count for term in self.terms)), default=None)
+
+    def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        energies = (term(state, command, pose, shape) for term in self.terms)
+        total: Tensor = functools.reduce(torch.add, energies)
+        return total
+
+    def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches | None:
+        found = [touch for term in self.terms if (touch := term.touches(state, pose, shape))]
+        if not found:
+            return None
+        forces, tangents = zip(*found, strict=True)
+        return Touches(torch.cat(forces, -1), torch.cat(tangents, -2))
+
+    def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        fractions = (term.safe_fraction(state, step, pose, shape) for term in self.terms)
+        return functools.reduce(torch.minimum, fractions)
+
+
+class Impedance(Potential):
+    """The controller's spring, ``(z - u)' K (z - u) / 2``.
+
+    Args:
+        stiffness: ``(..., N, N)`` symmetric positive definite, in base axes (N/m to N·m/rad).
+        planar: Whether the state is ``(x, y, phi)``, whose angle difference is wrapped. By
+            default it is if ``N`` is 3.
+    """
+
+    stiffness: Tensor
+
+    def __init__(self, stiffness: Tensor | ArrayLike, *, planar: bool | None = None) -> None:
+        super().__init__()
+        matrix = _checked(stiffness)
+        self.planar = matrix.shape[-1] == 3 if planar is None else planar
+        if self.planar and matrix.shape[-1] != 3:
+            raise InputError(f"A planar stiffness is 3 x 3, not {tuple(matrix.shape)}.")
+        if isinstance(matrix, nn.Parameter):
+            self.stiffness = matrix
+        else:
+            self.register_buffer("stiffness", matrix)
+
+    def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        stretch = difference(state, command) if self.planar else state - command
+        pull = (self.stiffness.to(stretch) * stretch[..., None, :]).sum(-1)
+        return (stretch * pull).sum(-1) / 2
+
+
+def _checked(stiffness: Tensor | ArrayLike) -> Tensor:
+    if isinstance(stiffness, Tensor):
+        matrix = stiffness if stiffness.is_floating_point() else stiffness.double()
+    else:
+        matrix = torch.tensor(stiffness, dtype=torch.float64)
+    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2]:
+        raise InputError(
+            f"The stiffness needs shape (..., N, N), not {tuple(matrix.shape)}. "
+            "For a diagonal one, use torch.diag."
+        )
+    if matrix.is_meta:
+        return matrix
+    values = matrix.detach()
+    symmetric = (values - values.mT).abs().amax((-1, -2)) <= 1e-5 * values.abs().amax((-1, -2))
+    good = symmetric & (torch.linalg.cholesky_ex(values).info == 0)
+    if not good.all():
+        raise InputError(
+            f"The stiffness is not symmetric positive definite: {values[~good][0].tolist()}."
+        )
+    return matrix

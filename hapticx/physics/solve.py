@@ -1,0 +1,164 @@
+"""The two solvers, each with a general and a fused path behind it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from hapticx.errors import InputError, unknown_name
+from hapticx.physics.batch import Batch, broadcast, checked
+from hapticx.physics.constants import MOST_ITERATIONS
+from hapticx.physics.friction import Friction
+from hapticx.physics.fused import solvers as fused
+from hapticx.physics.general.derivatives import Point
+from hapticx.physics.general.implicit import attach, wrench_derivative
+from hapticx.physics.general.newton import minimise
+from hapticx.physics.general.stepping import Stepping, integrate
+from hapticx.physics.potential import Impedance, Potential
+from hapticx.physics.results import Equilibrium, Rollout
+
+Path = Literal["auto", "general", "fused"]
+Cost = Literal["wrench", "metric"]
+
+_TOLERANCES = {torch.float32: 1e-6, torch.float64: 1e-9}  # m
+
+
+def equilibrium(
+    potential: Potential,
+    start: Tensor,
+    command: Tensor,
+    pose: Tensor,
+    shape: Tensor | int = 0,
+    *,
+    path: Path = "auto",
+    tolerance: float | None = None,
+    max_iterations: int = MOST_ITERATIONS,
+    jacobian: bool = False,
+) -> Equilibrium:
+    """The state in which the forces balance, reached downhill from ``start`` without friction.
+
+    The leading axes broadcast. Autograd reaches ``command``, ``pose`` and the parameters and
+    buffers of ``potential`` by the implicit function theorem, to first order.
+
+    Args:
+        potential: The energy ``W``.
+        start: ``(..., N)`` base frame (m, m, rad). It sets the dtype and the device.
+        command: ``(..., K)`` the rest pose of the impedance, base frame.
+        pose: ``(..., P)`` of the object, base frame.
+        shape: ``(...)`` integers: which object it is.
+        path: ``auto`` is ``fused`` for ``Impedance + OutlineContact``, and else ``general``.
+        tolerance: m, on the Newton step; 1e-6 in float32 and 1e-9 in float64 by default.
+        max_iterations: With 0, the energy and its derivatives are evaluated at ``start``.
+        jacobian: Whether to give the derivative of the wrench by ``pose`` too.
+    """
+    point = Point(*checked(potential, start, command, pose, shape))
+    tolerance = _TOLERANCES[start.dtype] if tolerance is None else tolerance
+    _check_positive("tolerance", tolerance)
+    if max_iterations < 0:
+        raise InputError(f"max_iterations must be zero or more, not {max_iterations}.")
+    pair = _fused_pair(potential, path, start)
+    batch = _batch(potential, point, general=pair is None)
+    with torch.no_grad():
+        if pair is not None:
+            found = fused.settle(*pair, point, batch, tolerance, max_iterations, jacobian)
+        else:
+            spread = point.spread(batch)
+            found = minimise(potential, spread, tolerance, max_iterations)
+            if jacobian:
+                solved = spread._replace(state=found.state)
+                found = replace(found, jacobian=wrench_derivative(potential, solved, "pose"))
+    sources = itertools.chain(point[1:3], potential.parameters(), potential.buffers())
+    if torch.is_grad_enabled() and any(tensor.requires_grad for tensor in sources):
+        return attach(potential, found, point)
+    return found
+
+
+def rollout(
+    potential: Potential,
+    start: Tensor,
+    commands: Tensor,
+    pose: Tensor,
+    shape: Tensor | int = 0,
+    *,
+    dt: float,
+    friction: Friction | None = None,
+    force_limit: float | None = None,
+    cost: Cost = "wrench",
+    path: Path = "auto",
+) -> Rollout:
+    """Follow a sequence of commands, with friction. The leading axes broadcast.
+
+    Each step is a backward Euler step of the adaptive ODE, so it is stable at any size; friction
+    is accurate for steps of up to about 2 mm.
+
+    Args:
+        potential: The energy ``W``.
+        start: ``(..., N)`` base frame (m, m, rad). It sets the dtype and the device.
+        commands: ``(..., T, K)`` rest poses of the impedance, base frame.
+        pose: ``(..., P)`` of the object, base frame.
+        shape: ``(...)`` integers: which object it is.
+        dt: s from one command to the next.
+        friction: None for none.
+        force_limit: N. Once the force passes it, the element takes its command back to where the
+            force about equals it, and holds that state to the end.
+        cost: ``wrench`` is the haptic length under ``G²`` (N), and ``metric`` under ``G`` (√J).
+        path: As for :func:`equilibrium`.
+    """
+    start, commands, pose, index = checked(potential, start, commands, pose, shape)
+    if commands.ndim < 2 or commands.shape[-2] == 0:
+        raise InputError(f"commands need shape (..., T, K), T > 0, not {tuple(commands.shape)}.")
+    if cost not in ("wrench", "metric"):
+        raise unknown_name("cost", cost, ("wrench", "metric"))
+    _check_positive("dt", dt)
+    if force_limit is not None:
+        _check_positive("force_limit", force_limit)
+    friction = friction or Friction()
+    limit = math.inf if force_limit is None else force_limit
+    options = Stepping(dt, friction, limit, cost == "metric", _TOLERANCES[start.dtype])
+    point = Point(start, commands[..., 0, :], pose, index)
+    pair = _fused_pair(potential, path, start)
+    batch = _batch(potential, point, general=pair is None)
+    if isinstance(friction.mu, Tensor):
+        batch = broadcast(inputs=batch, mu=friction.mu.shape)
+    with torch.no_grad():
+        if pair is not None:
+            return fused.integrate(*pair, point, commands, batch, options)
+        commands = commands.expand(*batch, *commands.shape[-2:])
+        return integrate(potential, point.spread(batch), commands, options)
+
+
+def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair | None:
+    if path not in ("auto", "general", "fused"):
+        raise unknown_name("path", path, ("auto", "general", "fused"))
+    usable = path != "general" and (start.is_cpu or start.is_cuda)
+    pair = fused.match(potential) if usable else None
+    if pair is None and path == "fused":
+        terms = " + ".join(type(term).__name__ for term in potential.terms)
+        raise InputError(
+            f"The fused path takes Impedance + OutlineContact on cpu or cuda, not {terms} on "
+            f"{start.device.type}. Use path='general'."
+        )
+    return pair
+
+
+def _batch(potential: Potential, point: Point, *, general: bool) -> Batch:
+    springs = [term for term in potential.terms if isinstance(term, Impedance)]
+    batch = broadcast(
+        start=point.state.shape[:-1],
+        command=point.command.shape[:-1],
+        pose=point.pose.shape[:-1],
+        shape=point.shape.shape,
+        stiffness=springs[0].stiffness.shape[:-2] if springs else (),
+    )
+    # A user's potential may have batch axes of its own.
+    return broadcast(inputs=batch, potential=potential(*point).shape) if general else batch
+
+
+def _check_positive(name: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
