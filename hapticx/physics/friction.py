@@ -24,7 +24,7 @@ class Friction:
     """
 
     mu: float | Tensor = 0.0
-    b: float = 1e4
+    b: float = 1e5
     passes: int = 2
 
     def __post_init__(self) -> None:

@@ -64,5 +64,7 @@ def expand(
     )
     size = vector.shape[-1]
     basis = torch.eye(size, dtype=vector.dtype, device=vector.device).expand(*vector.shape, size)
-    by_state, by_other = torch.func.vmap(pull_back, in_dims=-2, out_dims=-2)(basis)
+    # Not `out_dims=-2`: torch 2.13 crashes on a negative one if a derivative is identically zero.
+    rows = torch.func.vmap(pull_back)(basis.movedim(-2, 0))
+    by_state, by_other = (matrix.movedim(0, -2) for matrix in rows)
     return Expansion(values[0], values[1], values[2], by_state, by_other)

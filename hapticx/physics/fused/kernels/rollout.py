@@ -1,5 +1,8 @@
 """One whole rollout in each thread."""
 
+# Warp takes a bare literal for a constant, so a variable starts as `int(0)`.
+# ruff: noqa: RUF046, UP018
+
 import functools
 
 import warp as wp

@@ -1,0 +1,1 @@
+"""Where to move the tool, and how stiffly to hold it."""

@@ -1,0 +1,130 @@
+"""The paper's own simulator: the agent's quasi-static contact model, used as the plant."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+from scipy.optimize import brentq
+
+from hapticx.estimation.log import check_stiffness
+from hapticx.geometry.se2 import Array, rotation, wrap
+from hapticx.physics import Friction, Impedance, OutlineContact, Potential, rollout
+from hapticx.robots.checks import checked_array
+from hapticx.robots.robot import Reading, Truth
+from hapticx.robots.scene import Scene
+from hapticx.robots.sensor import Noise, Sensor
+
+_RATE = 50.0  # Hz
+_STRIDE = 1e-3  # m that the command may move any point of the tool in one step of the physics
+_MOST_STEPS = 200  # in one period
+_PASSES = 6
+_TOUCHING = 0.01  # N
+_MOST_TURN = 0.1  # rad in one step
+
+
+class ModelRobot:
+    """A massless tool on a spring, and a screw that turns once its breakaway torque is passed.
+
+    It tests the method under its own assumptions. ``MujocoRobot`` is the independent test.
+
+    Args:
+        scene: What is where.
+        noise: Sensing errors; ``Noise.none()`` for none.
+        seed: Of the sensing errors. The physics is deterministic.
+    """
+
+    def __init__(self, scene: Scene, noise: Noise | None = None, seed: int = 0) -> None:
+        self._scene, self._axis = scene, scene.axis
+        self._sensor = Sensor(noise or Noise(), seed)
+        self._contact = OutlineContact(scene.tool, [scene.head])
+        self._friction = Friction(scene.friction, passes=_PASSES)
+        self._state, self._command, self._wrench = scene.start, scene.start, np.zeros(3)
+        self._periods, self._turned, self._peak_force, self._slip = 0, 0.0, 0.0, 0.0
+        self._reading = self._sensor.measure(0.0, self._state, self._wrench)
+
+    def read(self) -> Reading:
+        """The latest sample. It changes only with :meth:`apply`."""
+        return self._reading
+
+    def truth(self) -> Truth:
+        """The true state at the time of the latest sample."""
+        return Truth(
+            tool_pose=self._state.copy(),
+            head_pose=self._scene.turned_pose(self._turned),
+            turned=self._turned,
+            wrench=self._wrench.copy(),
+            peak_force=self._peak_force,
+            slip=self._slip,
+        )
+
+    def apply(self, pose: Array, stiffness: Array) -> None:
+        """Move to ``pose`` ``(3,)`` under ``stiffness`` ``(3, 3)``, base axes, in one period."""
+        pose = checked_array("The commanded pose", pose, (3,))
+        stiffness = checked_array("The commanded stiffness", stiffness, (3, 3))
+        check_stiffness(stiffness)
+        potential = Impedance(torch.from_numpy(stiffness)) + self._contact
+        move = pose - self._command
+        move[2] = wrap(float(move[2]))
+        travel = math.hypot(move[0], move[1]) + self._contact.radius * abs(move[2])
+        steps = min(max(math.ceil(travel / _STRIDE), 1), _MOST_STEPS)
+        for _ in range(steps):
+            self._command = self._command + move / steps
+            self._step(potential, 1 / (_RATE * steps))
+        self._periods += 1
+        self._reading = self._sensor.measure(self._periods / _RATE, self._state, self._wrench)
+
+    def close(self) -> None:
+        """Nothing to release."""
+
+    def _step(self, potential: Potential, dt: float) -> None:
+        turn = 0.0
+        state, wrench = self._settle(potential, dt, turn)
+        if abs(torque := self._screw_torque(state, wrench)) > self._scene.breakaway + 1e-6:
+            turn = self._yield(potential, dt, math.copysign(1.0, torque))
+            state, wrench = self._settle(potential, dt, turn)
+        force = math.hypot(wrench[0], wrench[1])
+        if force > _TOUCHING:
+            self._slip += self._slid(state, turn)
+        self._peak_force = max(self._peak_force, force)
+        self._state, self._wrench, self._turned = state, wrench, self._turned + turn
+
+    def _settle(self, potential: Potential, dt: float, turn: float) -> tuple[Array, Array]:
+        """The tool's pose and wrench after this step, if the screw turns by ``turn`` in it."""
+        poses = [self._carried(turn), self._command, self._scene.turned_pose(self._turned + turn)]
+        start, command, head = torch.from_numpy(np.array(poses))
+        moved = rollout(potential, start, command[None], head, dt=dt, friction=self._friction)
+        return moved.states[0].numpy(), moved.wrenches[0].numpy()
+
+    def _carried(self, turn: float) -> Array:
+        """Where the tool would be if it stuck to the screw, which is what slip is measured from."""
+        place = self._axis + rotation(turn) @ (self._state[:2] - self._axis)
+        return np.append(place, self._state[2] + turn)
+
+    def _screw_torque(self, state: Array, wrench: Array) -> float:
+        x, y = state[:2] - self._axis
+        return -float(wrench[2] + x * wrench[1] - y * wrench[0])
+
+    def _yield(self, potential: Potential, dt: float, sense: float) -> float:
+        """The turn (rad) that brings the torque on the screw down to what it resists."""
+
+        def excess(angle: float) -> float:
+            torque = self._screw_torque(*self._settle(potential, dt, sense * angle))
+            return sense * torque - self._scene.breakaway - 5e-7
+
+        low, high = 0.0, _MOST_TURN / 16
+        while excess(high) > 0:
+            if high >= _MOST_TURN:
+                return sense * high
+            low, high = high, 2 * high
+        return sense * float(brentq(excess, low, high, xtol=1e-6))
+
+    def _slid(self, state: Array, turn: float) -> float:
+        """m of slip in this step, averaged over the contacts by their normal forces."""
+        head = self._scene.turned_pose(self._turned + turn)
+        touches = self._contact.touches(
+            torch.from_numpy(state), torch.from_numpy(head), torch.tensor(0)
+        )
+        slips = np.abs(touches.tangent.numpy() @ (state - self._carried(turn)))
+        return float(np.average(slips, weights=touches.force.numpy() + 1e-12))
