@@ -1,0 +1,110 @@
+"""Shape weights over pose particles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.geometry.outline import Outline
+from hapticx.geometry.se2 import Array, difference, shifted
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """``P`` weighted hypotheses, each a shape and a pose of its centroid in the base frame.
+
+    Attributes:
+        objects: The candidates, with their origins where the user put them.
+        shapes: ``(P,)`` indices into ``objects``.
+        poses: ``(P, 3)`` m, m, rad.
+        covariances: ``(P, 3, 3)`` of each pose, given its own hypothesis.
+        log_weights: ``(P,)``, up to a constant.
+    """
+
+    objects: Sequence[Outline]
+    shapes: Tensor
+    poses: Tensor
+    covariances: Tensor
+    log_weights: Tensor
+
+    @cached_property
+    def weights(self) -> Tensor:
+        """``(P,)`` probabilities."""
+        return self.log_weights.softmax(0)
+
+    @cached_property
+    def shape_weights(self) -> Array:
+        """``(len(objects),)`` probabilities."""
+        shapes, weights = self.shapes.cpu().numpy(), self.weights.cpu().numpy()
+        return np.bincount(shapes, weights, len(self.objects)).astype(float)
+
+    @cached_property
+    def shape(self) -> int:
+        """The most probable shape."""
+        return int(self.shape_weights.argmax())
+
+    @cached_property
+    def best(self) -> int:
+        """The most probable particle of that shape."""
+        return int(self.log_weights.where(self.shapes == self.shape, -math.inf).argmax())
+
+    @cached_property
+    def pose(self) -> Array:
+        """``(3,)`` that particle's pose."""
+        return self.poses[self.best].cpu().numpy()
+
+    @cached_property
+    def covariance(self) -> Array:
+        """``(3, 3)`` about :attr:`pose`, over all the particles of that shape."""
+        own = self.shapes == self.shape
+        weights = self.log_weights[own].softmax(0)[:, None, None]
+        off = difference(self.poses[own], self.poses[self.best], self.objects[self.shape].symmetry)
+        spread = self.covariances[own] + off[:, :, None] * off[:, None, :]
+        return (weights * spread).sum(0).cpu().numpy()
+
+    def origins(self, count: int) -> Array:
+        """``(len(objects), count, 3)`` poses of the origins of each shape's best particles."""
+        order = self.log_weights.argsort(descending=True)
+        shapes, poses = self.shapes[order].cpu().numpy(), self.poses[order].cpu().numpy()
+        return np.stack(
+            [
+                shifted(np.resize(poses[shapes == shape], (count, 3)), -outline.centre)
+                for shape, outline in enumerate(self.objects)
+            ]
+        )
+
+
+def distinct(
+    objects: Sequence[Outline], shapes: Tensor, poses: Tensor, costs: Tensor, radius: float
+) -> Array:
+    """Greedy clustering: for each particle, the index of the cheapest one of its cluster.
+
+    Two poses of one shape are together if no point of its outline moves more than about
+    ``radius`` (m) between them, the shape's symmetry allowed for.
+    """
+    symmetry = shapes.new_tensor([outline.symmetry for outline in objects])[shapes]
+    lever = poses.new_tensor([outline.centred.radius for outline in objects])[shapes]
+    off = difference(poses[:, None], poses, symmetry)
+    apart = off[..., :2].norm(dim=-1) + lever * off[..., 2].abs()
+    together = ((apart < radius) & (shapes[:, None] == shapes)).cpu().numpy()
+    leaders = np.full(len(shapes), -1)
+    for particle in costs.argsort(stable=True).tolist():
+        if leaders[particle] < 0:
+            leaders[together[particle] & (leaders < 0)] = particle
+            leaders[particle] = particle
+    return leaders  # type: ignore[return-value]
+
+
+def cheapest(shapes: Tensor, costs: Tensor, count: int) -> Tensor:
+    """Indices of the ``count`` lowest ``costs`` ``(P,)`` of each shape."""
+    order = costs.argsort(stable=True)
+    order = order[shapes[order].argsort(stable=True)]
+    grouped = shapes[order]
+    rank = torch.arange(len(order), device=order.device) - torch.searchsorted(grouped, grouped)
+    return order[rank < count]

@@ -1,0 +1,82 @@
+"""The friction coefficient, read from the force's tilt while one contact slides."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from hapticx.estimation.measured import Contacts
+from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, POSE, WEIGHT, WRENCH
+from hapticx.estimation.sensing import Sample
+from hapticx.geometry.se2 import Array, wrap
+
+_SPAN = 0.08  # s over which a velocity is measured
+_SLIP = 4e-4  # m in that time; several times the pose's noise
+_FEWEST = 3
+
+
+class Slides:
+    """Keeps the latest short stretches of steady contact during which the tool moved.
+
+    Args:
+        lever: m from the wrist to the far end of the tool.
+        capacity: How many stretches to keep.
+    """
+
+    def __init__(self, lever: float, capacity: int) -> None:
+        self._lever = lever
+        self._window: deque[Sample] = deque(maxlen=200)
+        self._stretches: deque[Array] = deque(maxlen=capacity)
+
+    def add(self, sample: Sample) -> None:
+        """Take the next sample."""
+        window = self._window
+        if not sample.touching or (window and sample.t - window[-1].t > 2 * _SPAN):
+            window.clear()
+            return
+        window.append(sample)
+        if len(window) < 3 or sample.t - window[0].t < _SPAN - 1e-6:
+            return
+        start = window.popleft()
+        moved = sample.pose - start.pose
+        moved[2] = wrap(moved[2])
+        wrench = np.mean([each.wrench for each in window], axis=0)
+        if np.hypot(*moved[:2]) + self._lever * abs(moved[2]) > _SLIP:
+            self._stretches.append(np.concatenate([start.pose + moved / 2, wrench, moved]))
+
+    def keyframes(self, noise: float) -> Array:
+        """``(N, 10)`` the stretches as keyframes; ``noise`` is the sensor's, in N."""
+        stretches = np.reshape(self._stretches, (-1, 9))
+        keys = np.zeros((len(stretches), 10))
+        keys[:, :6], keys[:, WEIGHT] = stretches[:, :6], 1.0
+        keys[:, LOAD] = np.linalg.norm(keys[:, WRENCH] / (1, 1, self._lever), axis=1)
+        keys[:, FORCE_NOISE], keys[:, MOMENT_NOISE] = noise / 2, noise * self._lever
+        return keys
+
+    def coefficient(self, keys: Array, contacts: Contacts, noise: float) -> float | None:
+        """The median over the stretches that truly slid; ``None`` if there are too few.
+
+        Args:
+            keys: From :meth:`keyframes`.
+            contacts: How the best particle explains them.
+            noise: m, of a gap.
+        """
+        moved = np.reshape(self._stretches, (-1, 9))[:, 6:]
+        normal = contacts.normal[:, 1] @ (1, 1j)
+        arm = (contacts.point[:, 1] - keys[:, POSE][:, :2]) @ (1, 1j)
+        # In the contact's own axes: the real part is along the normal.
+        slip = (moved[:, :2] @ (1, 1j) + 1j * arm * moved[:, 2]) * normal.conj()
+        force = keys[:, WRENCH][:, :2] @ (1, 1j) * normal.conj()
+        # Two contacts on one flat act as one; any other pair can hide a squeeze.
+        flat = (contacts.normal[:, 1] * contacts.normal[:, 2]).sum(axis=1) > 0.995
+        slid = (
+            (flat | ~contacts.present[:, 2])
+            & (np.abs(slip.imag) > np.maximum(_SLIP, 2.5 * np.abs(slip.real)))
+            & (np.abs(contacts.gap[:, 1]) < 4 * noise)
+            & (force.real > 20 * keys[:, FORCE_NOISE])
+        )
+        if slid.sum() < _FEWEST:
+            return None
+        ratios = -np.sign(slip.imag[slid]) * force.imag[slid] / force.real[slid]
+        return max(float(np.median(ratios)), 0.0)

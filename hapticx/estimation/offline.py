@@ -1,0 +1,90 @@
+"""Shape and pose from a recorded log."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import torch
+
+from hapticx.checks import checked_seed
+from hapticx.estimation.choice import ESTIMATORS
+from hapticx.estimation.log import Log
+from hapticx.estimation.result import Result
+from hapticx.estimation.sensing import Sample, Tare, resting_wrench
+from hapticx.estimation.settings import EstimatorSettings
+from hapticx.estimation.snapshot import Snapshot
+from hapticx.estimation.solver import finish
+from hapticx.geometry.outline import Outline
+from hapticx.physics.device import resolve_device
+
+_PERIOD = 0.008  # s; samples closer together than this are averaged
+_MOST_UPDATES = 30
+
+
+def estimate(
+    log: Log,
+    tool: Outline,
+    objects: Sequence[Outline],
+    *,
+    settings: EstimatorSettings | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    observer: Callable[[Snapshot], object] | None = None,
+) -> Result:
+    """Replay ``log`` through an estimator. ``observer`` sees the belief after each update."""
+    settings = settings or EstimatorSettings()
+    generator = torch.Generator(resolve_device(device)).manual_seed(checked_seed(seed))
+    log = _averaged(log)
+    zero, noise = resting_wrench(log)
+    tare = Tare(tool.radius, track=settings.tare, zero=zero * settings.tare, noise=noise)
+    estimator = ESTIMATORS[settings.likelihood](
+        tool, objects, settings, tare, generator, torque=log.has_torque
+    )
+
+    def update(t: float, *, thorough: bool) -> None:
+        finish(estimator.update(thorough=thorough))
+        if observer is not None:
+            belief = estimator.belief
+            particles = None if belief is None else belief.origins(settings.particles)
+            observer(Snapshot(t, "estimate", estimator.result(), particles))
+
+    every, news = max(settings.batch, len(log) // _MOST_UPDATES), False
+    for count, sample in enumerate(_samples(log, tare), start=1):
+        estimator.add(sample)
+        news |= sample.touching
+        if news and count % every == 0:
+            update(sample.t, thorough=False)
+            news = False
+    for _ in range(2):
+        update(float(log.t[-1]), thorough=True)
+    return estimator.result()
+
+
+def _samples(log: Log, tare: Tare) -> Iterator[Sample]:
+    wrenches = np.pad(log.wrench, ((0, 0), (0, 3 - log.wrench.shape[1])))
+    for i, t in enumerate(log.t.tolist()):
+        sample = tare.sample(t, log.pose[i], wrenches[i])
+        if log.command is not None and log.stiffness is not None:
+            # A row's command answers its reading, so the one before was in force.
+            before = max(i - 1, 0)
+            sample = sample._replace(command=log.command[before], stiffness=log.stiffness[before])
+        yield sample
+
+
+def _averaged(log: Log) -> Log:
+    """``log`` at about 100 Hz or less. A faster one holds no more, and has more noise."""
+    period = float(log.t[-1] - log.t[0]) / max(len(log) - 1, 1)
+    if not 0 < period < _PERIOD / 2:
+        return log
+    slots = np.floor((log.t - log.t[0]) / _PERIOD)
+    starts = np.flatnonzero(np.diff(slots, prepend=-1))
+    counts = np.diff(starts, append=len(log))[:, None]
+    pose = np.column_stack([log.pose[:, :2], np.unwrap(log.pose[:, 2])])
+    return Log(
+        log.t[starts],
+        np.add.reduceat(pose, starts) / counts,
+        np.add.reduceat(log.wrench, starts) / counts,
+        None if log.command is None else log.command[starts],
+        None if log.stiffness is None else log.stiffness[starts],
+    )

@@ -1,0 +1,57 @@
+"""Settings of the estimators."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hapticx.checks import check_fields
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorSettings:
+    """How shape and pose are inferred.
+
+    Attributes:
+        likelihood: ``measured`` fits every touch so far at the measured tool poses. ``mismatch``
+            is the paper's: it fits each batch alone, by the wrench predicted from the command.
+        particles: Poses kept for each shape.
+        starts: Poses drawn from the wrench axis for each shape, in one search.
+        batch: Samples in a batch.
+        turning_batch: The same while the screw turns.
+        iterations: Of Levenberg-Marquardt, at most.
+        tare: Whether to estimate the sensor's bias and follow its drift.
+        most_friction: The largest Coulomb coefficient that is expected.
+        arm_error: m; standard deviation of the arm's own position error. No touch can reveal it,
+            so it is added to the covariance.
+        keyframes: ``measured``: how many to remember of contact, and again of free space.
+        memory: ``measured``: if false, only the latest touch is remembered.
+        free_space: ``measured``: whether swept free space counts as evidence.
+        mount_error: ``measured``: m; standard deviation of the tool's shift in its mount.
+        compliance: ``measured``: m/N; how much the tool may flex.
+        least_noise: ``measured``: m; gaps are never trusted more than this.
+        most_noise: ``measured``: m; nor less than this, or 1 % of the object's width if that is
+            more. What misses by more is not one of the candidates.
+        force_noise: ``mismatch``: N; standard deviation of the haptic mismatch.
+    """
+
+    likelihood: Literal["measured", "mismatch"] = "measured"
+    particles: int = 10
+    starts: int = 128
+    batch: int = 20
+    turning_batch: int = 5
+    iterations: int = 8
+    tare: bool = True
+    most_friction: float = 0.7
+    arm_error: float = 2.5e-4
+    keyframes: int = 192
+    memory: bool = True
+    free_space: bool = True
+    mount_error: float = 2e-4
+    compliance: float = 2.5e-5
+    least_noise: float = 1.2e-4
+    most_noise: float = 3e-4
+    force_noise: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_fields(self, zero=("arm_error", "mount_error", "compliance"))

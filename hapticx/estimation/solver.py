@@ -1,0 +1,83 @@
+"""Levenberg-Marquardt for many particles at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from typing import NamedTuple, TypeVar
+
+import torch
+from torch import Tensor
+
+Value = TypeVar("Value")
+Work = Generator[int, None, Value]
+"""A computation that can be paused. It yields roughly how many contact queries it just made."""
+
+_OVERHEAD = 600  # the torch calls of one iteration, in contact queries
+
+
+class Quadratic(NamedTuple):
+    """A cost ``(P,)`` in nats, its gradient ``(P, D)`` and Gauss-Newton Hessian ``(P, D, D)``."""
+
+    cost: Tensor
+    gradient: Tensor
+    curvature: Tensor
+
+
+Objective = Callable[[Tensor, Tensor], Quadratic]
+"""From states ``(P, D)`` and shape indices ``(P,)``."""
+
+
+def finish(work: Work[Value]) -> Value:
+    """Run ``work`` to its end."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as stop:
+            return stop.value  # type: ignore[no-any-return]
+
+
+def minimise(
+    objective: Objective,
+    states: Tensor,
+    shapes: Tensor,
+    reach: Tensor,
+    *,
+    iterations: int,
+    samples: int,
+    tolerance: float = 0.02,
+) -> Work[tuple[Tensor, Quadratic]]:
+    """Move each particle downhill, with its own damping and its own end.
+
+    Args:
+        objective: What to minimise.
+        states: ``(P, D)`` starts.
+        shapes: ``(P,)``, handed to the objective.
+        reach: ``(D,)`` the longest step in each parameter. It also scales the damping, so that
+            metres and radians can mix.
+        iterations: At most.
+        samples: How many the objective sums over, for the count of work.
+        tolerance: nats; a particle that stands to gain less has converged.
+    """
+    states, now = states.clone(), objective(states, shapes)
+    yield len(states) * samples + _OVERHEAD
+    damping = torch.ones_like(now.cost)
+    metric = torch.diag(reach**-2)
+    for _ in range(iterations):
+        damped = now.curvature + damping[:, None, None] * metric
+        step = torch.linalg.solve_ex(damped, now.gradient).result
+        active = ((step * now.gradient).sum(-1) > 2 * tolerance).nonzero()[:, 0]
+        if not len(active):
+            break
+        step = step[active]
+        step /= (step.abs() / reach).amax(-1, keepdim=True).clamp(min=1)
+        moved = states[active] - step
+        trial = objective(moved, shapes[active])
+        better = trial.cost < now.cost[active]
+        accepted = active[better]
+        for kept, tried in zip((states, *now), (moved, *trial), strict=True):
+            kept[accepted] = tried[better]
+        # After a failure the next step is under half as long, whatever the damping was.
+        stiffness = (step * now.gradient[active]).sum(-1) / (step / reach).square().sum(-1)
+        damping[active] = torch.where(better, damping[active] / 4, damping[active] + 2 * stiffness)
+        yield len(active) * samples + _OVERHEAD
+    return states, now

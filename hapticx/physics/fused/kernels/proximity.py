@@ -1,0 +1,210 @@
+"""Rigid geometry: how far a tool is from an object, and where a moving tool first meets it."""
+
+import warp as wp
+
+from hapticx.physics.fused.kernels.field import field_functions
+
+wp.set_module_options({"enable_backward": False})
+
+real, vec2, vec3 = wp.float64, wp.vec2d, wp.vec3d
+SLOTS = 8
+Gaps = wp.types.vector(SLOTS, real)
+Indices = wp.types.vector(SLOTS, wp.int32)
+FAR = real(1e3)
+_distance, _curvature = field_functions(real).distance, field_functions(real).curvature
+
+
+@wp.struct
+class Bodies:
+    """Body 0 is the tool. ``points`` holds x, y, arc length and turn; ``spans`` indexes it."""
+
+    values: wp.array[real]
+    layout: wp.array[wp.vec3i]
+    frames: wp.array[vec3]
+    points: wp.array[wp.vec4d]
+    spans: wp.array[wp.vec2i]
+    radii: wp.array[real]
+
+
+@wp.struct
+class Feature:
+    """A point of one body near the other. The normal points from the object to the tool."""
+
+    gap: real
+    point: vec2
+    normal: vec2
+    steepness: real
+    bend: real
+    of_tool: bool
+
+
+@wp.func
+def xy(pose: vec3):
+    return vec2(pose[0], pose[1])
+
+
+@wp.func
+def perp(v: vec2):
+    return vec2(-v[1], v[0])
+
+
+@wp.func
+def cross(a: vec2, b: vec2):
+    return a[0] * b[1] - a[1] * b[0]
+
+
+@wp.func
+def turned(by: vec2, v: vec2):
+    return by[0] * v + by[1] * perp(v)
+
+
+@wp.func
+def unturned(by: vec2, v: vec2):
+    return by[0] * v - by[1] * perp(v)
+
+
+@wp.func
+def facing(pose: vec3):
+    return vec2(wp.cos(pose[2]), wp.sin(pose[2]))
+
+
+@wp.func
+def distance_to(bodies: Bodies, body: int, point: vec2):
+    return _distance(bodies.values, bodies.layout[body], bodies.frames[body], point)
+
+
+@wp.func
+def nearest(bodies: Bodies, body: int, tool: vec3, pose: vec3, ceiling: real, band: real):
+    """The least gap and its point's index; or ``ceiling`` and -1 if no gap is smaller.
+
+    With a ``band`` above zero, also the closest corners within it, at least half a band apart.
+    """
+    least, where = ceiling, int(-1)
+    gaps, indices = Gaps(FAR), Indices(-1)
+    to_tool, to_object = facing(tool), facing(pose)
+    turn = unturned(to_tool, to_object)
+    shift = unturned(to_tool, xy(pose) - xy(tool))
+    if distance_to(bodies, 0, shift) - bodies.radii[body] > ceiling:
+        return least, where, gaps, indices
+    for side in range(2):
+        span = bodies.spans[wp.where(side == 0, body, 0)]
+        field = wp.where(side == 0, 0, body)
+        clear_to = -FAR
+        last, last_slot = vec2(FAR), int(0)
+        for i in range(span[0], span[1]):
+            entry = bodies.points[i]
+            if entry[2] < clear_to:
+                continue
+            point = vec2(entry[0], entry[1])
+            gap = distance_to(bodies, field, turned(turn, point) + shift)
+            if gap < least:
+                least, where = gap, i
+            spare = gap - wp.where(band > real(0), wp.max(least, real(0)) + band, least)
+            clear_to = entry[2] + spare
+            if band > real(0) and spare < real(0) and entry[3] > real(0):
+                slot = int(wp.argmax(gaps))
+                if wp.length_sq(point - last) < real(0.25) * band * band:
+                    slot = last_slot
+                if gap < gaps[slot]:
+                    gaps[slot] = gap
+                    indices[slot] = i
+                    last, last_slot = point, slot
+        shift = -unturned(turn, shift)
+        turn = vec2(turn[0], -turn[1])
+    return least, where, gaps, indices
+
+
+@wp.func
+def feature(bodies: Bodies, body: int, tool: vec3, pose: vec3, index: int):
+    """The point numbered ``index``, in the frame that the poses are given in."""
+    out = Feature()
+    out.of_tool = index < bodies.spans[0][1]
+    own, other = wp.where(out.of_tool, tool, pose), wp.where(out.of_tool, pose, tool)
+    field = wp.where(out.of_tool, body, 0)
+    entry, axis = bodies.points[index], facing(other)
+    out.point = xy(own) + turned(facing(own), vec2(entry[0], entry[1]))
+    gap, slope, hessian = _curvature(
+        bodies.values,
+        bodies.layout[field],
+        bodies.frames[field],
+        unturned(axis, out.point - xy(other)),
+    )
+    out.gap = gap
+    out.steepness = wp.max(wp.length(slope), real(1e-9))
+    normal = slope / out.steepness
+    out.bend = wp.dot(perp(normal), hessian * perp(normal)) / wp.max(out.steepness, real(0.5))
+    out.normal = turned(axis, wp.where(out.of_tool, normal, -normal))
+    return out
+
+
+@wp.kernel
+def gaps(
+    first: int,
+    stride: int,
+    bodies: Bodies,
+    tools: wp.array[vec3],
+    poses: wp.array[vec3],
+    shapes: wp.array[wp.int64],
+    ceiling: real,
+    out: wp.array2d[real],
+):
+    element = first + stride * wp.tid()
+    i, j = element // poses.shape[0], element % poses.shape[0]
+    gap, _where, _gaps, _indices = nearest(
+        bodies, int(shapes[j]) + 1, tools[i], poses[j], ceiling, real(0)
+    )
+    out[i, j] = gap
+
+
+@wp.kernel
+def sweeps(
+    first: int,
+    stride: int,
+    bodies: Bodies,
+    paths: wp.array2d[vec3],
+    poses: wp.array[vec3],
+    shapes: wp.array[wp.int64],
+    pivot: vec2,
+    lever: real,
+    near: real,
+    out: wp.array3d[real],
+):
+    """Advance each path by the gap itself, which cannot step through the object."""
+    element = first + stride * wp.tid()
+    i, j = element // poses.shape[0], element % poses.shape[0]
+    body, pose = int(shapes[j]) + 1, poses[j]
+    travelled, close = real(0), real(0)
+    shortest = real(0.15) * near
+    level = real(0)
+    for leg in range(paths.shape[1] - 1):
+        start, step = paths[i, leg], paths[i, leg + 1] - paths[i, leg]
+        length = wp.length(xy(step)) + wp.abs(step[2]) * lever
+        along = real(0)
+        while along < length:
+            at = start + step * (along / length)
+            wrist = xy(at) - turned(facing(at), pivot)
+            tool = vec3(wrist[0], wrist[1], at[2])
+            gap, where, _gaps, _indices = nearest(bodies, body, tool, pose, FAR, real(0))
+            if travelled + along == real(0):
+                # A hypothesis that the tool already overlaps is met only by going deeper.
+                level = wp.min(gap - shortest, real(0))
+            if gap < level:
+                met = feature(bodies, body, tool, pose, where)
+                rate = wp.dot(met.normal, xy(step) + step[2] * perp(met.point - xy(at))) / length
+                overshoot = wp.min((gap - level) / wp.min(rate, real(-0.1)), shortest)
+                out[i, j, 0] = travelled + along - overshoot
+                out[i, j, 1] = close
+                for axis in range(2):
+                    out[i, j, 2 + axis] = met.point[axis]
+                    out[i, j, 4 + axis] = met.normal[axis]
+                out[i, j, 6] = -rate
+                return
+            advance = wp.max(gap - level, shortest)
+            if gap < near:
+                close += wp.min(advance, length - along)
+            along += advance
+        travelled += length
+    out[i, j, 0] = travelled
+    out[i, j, 1] = close
+    for k in range(2, 7):
+        out[i, j, k] = real(0)
