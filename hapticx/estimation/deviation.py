@@ -34,7 +34,7 @@ class Deviation:
 
     Attributes:
         evidence: nats in favour of the candidate as drawn; negative if against.
-        size_error: m; how unsure the rival still is of the outline's mean radius.
+        size_error: m; by how much the whole outline could be larger or smaller, unnoticed.
     """
 
     def __init__(
@@ -58,11 +58,10 @@ class Deviation:
         self.evidence = _log_density(gaps, known) - _log_density(gaps, rival)
         self.evidence -= float(excess @ keys[:, WEIGHT])
 
-        points, normals = outline.resample(32)
-        turn = rotation(pose[2]).T
-        mean = self._describe(points @ turn + pose[:2], normals @ turn)[1].mean(axis=0)
-        seen = solve_triangular(self._factor, self._features @ mean, lower=True)
-        self.size_error = float(np.sqrt(max(mean @ mean - seen @ seen, 0)))
+        offset = shape[:, 0]
+        self.size_error = (
+            _OFFSET * outline.radius / np.sqrt(1 + offset @ np.linalg.solve(known, offset))
+        )
 
     def gain(self, points: Array, normals: Array) -> Array:
         """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, 2)`` is worth."""

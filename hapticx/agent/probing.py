@@ -1,0 +1,104 @@
+"""Our strategy: touch for information until the belief is good enough, then act on it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hapticx.agent.arm import Steps
+from hapticx.agent.context import Context
+from hapticx.agent.ending import NOTHING_THERE, SLIPPED, Ending
+from hapticx.agent.inserting import insert
+from hapticx.agent.touching import approach, feel, reach, withdraw
+from hapticx.agent.turning import turn
+from hapticx.geometry.se2 import shifted
+
+_POSITION, _ANGLE = 5e-4, 0.02  # m and rad of standard deviation that are enough to act on
+_INSERTIONS = 4
+_STRIKES = 2  # touches after which a thorough search still finds no fit
+
+
+def probe_then_insert(context: Context) -> Steps[Ending]:
+    """Identify the head, and loosen it if it is matched. A jam sends the tool back to probing."""
+    # The tip of a jaw goes first, since the opening could pass round a small head.
+    jaw = context.tool.opening / 2 + 3e-3
+    if not (yield from approach(context, (jaw, 0.0, -jaw, 2 * jaw, -2 * jaw))):
+        return NOTHING_THERE
+    context.phase = "explore"
+    yield from feel(context)
+    for attempt in range(_INSERTIONS):
+        if not (yield from _explore(context, least=min(attempt, 1))):
+            return Ending("unknown")
+        shape = context.belief.shape
+        if (fit := context.tool.fit(context.heads[shape])) != "matched":
+            return Ending(fit)
+        context.phase = "insert"
+        seated = yield from insert(context)
+        yield from context.think(context.estimator.update())
+        if seated and context.belief.shape == shape and _credible(context):
+            return Ending("loosened") if (yield from turn(context)) else SLIPPED
+        context.phase = "explore"
+        yield from withdraw(context, 1e-3)
+    return Ending("aborted", f"The tool jammed in each of {_INSERTIONS} insertions.")
+
+
+def _explore(context: Context, least: int) -> Steps[bool]:
+    """Probe at least ``least`` times, and on until the head is known; false if none fits."""
+    arm, estimator = context.arm, context.estimator
+    strikes = 0
+    for count in range(context.method.probes.most):
+        yield from context.think(estimator.update())
+        if estimator.belief is None:
+            # The touch was too brief to learn from: make it again.
+            if (yield from reach(context, shifted(arm.goal, np.array([[0, 0], [0.02, 0]])))):
+                yield from feel(context)
+            continue
+        if estimator.refuted or (_settled(context) and count >= least):
+            yield from context.think(estimator.update(thorough=True))
+            if _settled(context):
+                return True
+        strikes = strikes + 1 if estimator.refuted else 0
+        if strikes == _STRIKES:
+            return False
+        yield
+        probe = context.prober.choose(
+            arm.goal, arm.headings(0.08), context.belief, estimator.deviation, context.obstacles()
+        )
+        context.show(probe.candidates, -probe.scores)
+        if (yield from reach(context, probe.path)):
+            slide = estimator.friction is None and _spread(context)[0] < 4 * _POSITION
+            yield from feel(context, probe.normal if slide else None)
+    yield from context.think(estimator.update(thorough=True))
+    return estimator.belief is not None and _credible(context)
+
+
+def _spread(context: Context) -> tuple[float, float]:
+    """Standard deviations of the believed position (m) and angle (rad)."""
+    covariance = context.belief.covariance
+    return math.sqrt(covariance[0, 0] + covariance[1, 1]), math.sqrt(covariance[2, 2])
+
+
+def _credible(context: Context) -> bool:
+    """Whether the best shape is more likely than all else, other shapes of head included."""
+    deviation = context.estimator.deviation
+    plausible = deviation is None or deviation.evidence > context.method.probes.evidence / 3
+    return plausible and context.belief.shape_weights.max() > 0.5
+
+
+def _settled(context: Context) -> bool:
+    settings, deviation, belief = context.method.probes, context.estimator.deviation, context.belief
+    position, angle = _spread(context)
+    round_head = context.heads[belief.shape].symmetry > 24
+    return (
+        belief.shape_weights.max() >= settings.certainty
+        and position < _POSITION
+        and (angle < _ANGLE or round_head)
+        and (
+            deviation is None
+            or (
+                deviation.evidence > settings.evidence
+                and deviation.size_error < settings.size_error
+            )
+        )
+    )

@@ -1,0 +1,194 @@
+"""Choosing the next touch for what it will tell, and for how little time it takes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.checks import check_fields
+from hapticx.estimation.belief import Belief
+from hapticx.estimation.deviation import Deviation
+from hapticx.geometry.se2 import Array, shifted
+from hapticx.geometry.tool import Tool
+from hapticx.physics.proximity import Proximity, Sweep
+from hapticx.planning.routes import Obstacles, detours, lever
+
+_SITES = 96  # points of an outline that a probe may aim at
+_TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
+_RESOLUTIONS = (0.4e-3, 1.5e-3, 5e-3)  # m; far-apart outcomes are worth more than close ones
+_TOUCH_TIME = 0.5  # s to press, let go and think
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbeSettings:
+    """How probes are chosen, and when to stop.
+
+    Attributes:
+        choice: ``information`` takes the best candidate; ``random`` any that should touch.
+        candidates: Motions rolled out for each probe.
+        hypotheses: Drawn from the belief to roll them out on.
+        most: Probes before the agent settles for what it has.
+        certainty: Probability of the best shape that is enough to act on.
+        evidence: nats by which that shape must also beat the shapes that merely resemble it.
+        size_error: m to which the object's size must have been measured.
+    """
+
+    choice: Literal["information", "random"] = "information"
+    candidates: int = 96
+    hypotheses: int = 16
+    most: int = 24
+    certainty: float = 0.999
+    evidence: float = 6.0
+    size_error: float = 2e-4
+
+    def __post_init__(self) -> None:
+        check_fields(self, zero=("evidence",))
+
+
+class Probe(NamedTuple):
+    """The chosen motion, and those that it was chosen from. Poses are the seat's, base frame.
+
+    Attributes:
+        path: ``(N, 3)`` to follow until something is touched.
+        normal: ``(2,)`` of the contact that the best hypothesis expects; zero for none.
+        candidates: ``(M, N, 3)``.
+        scores: ``(M,)`` nats a second.
+    """
+
+    path: Array
+    normal: Array
+    candidates: Array
+    scores: Array
+
+
+class Prober:
+    """Aims a jaw at random points of the likely outlines, and rolls each motion out on them all.
+
+    Args:
+        tool: What touches.
+        proximity: That tool and the centred candidates.
+        settings: See :class:`ProbeSettings`.
+        speeds: m/s near the object, and away from it.
+        random: The only source of randomness.
+    """
+
+    def __init__(
+        self,
+        tool: Tool,
+        proximity: Proximity,
+        settings: ProbeSettings,
+        speeds: tuple[float, float],
+        random: np.random.Generator,
+    ) -> None:
+        self._tool, self._proximity, self._settings = tool, proximity, settings
+        self._speeds, self._random = speeds, random
+        sites = [outline.resample(_SITES) for outline in proximity.objects]
+        self._points, self._normals = np.moveaxis(np.array(sites) @ (1, 1j), 1, 0)
+        corners = (tool.outline.corners - tool.seat) @ (1, 1j)
+        self._tips = corners[corners.real >= corners.real.max() - max(tool.reach / 2, 1e-3)]
+
+    def choose(
+        self,
+        seat: Array,
+        headings: tuple[float, float],
+        belief: Belief,
+        deviation: Deviation | None,
+        obstacles: Obstacles,
+    ) -> Probe:
+        """The next probe from ``seat`` ``(3,)``, keeping its heading within ``headings`` (rad)."""
+        poses, shapes, spreads = self._hypotheses(belief)
+        paths = self._candidates(seat, headings, poses, shapes, spreads, obstacles)
+        proximity, (touch, free) = self._proximity, self._speeds
+        swept = proximity.sweep(
+            proximity.tensor(paths),
+            proximity.tensor(self._tool.seat),
+            lever(self._tool),
+            proximity.tensor(poses),
+            torch.tensor(shapes, device=proximity.device),
+            float(obstacles.margins.min()) + 1e-3,
+        )
+        gain = _discrimination(swept).cpu().numpy()
+        travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
+        firm = np.interp(rate, [0.1, 0.4], [0, 1])
+        if deviation is not None:
+            # Credit goes only to a touch that the likely hypotheses agree will be made.
+            gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
+        # The tool has to creep from the first place where any hypothesis would stop it.
+        creep = np.maximum(close / 1.5, travel - travel.min(axis=1, keepdims=True))
+        scores = gain / (_TOUCH_TIME + (travel / (0.6 * free) + creep / touch).mean(axis=1))
+        if self._settings.choice == "random":
+            scores = firm[:, 0] * self._random.random(len(paths))
+        best = int(scores.argmax())
+        return Probe(paths[best], normal[best, 0], paths, scores)
+
+    def _hypotheses(self, belief: Belief) -> tuple[Array, np.ndarray, Array]:
+        """Poses, shapes and position errors (m). The first is the best particle as it is."""
+        count = self._settings.hypotheses
+        ends = (_TEMPER * belief.log_weights).softmax(0).cumsum(0).cpu().numpy()
+        drawn = np.searchsorted(ends, (np.arange(count) + self._random.random()) / count)
+        drawn = np.append(belief.best, drawn.clip(max=len(ends) - 1))
+        poses, shapes = belief.poses.cpu().numpy()[drawn], belief.shapes.cpu().numpy()[drawn]
+        roots = np.linalg.cholesky(belief.covariances.cpu().numpy()[drawn] + 1e-14 * np.eye(3))
+        jitter = (roots @ self._random.standard_normal((len(drawn), 3, 1)))[..., 0]
+        # Far from a particle its covariance means little, as the contacts that fix it curve away.
+        jitter /= np.maximum(np.linalg.norm(jitter / (2e-3, 2e-3, 0.1), axis=1, keepdims=True), 1)
+        jitter[0] = 0
+        return poses + jitter, shapes, np.linalg.norm(roots[:, :2], axis=(1, 2))
+
+    def _candidates(
+        self,
+        seat: Array,
+        headings: tuple[float, float],
+        poses: Array,
+        shapes: np.ndarray,
+        spreads: Array,
+        obstacles: Obstacles,
+    ) -> Array:
+        random, wanted = self._random, self._settings.candidates
+        count = 6 * wanted
+        aimed = random.integers(len(poses), size=count) * (random.random(count) < 0.6)
+        site = shapes[aimed], random.integers(_SITES, size=count)
+        turn = np.exp(1j * poses[aimed, 2])
+        point = poses[aimed, :2] @ (1, 1j) + turn * self._points[site]
+        normal = turn * self._normals[site]
+        swing = random.choice([0.0, 0.25, 0.7], count) * random.standard_normal(count)
+        heading = (seat[2] + swing).clip(*headings)
+
+        # Either jaw may do the touching, with whichever of its corners leads.
+        tips = np.exp(1j * heading)[:, None] * self._tips
+        lead = -(tips * normal.conj()[:, None]).real
+        lead -= random.choice([-1, 1], (count, 1)) * self._tips.imag < 0
+        touch = point - tips[np.arange(count), lead.argmax(axis=1)]
+        doubt = (2 * spreads[aimed]).clip(max=5e-3) + obstacles.margins.min()
+        before, after = touch + normal * (doubt + 1e-3), touch - normal * (doubt + 4e-3)
+        ready, end = (np.column_stack([z.real, z.imag, heading]) for z in (before, after))
+
+        # Those that cannot even be lined up are dropped before the costlier rollouts.
+        proximity = self._proximity
+        gaps = proximity.gaps(
+            proximity.tensor(shifted(ready, -self._tool.seat)),
+            proximity.tensor(poses[:1]),
+            torch.tensor(shapes[:1], device=proximity.device),
+            1e-3,
+        )
+        keep = np.argsort(gaps[:, 0].cpu().numpy() < 5e-4, kind="stable")[:wanted]
+        share = random.choice([0.0, 0.35, 0.7, 1.0], (len(keep), 1))
+        paths = detours(self._tool, seat, ready[keep], obstacles, share)
+        return np.concatenate([paths, end[keep, None]], axis=1)
+
+
+def _discrimination(swept: Sweep) -> Tensor:
+    """``(M,)`` nats: the mutual information of each motion's outcome and the hypothesis."""
+    # A graze stops the tool at a poorly defined place, so it is the gap that is compared.
+    rate = torch.minimum(swept.rate[:, :, None], swept.rate[:, None]).clamp(min=0.3)
+    stop = ((swept.travel[:, :, None] - swept.travel[:, None]) * rate).square()
+    line = (torch.cdist(swept.point, swept.point) / 10).square()
+    tilt = (torch.cdist(swept.normal, swept.normal) * 1e-3).square()
+    scales = stop.new_tensor(_RESOLUTIONS)[:, None, None, None]
+    alike = (-(stop + line + tilt) / (2 * scales**2)).clamp(min=-30).exp()
+    return -alike.mean(-1).log().mean((0, 2)) * math.sqrt(len(_RESOLUTIONS))
