@@ -11,8 +11,8 @@ from PIL import Image
 from hapticx.report.frame import Frame, Parts
 from hapticx.report.picture import HEIGHT, WIDTH, Painter
 
-_MOST_PICTURES = 100
-_PICTURE_MS, _LAST_MS = 100, 2500
+_MOST_PICTURES = 150
+_PICTURE_MS, _LAST_MS = 80, 2500
 _COLOURS = 128
 
 
@@ -45,7 +45,7 @@ def spaced(count: int, most: int) -> list[int]:
 
 
 def write_animation(path: Path, parts: Parts, frames: Sequence[Frame]) -> None:
-    """Write a looping GIF. It plays in real time, or faster if that would take over 10 s."""
+    """Write a looping GIF. It plays in real time, or faster if that would take over 12 s."""
     painter = Painter(parts, frames)
     in_real_time = 2 + int(1e3 * frames[-1].t / _PICTURE_MS)
     indices = spaced(len(frames), min(_MOST_PICTURES, in_real_time))
@@ -54,7 +54,7 @@ def write_animation(path: Path, parts: Parts, frames: Sequence[Frame]) -> None:
     sheet = Image.new("RGB", (WIDTH, HEIGHT * len(samples)))
     for row, index in enumerate(samples):
         sheet.paste(painter.draw(index), (0, HEIGHT * row))
-    palette = sheet.quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+    palette = sheet.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
     first, *rest = (
         painter.draw(index).quantize(palette=palette, dither=Image.Dither.NONE) for index in indices
     )

@@ -10,8 +10,21 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 Colour = tuple[int, int, int, int]
 
-INK, MUTED, RULE, PAPER, PANEL = "#1f2933", "#6b7785", "#dfe3e8", "#ffffff", "#f6f8fa"
-_SHAPES = ("#0072b2", "#e69f00", "#009e73", "#8e5bd0", "#56b4e9", "#a6611a", "#7f9c1c", "#17becf")
+INK, MUTED, RULE, PAPER, PANEL = "#1f2933", "#6b7785", "#d5dae0", "#ffffff", "#f0f3f6"
+_SHAPES = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#8e5bd0",
+    "#56b4e9",
+    "#a6611a",
+    "#7f9c1c",
+    "#17becf",
+    "#d6219b",
+    "#1b2a72",
+    "#d4c11c",
+    "#f08a9b",
+)
 _FINE = 2  # Pillow does not smooth edges, so draw this many times larger and shrink.
 
 

@@ -57,6 +57,7 @@ class Painter:
             weight = self._weights[index, i]
             canvas.text((_LEFT, y), self._names[i], room=72)
             canvas.box([(start, y - 5), (end, y + 5)], RULE, 2)
+            # A stub stays at zero weight, as the key to the shape's colour.
             reach = start + max(weight * (end - start), 3)
             canvas.box([(start, y - 5), (reach, y + 5)], shape_colour(i), 2)
             canvas.text((_RIGHT, y), f"{weight:.0%}", anchor="rm")

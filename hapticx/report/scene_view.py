@@ -11,10 +11,11 @@ from hapticx.geometry.se2 import Array, shifted
 from hapticx.report.canvas import INK, MUTED, PAPER, Canvas, shape_colour, tint
 from hapticx.report.frame import Frame, Parts
 
-_TOOL, _TOOL_EDGE, _TRUTH, _PLAN, _FORCE = "#c3ccd6", "#52606d", "#d6219b", "#d7301f", INK
+_TOOL, _TOOL_EDGE, _TRUTH, _PLAN, _FORCE = "#9fb0c3", "#3e4c59", "#7b7568", "#d7301f", INK
 _MOST_PARTICLES, _MOST_ROLLOUTS = 12, 24  # more only blur the picture
+_AFTER_PLANNING = ("turn", "withdraw", "done")
 _LEAST_WEIGHT = 0.005
-_LONGEST_ARROW = 70.0  # pixels
+_LONGEST_ARROW, _DOT = 70.0, 4.0  # pixels
 
 
 class SceneView:
@@ -34,7 +35,7 @@ class SceneView:
         last = frames[-1]
         if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
             # A tool that comes from afar must not shrink the object to a dot.
-            points = np.clip(points, target[:2] - 4 * radius, target[:2] + 4 * radius)
+            points = np.clip(points, target[:2] - 3 * radius, target[:2] + 3 * radius)
             points = np.vstack([points, target[:2] - radius, target[:2] + radius])
         low, high = points.min(axis=0), points.max(axis=0)
         self._centre = (low + high) / 2
@@ -47,15 +48,19 @@ class SceneView:
         body = self._pixels(tool.placed(frame.pose))
         canvas.fill(body, _TOOL)
         canvas.ring(body, _TOOL_EDGE)
+        if np.ptp(body, axis=0).max() < 2 * _DOT:
+            # A fine probe would vanish beside a large object.
+            canvas.box(body.mean(axis=0) + np.array([[-_DOT], [_DOT]]), _TOOL_EDGE, _DOT)
         if frame.command is not None:
             canvas.ring(self._pixels(tool.placed(frame.command)), tint(_TOOL_EDGE, 0.3))
         if truth is not None and frame.truth is not None:
             head = self._pixels(truth.placed(frame.truth))
-            canvas.fill(head, tint(_TRUTH, 0.12))
+            canvas.fill(head, tint(_TRUTH, 0.22))
             canvas.ring(head, _TRUTH)
         self._belief(canvas, frame)
         self._plan(canvas, frame)
         self._force(canvas, frame)
+        self._caption(canvas, frame)
         self._key(canvas, frame)
 
     def _pixels(self, points: Array) -> Array:
@@ -69,20 +74,20 @@ class SceneView:
             weight = result.weights[part.name]
             shown = snapshot.tracked is None and weight > _LEAST_WEIGHT
             if snapshot.particles is not None and shown:
-                colour = tint(shape_colour(i), 0.1 + 0.3 * weight)
+                colour = tint(shape_colour(i), 0.2 + 0.4 * weight)
                 for pose in snapshot.particles[i, :_MOST_PARTICLES]:
                     canvas.ring(self._pixels(part.placed(pose)), colour)
             if part.name == result.shape and best is not None:
-                canvas.ring(self._pixels(part.placed(best)), shape_colour(i), 2)
+                canvas.ring(self._pixels(part.placed(best)), shape_colour(i), 2.5)
 
     def _plan(self, canvas: Canvas, frame: Frame) -> None:
         rollouts, costs = frame.snapshot.rollouts, frame.snapshot.rollout_costs
-        if rollouts is None or not len(rollouts):
+        if rollouts is None or not len(rollouts) or frame.snapshot.phase in _AFTER_PLANNING:
             return
         order = np.arange(len(rollouts)) if costs is None else np.argsort(costs)
         paths = self._pixels(shifted(rollouts[order[:_MOST_ROLLOUTS]], self._seat)[..., :2])
         for path in paths[1:]:
-            canvas.line(path, tint(MUTED, 0.35))
+            canvas.line(path, tint(_PLAN, 0.16))
         canvas.line(paths[0], _PLAN, 2)
 
     def _force(self, canvas: Canvas, frame: Frame) -> None:
@@ -96,15 +101,25 @@ class SceneView:
         canvas.line([tail, neck], _FORCE, 2)
         canvas.fill([neck + 4 * across, neck + 8 * along, neck - 4 * across], _FORCE)
 
+    def _caption(self, canvas: Canvas, frame: Frame) -> None:
+        canvas.box([(0, 0), (self._size[0], 28)], tint(PAPER, 0.85))
+        if frame.snapshot.particles is None:
+            canvas.text((14, 14), "No contact yet", MUTED, size=11)
+            return
+        canvas.text((14, 14), "Thin outlines: pose particles. Bold: best estimate.", MUTED, size=11)
+        if frame.error is not None:
+            error = f"off by {1e3 * frame.error[0]:.2f} mm, {math.degrees(frame.error[1]):.1f}°"
+            canvas.text((self._size[0] - 14, 14), error, size=11, anchor="rm")
+
     def _key(self, canvas: Canvas, frame: Frame) -> None:
         width, height = self._size
         canvas.box([(0, height - 28), (width, height)], tint(PAPER, 0.85))
         y, x = height - 14, 14.0
         entries = [("command", tint(_TOOL_EDGE, 0.3))] if frame.command is not None else []
         if self._parts.truth is not None:
-            entries.append(("truth", tint(_TRUTH)))
+            entries.append(("hidden screw", tint(_TRUTH)))
         if self._parts.seat is not None:
-            entries.append(("best rollout", tint(_PLAN)))
+            entries.append(("plan", tint(_PLAN)))
         for label, colour in [*entries, ("force", tint(_FORCE))]:
             canvas.line([(x, y), (x + 14, y)], colour, 2)
             x += 32 + canvas.text((x + 19, y), label, MUTED, size=11)
