@@ -9,9 +9,9 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hapticx.checks import check_number
 from hapticx.errors import InputError
 from hapticx.geometry.outline import Outline
-from hapticx.robots.checks import check_number
 from hapticx.robots.convex import convex_pieces
 from hapticx.robots.scene import Scene
 

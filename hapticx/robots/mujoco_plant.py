@@ -9,10 +9,10 @@ import mujoco
 import mujoco.rollout
 import numpy as np
 
+from hapticx.checks import checked_array
 from hapticx.errors import HapticxError
 from hapticx.estimation.log import check_stiffness
 from hapticx.geometry.se2 import Array, wrap
-from hapticx.robots.checks import checked_array
 from hapticx.robots.mujoco_model import MujocoSettings, build_model, set_impedance
 from hapticx.robots.robot import Reading, Truth
 from hapticx.robots.scene import Scene

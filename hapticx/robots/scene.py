@@ -8,11 +8,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from hapticx.checks import check_number, checked_array, checked_seed
 from hapticx.errors import InputError
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.se2 import Array, rotation, shifted
 from hapticx.geometry.tool import Tool
-from hapticx.robots.checks import check_number, checked_array, checked_seed
 
 
 @dataclass(frozen=True, eq=False)

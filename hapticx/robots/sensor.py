@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from hapticx.checks import check_number, checked_seed
 from hapticx.geometry.se2 import Array
-from hapticx.robots.checks import check_number, checked_seed
 from hapticx.robots.robot import Reading
 
 _STREAM = 1  # keeps the noise apart from whatever else is drawn from a trial's seed

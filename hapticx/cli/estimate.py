@@ -1,0 +1,101 @@
+"""``hapticx estimate``: shape and pose from a recorded log."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from argparse import Namespace
+from contextlib import closing
+from dataclasses import dataclass
+
+from rich.console import Console
+
+from hapticx.agent.settings import METHODS, Method
+from hapticx.api import load_candidates
+from hapticx.checks import checked_seed
+from hapticx.cli.launch import launch
+from hapticx.cli.output import CONFIG, RESULT, OutputSettings, Recorder, claim_folder
+from hapticx.errors import InputError
+from hapticx.estimation import offline
+from hapticx.estimation.result import Result
+from hapticx.estimation.snapshot import Snapshot
+from hapticx.io import load_part, read_log, write_result
+from hapticx.physics.device import resolve_device
+from hapticx.report.frame import Parts, replay
+from hapticx.report.terminal import print_verdict, progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimateSettings(OutputSettings):
+    """What to estimate from. A part is a standard name or an outline file's path.
+
+    Attributes:
+        log: The path of a log.
+        tool: The part that did the touching.
+        objects: The candidate parts.
+        seed: Of the estimator's particles.
+        device: ``auto``, ``cpu`` or ``cuda``.
+        method: Only its ``estimator`` is used.
+    """
+
+    log: str
+    tool: str
+    objects: tuple[str, ...]
+    seed: int = 0
+    device: str = "auto"
+    method: Method = METHODS["hapticx"]
+
+    def __post_init__(self) -> None:
+        checked_seed(self.seed)
+
+
+def main(arguments: Namespace) -> None:
+    """Run what the command line asks for."""
+    launch("estimate", EstimateSettings, {"method": METHODS}, estimate, arguments)
+
+
+def estimate(settings: EstimateSettings) -> None:
+    """Estimate from one log. If stopped early, write the answer so far and say so in it."""
+    console = Console(highlight=False)
+    parts = Parts(load_part(settings.tool), load_candidates(settings.objects))
+    log = read_log(os.path.expanduser(settings.log))
+    device = str(resolve_device(settings.device))
+    folder = claim_folder(dataclasses.replace(settings, device=device))
+    start, end = float(log.t[0]), float(log.t[-1])
+    prior = {part.name: 1 / len(parts.objects) for part in parts.objects}
+    snapshots = [Snapshot(start, "estimate", Result(None, prior))]
+    title = f"{settings.log}: {len(log)} samples over {end - start:.1f} s"
+
+    def observe(snapshot: Snapshot) -> None:
+        snapshots.append(snapshot)
+        show(snapshot.t - start, snapshot)
+
+    def conclude(result: Result) -> None:
+        write_result(folder / RESULT, result)
+        print_verdict(console, result, {"output": str(folder)})
+
+    try:
+        with progress(console, title, end - start) as show:
+            result = offline.estimate(
+                log,
+                parts.tool,
+                parts.objects,
+                settings=settings.method.estimator,
+                seed=settings.seed,
+                device=device,
+                observer=observe,
+            )
+    except InputError:
+        # The log does not suit the method. Free the folder, so that the mended command can use it.
+        (folder / CONFIG).unlink()
+        raise
+    except KeyboardInterrupt as stop:
+        reason = f"{stop} This is from the first {snapshots[-1].t - start:.1f} s of the log."
+        conclude(dataclasses.replace(snapshots[-1].result, reason=reason))
+        raise
+    conclude(result)
+    snapshots.append(dataclasses.replace(snapshots[-1], t=end, result=result))
+    with console.status("Drawing"), closing(Recorder(settings, folder, parts)) as recorder:
+        for frame in replay(log, snapshots):
+            recorder.add(frame)
+        recorder.draw()

@@ -1,0 +1,120 @@
+"""Parses the command line and reports mistakes. Heavy imports wait until a command is chosen."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn
+
+import hapticx
+from hapticx.cli.signals import Interrupted, interruptible
+from hapticx.errors import HapticxError, InputError, unknown_name
+
+
+class _Command(NamedTuple):
+    """A command's help. Its code is ``main(arguments)`` in the module of the same name."""
+
+    summary: str
+    settings: str
+    example: str
+
+
+_COMMON = """\
+  method=hapticx    or paper, the published method
+  device=auto       or cpu, cuda
+  seed=0
+  out=DIR           default outputs/<date>/<time>; overwrite=true replaces results there
+  animation=true    tensorboard=true"""
+
+_COMMANDS = {
+    "run": _Command(
+        "Find a screw by touch in simulation, and loosen it if the tool fits.",
+        """\
+  experiment=exp1   or exp2, exp3, exp4, six, simulation: a tool and its candidates
+  tool=PART 'objects=[PART,...]'   your own instead
+  truth=PART        what is really there; default the first candidate that fits
+  robot=mujoco      or model, the paper's own simulator
+  noise=clean       or none""",
+        "experiment=six truth=flw-33 limits.force=20",
+    ),
+    "estimate": _Command(
+        "Name and locate the object that a recorded log touched.",
+        """\
+  log=FILE          a CSV with t, x, y, phi, fx, fy and optionally tau, in SI units
+  tool=PART
+  'objects=[PART,...]'   the candidates""",
+        "log=log.csv tool=spanner-34 'objects=[hex-36,hex-34,head.csv]'",
+    ),
+}
+_HELP = """\
+usage: hapticx COMMAND [KEY=VALUE ...]
+
+Shape and pose from touch.
+
+commands:
+{commands}
+
+hapticx COMMAND --help lists a command's settings, and hapticx --version gives the version."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. Settings are written KEY=VALUE; see {self.prog} --help.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0, 2 for a mistake, 1 for another failure."""
+    try:
+        with interruptible(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            _dispatch(sys.argv[1:] if argv is None else argv)
+    except HapticxError as error:
+        _say(str(error))
+        return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        _say(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+        return 1
+    except Interrupted as stop:
+        _say(str(stop))
+        return 128 + stop.signal
+    return 0
+
+
+def _dispatch(argv: Sequence[str]) -> None:
+    name, *rest = argv or ["--help"]
+    if name in ("-h", "--help", "help"):
+        rows = (f"  {name:<10}{command.summary}" for name, command in _COMMANDS.items())
+        print(_HELP.format(commands="\n".join(rows)))
+    elif name == "--version":
+        print(f"hapticx {hapticx.__version__}")
+    elif name in _COMMANDS:
+        arguments = _parser(name).parse_intermixed_args(rest)
+        importlib.import_module(f"hapticx.cli.{name}").main(arguments)
+    else:
+        raise unknown_name("command", name, _COMMANDS)
+
+
+def _parser(name: str) -> argparse.ArgumentParser:
+    command = _COMMANDS[name]
+    parser = _Parser(
+        prog=f"hapticx {name}",
+        description=f"{command.summary}\n\nmain settings:\n{command.settings}\n{_COMMON}\n\n"
+        "A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path\n"
+        "of a CSV of vertices under x_mm, y_mm.",
+        epilog=f"example:\n  hapticx {name} {command.example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="a Hydra override of any setting")
+    add("-m", "--multirun", action="store_true", help="sweep over values, such as seed=0,1,2")
+    add("--cfg", action="store_true", help="print every setting instead of running")
+    add("--config", metavar="FILE", help="start from a YAML file, such as a run's config.yaml")
+    return parser
+
+
+def _say(message: str) -> None:
+    print(f"hapticx: {' '.join(message.split())}", file=sys.stderr)

@@ -1,0 +1,126 @@
+"""The output folder, and what every command writes into it."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from hapticx.cli.schema import to_plain
+from hapticx.errors import InputError
+from hapticx.report.animation import Reel, write_animation
+from hapticx.report.events import EventWriter
+from hapticx.report.frame import Frame, Parts
+
+RESULT, LOG, CONFIG = "result.json", "log.csv", "config.yaml"
+ANIMATION, EVENTS = "animation.gif", "tensorboard"
+_PRODUCTS = (RESULT, CONFIG, ANIMATION, f"{EVENTS}/**/events.out.tfevents.*")
+_JOBS = f"[0-9]*/{CONFIG}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings:
+    """Where a command writes, and what.
+
+    Attributes:
+        out: The folder; ``None`` is a new ``outputs/<date>/<time>``.
+        overwrite: Whether results already in the folder may be replaced.
+        animation: Whether to write the GIF.
+        tensorboard: Whether to write TensorBoard events.
+    """
+
+    out: str | None = None
+    overwrite: bool = False
+    animation: bool = True
+    tensorboard: bool = True
+
+
+def claim_folder(settings: OutputSettings, *extras: str) -> Path:
+    """Make the output folder, free of earlier results, and write the config into it.
+
+    ``extras`` are the files that this command writes beyond those of every command. No other
+    file is touched, so the input log may lie in the same folder.
+    """
+    folder = _make(settings.out)
+    for path in _earlier(settings, folder, (*_PRODUCTS, *extras)):
+        path.unlink()
+    # Without the folder's own name, the file can start a new run as it is.
+    values = {**to_plain(settings), "out": None, "overwrite": False}
+    # Exclusive creation stops the slower of two commands that were given one folder.
+    with (folder / CONFIG).open("x", encoding="utf-8") as file:
+        yaml.safe_dump(values, file, sort_keys=False, allow_unicode=True)
+    return folder
+
+
+def claim_sweep_folder(settings: OutputSettings) -> Path:
+    """Make the folder in which each job of a sweep claims a numbered one."""
+    folder = _make(settings.out)
+    _earlier(settings, folder, [_JOBS])
+    return folder
+
+
+def _earlier(settings: OutputSettings, folder: Path, patterns: Iterable[str]) -> list[Path]:
+    paths = [path for pattern in patterns for path in folder.glob(pattern)]
+    if paths and not settings.overwrite:
+        raise InputError(
+            f"{folder} already holds results ({paths[0].relative_to(folder)}). "
+            "Choose another out=DIR, or add overwrite=true to replace them."
+        )
+    return paths
+
+
+def _make(out: str | None) -> Path:
+    try:
+        if out is None:
+            return _make_dated()
+        folder = Path(os.path.expanduser(out))
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {error.filename}: {error.strerror}. Choose another out=DIR."
+        ) from None
+    return folder
+
+
+def _make_dated() -> Path:
+    folder = first = Path(time.strftime("outputs/%Y-%m-%d/%H-%M-%S"))
+    first.parent.mkdir(parents=True, exist_ok=True)
+    for count in itertools.count(2):
+        try:
+            folder.mkdir()
+            break
+        except FileExistsError:
+            folder = first.with_name(f"{first.name}-{count}")
+    return folder
+
+
+class Recorder:
+    """Turns frames into the animation and the events that ``settings`` ask for."""
+
+    def __init__(self, settings: OutputSettings, folder: Path, parts: Parts) -> None:
+        self._parts, self._reel = parts, Reel()
+        self._animation = folder / ANIMATION if settings.animation else None
+        self._events = EventWriter(folder / EVENTS, parts) if settings.tensorboard else None
+
+    def add(self, frame: Frame) -> None:
+        """Take the next frame. Nothing is drawn yet, so that a control loop is not held up."""
+        self._reel.add(frame)
+        if self._events is not None:
+            self._events.add(frame)
+
+    def draw(self) -> None:
+        """Write the pictures, once all frames are in."""
+        if self._events is not None:
+            self._events.add_scenes(self._reel.frames)
+        if self._animation is not None:
+            write_animation(self._animation, self._parts, self._reel.frames)
+
+    def close(self) -> None:
+        """Flush the events."""
+        if self._events is not None:
+            self._events.close()

@@ -1,0 +1,77 @@
+"""Checks overrides before Hydra sees them, as its own messages are long and name no remedy."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from hapticx.cli.schema import unknown_setting
+from hapticx.errors import InputError, unknown_name
+
+_PATH_KEYS = ("out", "log", "tool", "truth", "objects")
+
+
+def checked_override(
+    line: str, loader: ConfigLoader, keys: Collection[str], *, sweep: bool
+) -> tuple[str, str]:
+    """``line`` as Hydra should get it, and the same with only the first value of a sweep.
+
+    Args:
+        line: One ``KEY=VALUE`` as the user typed it.
+        loader: Knows the config groups.
+        keys: The command's top-level settings and groups.
+        sweep: Whether several values are allowed.
+    """
+    override = _parsed(line, OverridesParser.create(loader))
+    line, key = str(override.input_line), override.key_or_group
+    if override.is_hydra_override() or override.is_delete():
+        return line, line
+    if (top := key.partition(".")[0]) not in keys:
+        raise unknown_setting(top, keys)
+    values = [override.get_value_element_as_str()] if not override.is_sweep_override() else []
+    if not values:
+        if not sweep or key == "out":
+            remedy = f"Write a list as '{key}=[a,b]', or add --multirun to run each in turn."
+            remedy = "Give one folder." if key == "out" else remedy
+            raise InputError(f"'{line}' has several values. {remedy}")
+        if not override.is_discrete_sweep():
+            raise InputError(f"'{line}' is no list of values. Write {key}=a,b or {key}=range(3).")
+        values = list(override.sweep_string_iterator())
+        if not values:
+            raise InputError(f"'{line}' has no values. Widen the range.")
+    if options := loader.get_group_options(key):
+        for value in values:
+            if value.strip("'\"") not in options:
+                raise unknown_name(key, value, options)
+        return line, f"{override.get_key_element()}={values[0]}"
+    # With ++ a misspelt field reaches the schema, which knows the valid ones.
+    return f"++{line.lstrip('+')}", f"++{key}={values[0]}"
+
+
+def _parsed(line: str, parser: OverridesParser) -> Override:
+    key, _, value = line.partition("=")
+    try:
+        override = parser.parse_overrides([line])[0]
+        # A folder may be called 1.10 or true.
+        if key not in _PATH_KEYS or not isinstance(override.value(), int | float):
+            return override
+    except HydraException:
+        if key not in _PATH_KEYS or "=" not in line or value.startswith("[") > value.endswith("]"):
+            raise InputError(
+                f"Cannot read '{line}'. Write KEY=VALUE without spaces, and a list in quotes: "
+                "'objects=[hex-36,hex-34]'."
+            ) from None
+    # Hydra's grammar refuses much that paths hold: accents, brackets, ~ and =.
+    if key == "objects" and value.startswith("["):
+        value = f"[{','.join(_quoted(item.strip()) for item in value[1:-1].split(','))}]"
+    else:
+        value = _quoted(value)
+    return parser.parse_overrides([f"{key}={value}"])[0]
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
