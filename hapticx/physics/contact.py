@@ -56,7 +56,8 @@ class _Contact(Potential):
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         motion = step[..., :2].norm(dim=-1) + self.radius * step[..., 2].abs()
-        return ((self.gap(state, pose, shape).clamp(min=0) + OVERSHOOT) / motion).clamp(max=1)
+        room: Tensor = self.gap(state, pose, shape).clamp(min=0) + OVERSHOOT
+        return torch.clamp(room / motion, max=1)
 
     def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches:
         distance, _, arm = self._sample(state, pose, shape, None)
@@ -125,8 +126,8 @@ class OutlineContact(_Contact):
         other_arm = rotate(angle, other[..., :2]) - origin
         if nudge is not None:
             own_arm, other_arm = own_arm + nudge[..., :count, :], other_arm - nudge[..., count:, :]
-        into_object = self.fields(rotate(-angle, origin + own_arm), index)
-        into_tool = self.fields(rotate(-heading, other_arm), 0)
+        into_object = _lookup(self.fields, rotate(-angle, origin + own_arm), index)
+        into_tool = _lookup(self.fields, rotate(-heading, other_arm), 0)
         return _Samples(
             torch.cat([into_object, into_tool], -1),
             torch.cat([own[:, 2].expand_as(into_object), other[..., 2].expand_as(into_tool)], -1),
@@ -182,5 +183,12 @@ class PointCloudContact(_Contact):
         point = (state[..., :2] - pose[..., :2])[..., None, :] + arm
         point = point if nudge is None else point + nudge
         index = torch.as_tensor(shape, device=state.device)[..., None]
-        distance = self.field(rotate(-pose[..., 2:], point), index)
+        distance = _lookup(self.field, rotate(-pose[..., 2:], point), index)
         return _Samples(distance, self.weights.to(state.dtype), arm)
+
+
+def _lookup(field: nn.Module, points: Tensor, shape: Tensor | int) -> Tensor:
+    """Distances, NaN where a point is. A table never sees the NaN, which it could not index."""
+    lost = points.isnan()
+    distance: Tensor = field(points.masked_fill(lost, 0.0), shape)
+    return distance.masked_fill(lost.any(-1), torch.nan)

@@ -29,7 +29,8 @@ def about_centre(diagonal: ArrayLike, centre: ArrayLike, heading: float) -> Arra
     # Maps a small motion of the tool to that of the centre, in the tool's axes.
     motion = np.array([[cos, sin, -y], [-sin, cos, x], [0.0, 0.0, 1.0]])
     root = np.sqrt(values)[:, None] * motion
-    return root.T @ root
+    matrix: Array = root.T @ root
+    return matrix
 
 
 def bounded(matrix: Array, max_translation: float, max_rotation: float) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import shapely
 import torch
 from scipy.optimize import brentq
 
@@ -21,6 +22,7 @@ _STRIDE = 1e-3  # m that the command may move any point of the tool in one step 
 _MOST_STEPS = 200  # in one period
 _PASSES = 6
 _TOUCHING = 0.01  # N
+_SKIN = 6e-4  # m
 _MOST_TURN = 0.1  # rad in one step
 
 
@@ -39,6 +41,8 @@ class ModelRobot:
         self._scene, self._axis = scene, scene.axis
         self._sensor = Sensor(noise or Noise(), seed)
         self._contact = OutlineContact(scene.tool, [scene.head])
+        # Shrunk until the tool no longer overlaps it, so the shortest line to it is a normal.
+        self._core = scene.head.polygon.buffer(-min(_SKIN, scene.head.least_width / 8))
         self._friction = Friction(scene.friction, passes=_PASSES)
         self._state, self._command, self._wrench = scene.start, scene.start, np.zeros(3)
         self._periods, self._turned, self._peak_force, self._slip = 0, 0.0, 0.0, 0.0
@@ -121,10 +125,11 @@ class ModelRobot:
         return sense * float(brentq(excess, low, high, xtol=1e-6))
 
     def _slid(self, state: Array, turn: float) -> float:
-        """m of slip in this step, averaged over the contacts by their normal forces."""
+        """m of slip in this step, at the deepest contact."""
         head = self._scene.turned_pose(self._turned + turn)
-        touches = self._contact.touches(
-            torch.from_numpy(state), torch.from_numpy(head), torch.tensor(0)
-        )
-        slips = np.abs(touches.tangent.numpy() @ (state - self._carried(turn)))
-        return float(np.average(slips, weights=touches.force.numpy() + 1e-12))
+        axes = rotation(float(head[2]))
+        tool = shapely.LinearRing((self._scene.tool.placed(state) - head[:2]) @ axes)
+        ends = shapely.get_coordinates(shapely.shortest_line(tool, self._core)) @ axes.T
+        normal, arm = ends[0] - ends[1], ends[0] + head[:2] - state[:2]
+        tangent = np.array([-normal[1], normal[0], arm @ normal]) / (math.hypot(*normal) + 1e-12)
+        return abs(float(tangent @ (state - self._carried(turn))))

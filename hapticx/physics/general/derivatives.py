@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -59,9 +59,8 @@ def expand(
         values = gradients(potential, point._replace(state=state, **{other: second}))
         return values[1 if of == "gradient" else 2], values
 
-    vector, pull_back, values, *_ = torch.func.vjp(
-        chosen, point.state, getattr(point, other), has_aux=True
-    )
+    traced: Any = torch.func.vjp(chosen, point.state, getattr(point, other), has_aux=True)
+    vector, pull_back, values = traced
     size = vector.shape[-1]
     basis = torch.eye(size, dtype=vector.dtype, device=vector.device).expand(*vector.shape, size)
     # Not `out_dims=-2`: torch 2.13 crashes on a negative one if a derivative is identically zero.

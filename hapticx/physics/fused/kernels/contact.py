@@ -12,10 +12,11 @@ import warp as wp
 from hapticx.physics.constants import KNEE
 from hapticx.physics.fused.kernels.field import field_functions
 
-CULL = 16.0  # smoothing widths beyond which a point carries under a millionth of k l
+CULL = 14.0  # smoothing widths beyond which a point carries under a millionth of k l
 SLOTS = 8  # contacts that friction tells apart
 FAINT = 1e-4  # N of normal force below which friction is left out
 LIPSCHITZ = 1.02  # how much faster than a point moves its distance may change, with a margin
+COARSE = 1.5  # cells by which the spline can be under the nearest entry of its table
 EXP_KNEE = math.exp(KNEE)
 
 
@@ -66,6 +67,18 @@ def contact_functions(real):
         )
 
     @wp.func
+    def at_least(values: wp.array[real], layout: wp.vec3i, frame: vec3, scale: real, point: vec2):
+        """A lower bound on the distance from one entry of the table, not sixteen."""
+        x, y = (point[0] - frame[0]) * scale, (point[1] - frame[1]) * scale
+        i = wp.clamp(int(x + real(0.5)), 1, layout[1] - 3)
+        j = wp.clamp(int(y + real(0.5)), 1, layout[2] - 3)
+        d = values[layout[0] + j * layout[1] + i]
+        off = wp.length_sq(vec2(x - real(i), y - real(j)))
+        if off > real(1):
+            d = wp.sqrt(d * d + off * frame[2] * frame[2])
+        return d - real(COARSE) * frame[2]
+
+    @wp.func
     def nearest_slot(points: slots, point: vec4):
         """The contact whose merging with ``point`` changes friction least."""
         best = int(0)
@@ -84,6 +97,8 @@ def contact_functions(real):
     def query(tables: Tables, settings: vec3, shape: int, state: vec3):
         """The contact at the tool pose ``state``."""
         touch = Touch()
+        values = tables.values
+        corners = tables.corners
         touch.gap = real(wp.inf)
         cull = real(CULL) * settings[2]
         origin = vec2(state[0], state[1])
@@ -97,24 +112,27 @@ def contact_functions(real):
             frame = tables.frames[shape + 1 - owner]
             to_field = wp.where(side == 0, turn, wp.transpose(turn))
             offset = wp.where(side == 0, origin, -(origin * turn))
+            scale = real(1) / frame[2]
             centre = vec2()
             clear = real(-1)  # corners within the root of this from `centre` cannot matter
             for index in range(tables.counts[owner]):
-                corner = tables.corners[owner, index]
+                corner = corners[owner, index]
                 own = vec2(corner[0], corner[1])
                 if wp.length_sq(own - centre) < clear:
                     continue
                 point = to_field * own + offset
-                d = distance(tables.values, layout, frame, point)
+                d = at_least(values, layout, frame, scale, point)
+                if d <= cull:
+                    d = distance(values, layout, frame, point)
                 if d > cull:
                     # Giving up a quarter of the gap lets far more of an arc be skipped.
                     floor = wp.max(cull, wp.min(touch.gap, real(0.75) * d))
                     touch.gap = wp.min(touch.gap, floor)
                     centre = own
-                    clear = (d - floor) * (d - floor) / real(LIPSCHITZ * LIPSCHITZ)
+                    clear = (d - floor) * (d - floor) * real(1.0 / LIPSCHITZ**2.0)
                     continue
                 touch.gap = wp.min(touch.gap, d)
-                _d, n, bend = curvature(tables.values, layout, frame, point)
+                _d, n, bend = curvature(values, layout, frame, point)
                 arm = point - origin
                 twist = vec2()
                 sign = real(1)

@@ -14,6 +14,7 @@ from hapticx.physics.fused.kernels.contact import CULL, contact_functions
 from hapticx.physics.results import Status
 
 CONVERGED, UNSTABLE, UNCONVERGED, INVALID = (int(status) for status in Status)
+STALLS = 16  # steps in a row that change the energy by less than its rounding end a search
 LOG_2 = math.log(2)
 
 
@@ -130,6 +131,7 @@ def newton_functions(real):
         guessing = wp.length_sq(guess) > real(0)
         fraction = real(1)
         iterations = int(0)
+        stalls = int(0)
         while iterations < most:
             iterations += 1
             step, definite = solve(convex + touch.bending, -gradient)
@@ -138,6 +140,8 @@ def newton_functions(real):
             size = wp.max(wp.abs(vec3(step[0], step[1], real(LEVER) * step[2])))
             if size < problem.tolerance:
                 return state, touch, step, wp.where(definite, CONVERGED, UNSTABLE), iterations
+            if stalls == STALLS:
+                return state, touch, vec3(), wp.where(definite, CONVERGED, UNSTABLE), iterations
             if guessing:
                 step = guess
             motion = travel(tables, step)
@@ -154,6 +158,7 @@ def newton_functions(real):
             noise = real(rounding) * (energy + tables.radius * wp.length(touch.gradient))
             rise = new_energy - energy
             if rise <= real(DESCENT) * wp.min(slope, real(0)) + noise:
+                stalls = wp.where(rise > -noise, stalls + 1, 0)
                 state = state + step
                 touch = trial
                 energy = new_energy
