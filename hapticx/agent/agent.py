@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hapticx.agent.arm import Arm, Command, Steps
 from hapticx.agent.context import Context
 from hapticx.agent.ending import Ending
+from hapticx.agent.pressing import insert_and_learn
 from hapticx.agent.probing import probe_then_insert
 from hapticx.agent.settings import Limits, Method, resolve_method
 from hapticx.agent.touching import withdraw
@@ -24,7 +25,10 @@ from hapticx.geometry.se2 import Array, shifted, wrap
 from hapticx.geometry.tool import Tool
 from hapticx.physics.device import resolve_device
 
-_STRATEGIES: dict[str, Callable[[Context], Steps[Ending]]] = {"probe": probe_then_insert}
+_STRATEGIES: dict[str, Callable[[Context], Steps[Ending]]] = {
+    "probe": probe_then_insert,
+    "insert": insert_and_learn,
+}
 _LONGEST_STEP = 0.1  # s of motion that one late call may make up for
 
 

@@ -80,7 +80,7 @@ class Arm:
         return Command(shifted(self.goal, -self._tool.seat), self.stiffness(self.goal[2]))
 
     def offset(self, force: Array) -> Array:
-        """``(3,)`` how far the goal must lead the seat for it to press with ``force`` ``(2,)`` N."""
+        """``(3,)`` how far the goal must lead the seat to press with ``force`` ``(2,)`` N."""
         return np.append(np.linalg.solve(self.stiffness(self.goal[2])[:2, :2], force), 0.0)
 
     def glide(self, goal: Array, duration: float) -> Steps[None]:

@@ -23,8 +23,8 @@ from hapticx.planning.probes import Prober
 from hapticx.planning.routes import Obstacles, Route, paced
 
 _BUDGET = 12_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
-_PLAUSIBLE = 10.0  # nats behind the best particle, within which one is still steered round
-_MARGIN = 1.2e-3  # m of clearance that is never trusted
+_PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
+_MARGIN = 1e-3  # m of clearance that is never trusted
 _USUAL_FRICTION = 0.4
 
 
@@ -74,7 +74,7 @@ class Context:
         self.tracked: Array | None = None
         self.plans: tuple[Array, Array] | None = None
 
-        far, nowhere = self.proximity.tensor([[1.0, 0, 0]]), self.obstacles()
+        far, nowhere = self.proximity.tensor([1.0, 0, 0])[None], self.obstacles()
         self.proximity.gaps(far, nowhere.poses, nowhere.shapes)
         rollout(self.potential(np.eye(3)), far[0], far, nowhere.poses[0], dt=1.0)
 
@@ -133,16 +133,16 @@ class Context:
         radii = np.array([head.radius for head in self.heads])[shapes.cpu().numpy()]
         variances = belief.covariances[likely].diagonal(dim1=1, dim2=2).cpu().numpy()
         spread = np.sqrt(variances[:, 0] + variances[:, 1] + radii**2 * variances[:, 2])
-        margins = _MARGIN + spread.clip(max=3e-3)
+        margins = _MARGIN + spread.clip(max=2e-3)
         if deviation is not None:
-            margins += min(deviation.size_error, 1e-3) + 3e-3 * (deviation.evidence < -2)
+            margins += min(deviation.size_error, 5e-4) + 3e-3 * (deviation.evidence < -2)
         centre = belief.pose[:2]
         reach = np.linalg.norm(poses[:, :2].cpu().numpy() - centre, axis=1) + radii + margins
         return Obstacles(poses, shapes, margins, centre, float(reach.max()))
 
     def _anywhere(self) -> Obstacles:
         """The largest candidate, at the guess in any orientation, with the guess's error."""
-        shape = int(np.argmax([head.radius for head in self.heads]))
+        shape = int(np.argmax([each.radius for each in self.heads]))
         head, error = self.heads[shape], self.method.motion.guess_radius
         angles = np.linspace(0, 2 * math.pi / head.symmetry, 16, endpoint=False)
         poses = self.proximity.tensor(np.column_stack([np.tile(self.guess, (16, 1)), angles]))

@@ -78,7 +78,7 @@ def _way_to(context: Context, end: Array) -> Array:
     for route in routes:
         wrists = proximity.tensor(shifted(route.poses[2:], -tool.seat))
         least = float(proximity.gaps(wrists, obstacles.poses, obstacles.shapes, 1e-3).min())
-        times.append(np.trapezoid(1 / route.speeds, route.travel) + 1e4 * (1e-3 - least))
+        times.append(route.times[-1] + 1e4 * (1e-3 - least))
     return paths[int(np.argmin(times))]  # type: ignore[no-any-return]
 
 

@@ -15,6 +15,7 @@ from hapticx.agent.turning import turn
 from hapticx.geometry.se2 import shifted
 
 _POSITION, _ANGLE = 5e-4, 0.02  # m and rad of standard deviation that are enough to act on
+_STRETCH = 0.05  # share of its length by which the head may be longer than the candidate
 _INSERTIONS = 4
 _STRIKES = 2  # touches after which a thorough search still finds no fit
 
@@ -54,9 +55,9 @@ def _explore(context: Context, least: int) -> Steps[bool]:
             if (yield from reach(context, shifted(arm.goal, np.array([[0, 0], [0.02, 0]])))):
                 yield from feel(context)
             continue
-        if estimator.refuted or (_settled(context) and count >= least):
+        if estimator.refuted or (_settled(context, count) and count >= least):
             yield from context.think(estimator.update(thorough=True))
-            if _settled(context):
+            if _settled(context, count):
                 return True
         strikes = strikes + 1 if estimator.refuted else 0
         if strikes == _STRIKES:
@@ -82,23 +83,21 @@ def _spread(context: Context) -> tuple[float, float]:
 def _credible(context: Context) -> bool:
     """Whether the best shape is more likely than all else, other shapes of head included."""
     deviation = context.estimator.deviation
-    plausible = deviation is None or deviation.evidence > context.method.probes.evidence / 3
+    plausible = deviation is None or deviation.evidence > context.method.probes.evidence / 2
     return plausible and context.belief.shape_weights.max() > 0.5
 
 
-def _settled(context: Context) -> bool:
+def _settled(context: Context, probes: int) -> bool:
+    """Whether the belief is good enough to act on, after this many ``probes``."""
     settings, deviation, belief = context.method.probes, context.estimator.deviation, context.belief
     position, angle = _spread(context)
     round_head = context.heads[belief.shape].symmetry > 24
-    return (
-        belief.shape_weights.max() >= settings.certainty
-        and position < _POSITION
-        and (angle < _ANGLE or round_head)
-        and (
-            deviation is None
-            or (
-                deviation.evidence > settings.evidence
-                and deviation.size_error < settings.size_error
-            )
-        )
-    )
+    placed = position < _POSITION and (angle < _ANGLE or round_head)
+    if not placed or belief.shape_weights.max() < settings.certainty:
+        return False
+    if deviation is None:
+        return True
+    # The far end of a long head may be out of reach, so its length is not pursued for ever.
+    measured = deviation.stretch_error < _STRETCH or probes >= settings.most / 2
+    sized = deviation.size_error < settings.size_error
+    return measured and sized and deviation.evidence > settings.evidence

@@ -86,6 +86,28 @@ class StiffnessSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PressingSettings:
+    """How the paper's strategy, ``insert``, goes about it.
+
+    Attributes:
+        speed: m/s at which the command follows a plan.
+        time: s after which no new insertion is begun on a head that is believed not to fit.
+        time_per_shape: s added to that for each candidate.
+        certainty: The weight at which a seated head is turned without another insertion.
+        frozen: Keep the estimate of the first contact: the paper's pure impedance control.
+    """
+
+    speed: float = 0.025
+    time: float = 0.5
+    time_per_shape: float = 3.6
+    certainty: float = 0.99
+    frozen: bool = False
+
+    def __post_init__(self) -> None:
+        check_fields(self, zero=("time", "time_per_shape"))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Method:
     """A choice of parts. ``METHODS`` holds ours and the paper's.
 
@@ -98,6 +120,7 @@ class Method:
     estimator: EstimatorSettings = field(default_factory=EstimatorSettings)
     probes: ProbeSettings = field(default_factory=ProbeSettings)
     planner: MppiSettings = field(default_factory=lambda: MppiSettings(iterations=2))
+    pressing: PressingSettings = field(default_factory=PressingSettings)
     motion: MotionSettings = field(default_factory=MotionSettings)
     stiffness: StiffnessSettings = field(default_factory=StiffnessSettings)
 

@@ -14,7 +14,7 @@ _SLIPPED = 0.3  # rad that the tool may get ahead of the screw, beyond its play
 
 
 def play(head: Outline, grip: float, opening: float) -> float:
-    """rad that jaws ``opening`` m apart turn from the heading ``grip`` until both touch ``head``."""
+    """rad that jaws ``opening`` m apart turn from the heading ``grip`` until both touch."""
     angles = np.linspace(0, np.pi / 3, 241)
     across = np.stack([-np.sin(grip + angles), np.cos(grip + angles)])
     return float(angles[np.argmax(np.ptp(head.corners @ across, axis=0) >= opening)])

@@ -98,7 +98,7 @@ def distinct(
         if leaders[particle] < 0:
             leaders[together[particle] & (leaders < 0)] = particle
             leaders[particle] = particle
-    return leaders  # type: ignore[return-value]
+    return leaders
 
 
 def cheapest(shapes: Tensor, costs: Tensor, count: int) -> Tensor:

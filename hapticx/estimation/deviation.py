@@ -7,9 +7,12 @@ the rival is still unsure, and the candidate turns out right, counts for the can
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
 
 from hapticx.estimation.measured import Contacts
 from hapticx.estimation.memory import LOAD, WEIGHT
@@ -17,8 +20,8 @@ from hapticx.geometry.outline import Outline
 from hapticx.geometry.se2 import Array, rotation
 
 # Standard deviations and lengths, as shares of the outline's radius.
-_OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.10, 0.04, 0.45
-_WORST = 12  # times the noise; larger gaps say no more
+_OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.12, 0.04, 0.45
+_WORST = 5  # times the most noise; larger gaps say no more
 _USUAL_MISFIT = 2.5  # nats that a well-explained wrench may cost
 
 
@@ -30,38 +33,49 @@ class Deviation:
         pose: ``(3,)`` in the base frame.
         keys: ``(N, 10)`` keyframes.
         contacts: How the particle explains them.
-        noise: m, of a gap.
+        noises: m; the least and the most by which a gap may err. Each side takes what suits it.
 
     Attributes:
         evidence: nats in favour of the candidate as drawn; negative if against.
         size_error: m; by how much the whole outline could be larger or smaller, unnoticed.
+        stretch_error: The same for a stretch along either axis, as a share of the radius.
     """
 
     def __init__(
-        self, outline: Outline, pose: Array, keys: Array, contacts: Contacts, noise: float
+        self,
+        outline: Outline,
+        pose: Array,
+        keys: Array,
+        contacts: Contacts,
+        noises: tuple[float, float],
     ) -> None:
-        self._pose, self._radius, self._noise = pose, outline.radius, noise
+        self._pose, self._radius = pose, outline.radius
+        least, most = noises
         used = contacts.present.copy()
         # An overlap is news only if it is not at a contact that is counted anyway.
         carried = np.where(used[:, 1:], contacts.gap[:, 1:], np.inf).min(axis=1)
-        used[:, 0] &= contacts.gap[:, 0] < np.minimum(carried, 0) - noise
+        used[:, 0] &= contacts.gap[:, 0] < np.minimum(carried, 0) - least
         weights = np.broadcast_to(keys[:, WEIGHT, None], used.shape)[used]
-        gaps = contacts.gap[used].clip(-_WORST * noise, _WORST * noise)
+        gaps = contacts.gap[used].clip(-_WORST * most, _WORST * most)
         self._points, self._features = self._describe(contacts.point[used], contacts.normal[used])
 
-        placement = self._features[:, :3]
-        known = placement @ placement.T + np.diag(noise**2 / weights)
-        shape = self._features[:, 3:]
-        rival = known + shape @ shape.T + self._bumps(self._points)
-        self._factor = np.linalg.cholesky(rival)
+        placement, shape = self._features[:, :3], self._features[:, 3:]
+        bumps = self._bumps(self._points)
+        moved, reshaped = placement @ placement.T, shape @ shape.T + bumps
+        # Part of the noise is smooth too, as an arm errs alike in nearby poses.
+        unit = np.diag(1 / weights) + bumps / (2 * _BUMP * outline.radius) ** 2
+        levels = np.geomspace(least, most, 3)
+        known = [_log_density(gaps, moved + level**2 * unit) for level in levels]
+        rival = [_log_density(gaps, moved + reshaped + level**2 * unit) for level in levels]
         excess = (contacts.misfit - _USUAL_MISFIT).clip(min=0) * (keys[:, LOAD] > 0)
-        self.evidence = _log_density(gaps, known) - _log_density(gaps, rival)
-        self.evidence -= float(excess @ keys[:, WEIGHT])
+        self.evidence = float(logsumexp(known) - logsumexp(rival) - excess @ keys[:, WEIGHT])
 
-        offset = shape[:, 0]
-        self.size_error = (
-            _OFFSET * outline.radius / np.sqrt(1 + offset @ np.linalg.solve(known, offset))
-        )
+        self._noise = float(softmax(rival) @ levels)
+        errors = moved + self._noise**2 * unit
+        self._factor = np.linalg.cholesky(errors + reshaped)
+        precision = np.eye(3) + shape.T @ np.linalg.solve(errors, shape)
+        self.size_error = _OFFSET * outline.radius / math.sqrt(precision[0, 0])
+        self.stretch_error = _STRETCH * math.sqrt(np.linalg.inv(precision[1:, 1:]).diagonal().max())
 
     def gain(self, points: Array, normals: Array) -> Array:
         """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, 2)`` is worth."""

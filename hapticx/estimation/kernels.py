@@ -170,7 +170,7 @@ def explain(bodies: Bodies, body: int, state: vec6, key: Keyframe, scales: Scale
                         jacobian[3, k] = wp.where(near.of_tool, moved[k], -moved[k])
             residual[4] = outside_cone(near.normal, force, scales.cone) / slant_noise
             if residual[4] != real(0):
-                tilt = near.bend * motion(near, perp(near.normal), tool, pose, force)
+                tilt = motion(near, near.bend, tool, pose, force)
                 tilt[2] += wp.where(near.of_tool, real(1), real(0))
                 jacobian[4] = -tilt / slant_noise
     return residual, jacobian, report

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,7 +80,7 @@ def check_stiffness(stiffness: Array) -> None:
         )
 
 
-def _finite(name: str, value: ArrayLike, shapes: list[tuple[int, ...]]) -> Array:
+def _finite(name: str, value: ArrayLike, shapes: Sequence[tuple[int, ...]]) -> Array:
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError) as error:

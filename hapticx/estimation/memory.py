@@ -16,8 +16,18 @@ from hapticx.geometry.se2 import Array, wrap
 POSE, WRENCH, WEIGHT, LOAD, FORCE_NOISE, MOMENT_NOISE = slice(0, 3), slice(3, 6), 6, 7, 8, 9
 
 
+def working_end(tool: Outline) -> tuple[complex, float]:
+    """The middle of the tool's far end, where the touching is done, and that end's radius.
+
+    Both are in m; the first is ``x + iy`` in the tool frame.
+    """
+    far = tool.corners[np.linalg.norm(tool.corners, axis=1) > 0.8 * tool.radius]
+    middle = complex(*(far.min(axis=0) + far.max(axis=0)) / 2)
+    return middle, max(float(np.abs(far @ (1, 1j) - middle).max()), 1e-4)
+
+
 class _Store:
-    """Running means of samples that lie close together. When full, it merges the closest two."""
+    """Running means of samples that lie close together. When full, it thins itself evenly."""
 
     def __init__(self, capacity: int, spacing: float) -> None:
         self.spacing, self.size = spacing, 0
@@ -46,13 +56,14 @@ class _Store:
         self.times[row] = sample.t
 
     def _thin(self) -> None:
-        """Drop the most redundant eighth, and admit no more that close."""
+        """Drop the most redundant eighth."""
         distance = cdist(self.places, self.places)
         np.fill_diagonal(distance, np.inf)
         keep = np.ones(self.size, dtype=bool)
         for _ in range(self.size // 8):
             pair = np.unravel_index(distance.argmin(), distance.shape)
-            row = min(pair, key=lambda i: self.sums[i, 7])
+            # Dropping the older of two would let a lone keyframe creep along with the tool.
+            row = max(pair)
             keep[row], distance[row], distance[:, row] = False, np.inf, np.inf
         self.size = int(keep.sum())
         for table in (self.places, self.sums, self.times):
@@ -81,11 +92,7 @@ class Memory:
 
     def __init__(self, tool: Outline, width: float, capacity: int) -> None:
         self._width, self._lever = width, tool.radius
-        # A keyframe's place is that of the tool's far end, where the touching is done.
-        corners = tool.corners
-        far = corners[np.linalg.norm(corners, axis=1) > 0.8 * tool.radius]
-        self._end = complex(*(far.min(axis=0) + far.max(axis=0)) / 2)
-        self._girth = max(float(np.abs(far @ (1, 1j) - self._end).max()), 1e-4)
+        self._end, self._girth = working_end(tool)
         self._contacts = _Store(capacity, width / 3)
         self._free = _Store(capacity, width / 2)
         self._recent: deque[Sample] = deque(maxlen=3)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import torch
@@ -10,16 +12,19 @@ import torch
 from hapticx.checks import checked_seed
 from hapticx.estimation.choice import ESTIMATORS
 from hapticx.estimation.log import Log
+from hapticx.estimation.memory import working_end
 from hapticx.estimation.result import Result
 from hapticx.estimation.sensing import Sample, Tare, resting_wrench
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.snapshot import Snapshot
 from hapticx.estimation.solver import finish
 from hapticx.geometry.outline import Outline
+from hapticx.geometry.se2 import Array
 from hapticx.physics.device import resolve_device
 
 _PERIOD = 0.008  # s; samples closer together than this are averaged
-_MOST_UPDATES = 30
+_MOST_UPDATES = 20
+_TURNED = 0.25  # rad
 
 
 def estimate(
@@ -50,7 +55,8 @@ def estimate(
             observer(Snapshot(t, "estimate", estimator.result(), particles))
 
     every, news = max(settings.batch, len(log) // _MOST_UPDATES), False
-    for count, sample in enumerate(_samples(log, tare), start=1):
+    turned = _first_turn(log, zero, tool)
+    for count, sample in enumerate(islice(_samples(log, tare), turned), start=1):
         estimator.add(sample)
         news |= sample.touching
         if news and count % every == 0:
@@ -58,7 +64,30 @@ def estimate(
             news = False
     for _ in range(2):
         update(float(log.t[-1]), thorough=True)
-    return estimator.result()
+    result = estimator.result()
+    if turned is None or result.reason is not None:
+        return result
+    reason = f"The tool turned the object from {log.t[turned]:g} s on; the rest was left out."
+    return replace(result, reason=reason)
+
+
+def _first_turn(log: Log, zero: Array, tool: Outline) -> int | None:
+    """The sample at which the tool began to turn the object, if it did.
+
+    Nothing else lets a tool keep turning against a couple that no single contact could apply.
+    """
+    if not log.has_torque:
+        return None
+    end, girth = working_end(tool)
+    wrench, heading = log.wrench - zero, np.unwrap(log.pose[:, 2])
+    force = wrench[:, :2] @ (1, 1j)
+    couple = wrench[:, 2] - ((end * np.exp(1j * heading)).conj() * force).imag
+    held = np.abs(couple) > girth * (np.abs(force) + 1.0)
+    edges = np.flatnonzero(np.diff(held, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2).tolist():
+        if (heading[start] - heading[stop - 1]) * np.sign(couple[start]) > _TURNED:
+            return int(start)
+    return None
 
 
 def _samples(log: Log, tare: Tare) -> Iterator[Sample]:

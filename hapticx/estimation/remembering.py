@@ -94,7 +94,7 @@ class RememberingEstimator(Estimator):
         assert self.belief is not None
         outline = self.proximity.objects[self.belief.shape]
         host = keys.cpu().numpy()
-        self.deviation = Deviation(outline, self.belief.pose, host, explained, self._noise)
+        self.deviation = Deviation(outline, self.belief.pose, host, explained, self._noises())
         if len(slides := self._slides.keyframes(self._tare.noise)):
             explained = self._explain(self.proximity.tensor(slides))
             self.friction = self._slides.coefficient(slides, explained, self._noise)
@@ -216,14 +216,18 @@ class RememberingEstimator(Estimator):
         best = self.belief.best
         return self._likelihood.contacts(keys, self._noise, self._states[best], self._shapes[best])
 
+    def _noises(self) -> tuple[float, float]:
+        """The least and the most by which the gaps of the true shape may err, in m."""
+        assert self.belief is not None
+        settings, width = self.settings, self.objects[self.belief.shape].greatest_width
+        return settings.least_noise, max(settings.least_noise, settings.most_noise, width / 150)
+
     def _judge(self, keys: Tensor) -> Contacts:
         """Explain the keyframes by the best particle, and take the gaps' noise from its misses."""
-        assert self.belief is not None
-        contacts, settings = self._explain(keys), self.settings
+        contacts = self._explain(keys)
         touching = contacts.present[:, 1]
         weights = keys[:, WEIGHT].cpu().numpy()[touching]
-        width = self.objects[self.belief.shape].greatest_width
-        least, most = settings.least_noise, max(settings.most_noise, 0.01 * width)
+        least, most = self._noises()
         squares = np.minimum(contacts.gap[touching, 1] ** 2, (2 * most) ** 2)
         # Three touches are spent on the pose; two imagined ones keep the first estimates sober.
         variance = (weights @ squares + 2 * (most / 2) ** 2) / (max(weights.sum() - 3, 0) + 2)

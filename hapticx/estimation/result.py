@@ -23,7 +23,8 @@ class Result:
         covariance: ``(3, 3)`` of ``pose``.
         friction: The Coulomb coefficient; ``None`` if the tool was not seen to slide.
         outcome: How the task ended; ``None`` while it runs, and for an estimate from a log.
-        reason: One sentence on why there is no shape, or why the task was aborted.
+        reason: One sentence on why there is no shape, why the task was aborted, or what part
+            of a log was left out.
     """
 
     shape: str | None

@@ -30,9 +30,12 @@ class EstimatorSettings:
         mount_error: ``measured``: m; standard deviation of the tool's shift in its mount.
         compliance: ``measured``: m/N; how much the tool may flex.
         least_noise: ``measured``: m; gaps are never trusted more than this.
-        most_noise: ``measured``: m; nor less than this, or 1 % of the object's width if that is
+        most_noise: ``measured``: m; nor less than this, or 1/150 of the object's width if that is
             more. What misses by more is not one of the candidates.
-        force_noise: ``mismatch``: N; standard deviation of the haptic mismatch.
+        force_noise: ``mismatch``: N; standard deviation of the haptic mismatch without load.
+        load_noise: ``mismatch``: what it grows by, as a share of the load.
+        batch_worth: ``mismatch``: how many independent samples a batch counts as.
+        drift: ``mismatch``: m by which a particle may move freely from one batch to the next.
     """
 
     likelihood: Literal["measured", "mismatch"] = "measured"
@@ -51,7 +54,10 @@ class EstimatorSettings:
     compliance: float = 2.5e-5
     least_noise: float = 1.2e-4
     most_noise: float = 3e-4
-    force_noise: float = 1.0
+    force_noise: float = 0.4
+    load_noise: float = 0.3
+    batch_worth: float = 4.0
+    drift: float = 2e-4
 
     def __post_init__(self) -> None:
-        check_fields(self, zero=("arm_error", "mount_error", "compliance"))
+        check_fields(self, zero=("arm_error", "mount_error", "compliance", "load_noise"))

@@ -89,7 +89,7 @@ class DistanceFields(nn.Module):
         frame = frame.to(points.dtype)
         grid = (points - frame[..., :2]) / frame[..., 2:]
         inside = torch.minimum(grid.clamp(min=1), layout[..., 1:] - 3)
-        cell = inside.detach().floor()
+        cell = inside.detach().nan_to_num(1.0).floor()
         taps = cell.long()[..., None] + torch.arange(-1, 3, device=points.device)
         rows = layout[..., :1] + taps[..., 1, :] * layout[..., 1:2]
         patch = self.values[rows[..., None] + taps[..., :1, :]].to(points.dtype)

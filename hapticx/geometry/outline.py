@@ -138,6 +138,6 @@ def _checked(name: str, vertices: ArrayLike) -> Array:
             f"Outline {name!r} crosses itself near ({near}) mm. "
             "List the vertices in order around the part."
         )
-    points = points if polygon.exterior.is_ccw else points[::-1].copy()
-    points.setflags(write=False)
-    return points
+    ordered: Array = points if polygon.exterior.is_ccw else points[::-1].copy()
+    ordered.setflags(write=False)
+    return ordered

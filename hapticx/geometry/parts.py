@@ -21,7 +21,7 @@ _RECTANGLES = {"rec-20": "rec-40x20", "rec-30": "rec-45x30"}
 
 def _ring(count: int, radius: float) -> Array:
     angles = 2 * np.pi * np.arange(count) / count
-    return radius * np.stack([np.cos(angles), np.sin(angles)], -1)
+    return np.stack([radius * np.cos(angles), radius * np.sin(angles)], -1)
 
 
 def _spanner(size: float) -> Array:
@@ -46,7 +46,7 @@ def _spanner(size: float) -> Array:
 
 
 def _rectangle(length: float, width: float) -> Array:
-    return np.array([(1, -1), (1, 1), (-1, 1), (-1, -1)]) * (length / 2, width / 2)
+    return np.array([(length, -width), (length, width), (-length, width), (-length, -width)]) / 2
 
 
 def _flower(size: float) -> Array:

@@ -16,11 +16,12 @@ from hapticx.estimation.deviation import Deviation
 from hapticx.geometry.se2 import Array, shifted
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
-from hapticx.planning.routes import Obstacles, detours, lever
+from hapticx.planning.routes import Obstacles, detours, lever, paced
 
 _SITES = 96  # points of an outline that a probe may aim at
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
 _RESOLUTIONS = (0.4e-3, 1.5e-3, 5e-3)  # m; far-apart outcomes are worth more than close ones
+_FINALISTS = 10  # candidates whose time is worked out in full
 _TOUCH_TIME = 0.5  # s to press, let go and think
 
 
@@ -57,7 +58,7 @@ class Probe(NamedTuple):
         path: ``(N, 3)`` to follow until something is touched.
         normal: ``(2,)`` of the contact that the best hypothesis expects; zero for none.
         candidates: ``(M, N, 3)``.
-        scores: ``(M,)`` nats a second.
+        scores: ``(M,)``; the highest are the best.
     """
 
     path: Array
@@ -120,10 +121,18 @@ class Prober:
             gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
         # The tool has to creep from the first place where any hypothesis would stop it.
         creep = np.maximum(close / 1.5, travel - travel.min(axis=1, keepdims=True))
-        scores = gain / (_TOUCH_TIME + (travel / (0.6 * free) + creep / touch).mean(axis=1))
+        # Squared, or many cheap touches of what is known would beat one of what is not.
+        scores = gain**2 / (_TOUCH_TIME + (travel / (0.6 * free) + creep / touch).mean(axis=1))
+
+        def paced_score(path: int) -> float:
+            route = paced(self._tool, proximity, paths[path], obstacles, touch, free)
+            time = np.interp(travel[path], route.travel, route.times).mean()
+            return float(gain[path] ** 2 / (_TOUCH_TIME + time))
+
         if self._settings.choice == "random":
-            scores = firm[:, 0] * self._random.random(len(paths))
-        best = int(scores.argmax())
+            best = int((firm[:, 0] * self._random.random(len(paths))).argmax())
+        else:
+            best = max(np.argsort(-scores)[:_FINALISTS].tolist(), key=paced_score)
         return Probe(paths[best], normal[best, 0], paths, scores)
 
     def _hypotheses(self, belief: Belief) -> tuple[Array, np.ndarray, Array]:

@@ -42,6 +42,12 @@ class Route(NamedTuple):
     travel: Array
     speeds: Array
 
+    @property
+    def times(self) -> Array:
+        """``(N,)`` s to reach each pose from rest."""
+        speeds = np.minimum(self.speeds, np.sqrt(2 * _ACCELERATION * (self.travel + _STEP / 4)))
+        return np.cumsum(np.diff(self.travel, prepend=0) / speeds)
+
 
 def lever(tool: Tool) -> float:
     """m that a turn of one radian counts as, between the jaws' swing and the wrist's."""
@@ -49,7 +55,7 @@ def lever(tool: Tool) -> float:
 
 
 def retracted(tool: Tool, seats: Array, obstacles: Obstacles, spare: float = 0.0) -> Array:
-    """``seats`` ``(..., 3)`` drawn back along their headings until the tool is behind the object."""
+    """``seats`` ``(..., 3)`` drawn back along their headings, clear of the object."""
     ahead = np.stack([np.cos(seats[..., 2]), np.sin(seats[..., 2])], -1)
     distance = ((obstacles.centre - seats[..., :2]) * ahead).sum(-1)
     back = (obstacles.radius + tool.reach + spare - distance).clip(min=0)

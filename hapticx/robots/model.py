@@ -9,10 +9,10 @@ import shapely
 import torch
 from scipy.optimize import brentq
 
+from hapticx.checks import checked_array
 from hapticx.estimation.log import check_stiffness
 from hapticx.geometry.se2 import Array, rotation, wrap
 from hapticx.physics import Friction, Impedance, OutlineContact, Potential, rollout
-from hapticx.robots.checks import checked_array
 from hapticx.robots.robot import Reading, Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor

@@ -1,7 +1,6 @@
 """The energy of ``OutlineContact`` and its derivatives, in the object's frame."""
 
 # Warp takes a bare literal for a constant, so a variable starts as `int(0)`.
-# ruff: noqa: RUF046, UP018
 
 import functools
 import math

@@ -20,12 +20,15 @@ def field_functions(real):
     @wp.func
     def basis(t: real):
         s = real(1) - t
-        return vec4(
-            s * s * s,
-            real(4) + t * t * (real(3) * t - real(6)),
-            real(4) + s * s * (real(3) * s - real(6)),
-            t * t * t,
-        ) * sixth
+        return (
+            vec4(
+                s * s * s,
+                real(4) + t * t * (real(3) * t - real(6)),
+                real(4) + s * s * (real(3) * s - real(6)),
+                t * t * t,
+            )
+            * sixth
+        )
 
     @wp.func
     def basis_slope(t: real):

@@ -34,7 +34,7 @@ class Feature:
     point: vec2
     normal: vec2
     steepness: real
-    bend: real
+    bend: vec2  # how the normal turns as the tool moves against the object
     of_tool: bool
 
 
@@ -132,7 +132,8 @@ def feature(bodies: Bodies, body: int, tool: vec3, pose: vec3, index: int):
     out.gap = gap
     out.steepness = wp.max(wp.length(slope), real(1e-9))
     normal = slope / out.steepness
-    out.bend = wp.dot(perp(normal), hessian * perp(normal)) / wp.max(out.steepness, real(0.5))
+    bend = hessian * perp(normal) / out.steepness
+    out.bend = turned(axis, wp.where(out.of_tool, bend, -bend))
     out.normal = turned(axis, wp.where(out.of_tool, normal, -normal))
     return out
 

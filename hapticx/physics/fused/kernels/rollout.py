@@ -1,7 +1,6 @@
 """One whole rollout in each thread."""
 
 # Warp takes a bare literal for a constant, so a variable starts as `int(0)`.
-# ruff: noqa: RUF046, UP018
 
 import functools
 
