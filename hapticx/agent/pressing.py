@@ -141,9 +141,9 @@ def _attempt(context: Context, heading: float) -> Steps[Stop]:
             yield from context.think(context.estimator.update())
         target = _grip(context, float(target[2]))
         along, across, angle = _error(context, target)
-        if abs(angle) > _ASKEW or abs(across) > _ASIDE:
-            if not arm.sample.free or along < context.tool.reach:
-                return "astray"
+        off_axis = abs(angle) > _ASKEW or abs(across) > _ASIDE
+        if off_axis and (not arm.sample.free or along < context.tool.reach):
+            return "astray"
         moved = (arm.seat - before) * (1, 1, _LEVER)
         stalls = stalls + 1 if np.linalg.norm(moved) < _PROGRESS else 0
         if along < _SHORT and stalls:

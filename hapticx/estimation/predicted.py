@@ -74,7 +74,10 @@ class HapticMismatch:
         noise = np.sqrt(settings.force_noise**2 + (settings.load_noise * load) ** 2 + drag**2)
         return Window(
             Impedance(self._tensor(stiffness)) + self._contact,
-            *map(self._tensor, (tools, commands, wrenches, balance / noise[:, None, None])),
+            self._tensor(tools),
+            self._tensor(commands),
+            self._tensor(wrenches),
+            self._tensor(balance / noise[:, None, None]),
             self._tensor([sample.touching for sample in samples]) > 0,
         )
 

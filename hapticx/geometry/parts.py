@@ -42,7 +42,9 @@ def _spanner(size: float) -> Array:
             (seat - half * math.tan(math.pi / 6), half),
         ]
     )
-    return np.vstack([upper, [(seat - half / math.cos(math.pi / 6), 0)], upper[::-1] * (1, -1)])
+    throat = np.array([(seat - half / math.cos(math.pi / 6), 0)])
+    outline: Array = np.vstack([upper, throat, upper[::-1] * (1, -1)])
+    return outline
 
 
 def _rectangle(length: float, width: float) -> Array:
