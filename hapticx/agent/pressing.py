@@ -22,6 +22,7 @@ _ASIDE, _ASKEW = 8e-3, 0.35  # m and rad off the grip's axis, beyond which the t
 _PROGRESS = 1e-3  # m in a horizon; less is a stall
 _STALLS = 3  # horizons in a row
 _LEVER = 0.04  # m that a turn of one radian counts as
+_PATIENCE = 1.8  # times the allowed time, after which an unsure belief is acted on
 _OVERTIME = 2.5  # times the allowed time, for a head that is believed to be matched
 
 Stop = Literal["home", "jammed", "astray"]
@@ -43,15 +44,18 @@ def insert_and_learn(context: Context) -> Steps[Ending]:
         return (yield from _blindly(context))
 
     tried: list[float] = []
-    heading = float(arm.seat[2])
+    heading, believed = float(arm.seat[2]), -1
     while True:
         stop = yield from _attempt(context, heading)
         belief, elapsed = context.belief, arm.sample.t - begun
         fit = context.tool.fit(context.heads[belief.shape])
         sure = belief.shape_weights.max() >= settings.certainty
-        if fit == "matched" and stop == "home" and (sure or elapsed > allowed):
+        # A verdict waits for a second insertion that bears it out.
+        confirmed, believed = sure and belief.shape == believed, belief.shape
+        late = elapsed > _PATIENCE * allowed
+        if fit == "matched" and stop == "home" and (sure or late):
             return (yield from _loosen(context))
-        if fit != "matched" and elapsed > allowed * (1.0 if sure else 1.5):
+        if fit != "matched" and (late or (confirmed and stop != "astray" and elapsed > allowed)):
             return Ending(fit)
         if elapsed > _OVERTIME * allowed:
             return Ending("aborted", "The tool jammed in every insertion.")

@@ -32,7 +32,7 @@ def turn(context: Context) -> Steps[bool]:
     offset = start[:2] + inward - found[:2]
     context.tracked = tracked = found
     batch: list[Sample] = []
-    angle, speed, gripped = 0.0, 0.0, False
+    angle, speed, gripped, felt = 0.0, 0.0, False, 0.0
 
     def goal() -> Array:
         return np.append(found[:2] + rotation(angle) @ offset, start[2] + angle)
@@ -41,7 +41,10 @@ def turn(context: Context) -> Steps[bool]:
         swept = arm.seat[2] - start[2]
         if min(tracked[2] - found[2], swept - slack) >= motion.turn:
             break
-        if swept > motion.turn + slack + _SLIPPED:
+        if not arm.sample.free:
+            felt = swept
+        # Jaws that turn in empty air have lost the head, whatever the tracker says.
+        if swept > motion.turn + slack + _SLIPPED or swept > max(felt, slack) + _SLIPPED:
             return False
         # The jaws close their play slowly, so that they do not strike the head.
         gripped |= arm.wrench[2] < -0.08 or swept > slack + 0.05

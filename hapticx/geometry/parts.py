@@ -42,13 +42,12 @@ def _spanner(size: float) -> Array:
             (seat - half * math.tan(math.pi / 6), half),
         ]
     )
-    throat = np.array([(seat - half / math.cos(math.pi / 6), 0)])
-    outline: Array = np.vstack([upper, throat, upper[::-1] * (1, -1)])
-    return outline
+    return np.vstack([upper, [(seat - half / math.cos(math.pi / 6), 0)], upper[::-1] * (1, -1)])
 
 
 def _rectangle(length: float, width: float) -> Array:
-    return np.array([(length, -width), (length, width), (-length, width), (-length, -width)]) / 2
+    x, y = length / 2, width / 2
+    return np.array([(x, -y), (x, y), (-x, y), (-x, -y)])
 
 
 def _flower(size: float) -> Array:

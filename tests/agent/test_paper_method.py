@@ -29,3 +29,17 @@ def test_pure_impedance_control_keeps_its_first_estimate():
     assert len(poses) > 50
     assert np.ptp(poses[-50:], axis=0).max() == 0
     assert len(np.unique(poses, axis=0)) <= 3
+
+
+def test_a_turn_in_empty_air_is_not_taken_for_loosening():
+    trial = build_trial(replace(SIMULATION, truth="hex-30"))
+    agent, robot = trial.agent, trial.robot
+    while agent.snapshot.phase != "turn":
+        command = agent.step(*robot.read())
+        robot.apply(*command)
+    t = robot.read().t
+    while not agent.done:
+        t += 0.02
+        command = agent.step(t, command.pose, np.zeros(3))
+    assert agent.result.outcome == "aborted"
+    assert "slipped" in agent.result.reason
