@@ -51,11 +51,12 @@ def insert_and_learn(context: Context) -> Steps[Ending]:
         fit = context.tool.fit(context.heads[belief.shape])
         sure = belief.shape_weights.max() >= settings.certainty
         # A verdict waits for a second insertion that bears it out.
-        confirmed, believed = sure and belief.shape == believed, belief.shape
+        confirmed = sure and stop != "astray" and belief.shape == believed
+        believed = belief.shape if sure and (stop != "astray" or belief.shape == believed) else -1
         late = elapsed > _PATIENCE * allowed
         if fit == "matched" and stop == "home" and (sure or late):
             return (yield from _loosen(context))
-        if fit != "matched" and (late or (confirmed and stop != "astray" and elapsed > allowed)):
+        if fit != "matched" and (late or (confirmed and elapsed > allowed)):
             return Ending(fit)
         if elapsed > _OVERTIME * allowed:
             return Ending("aborted", "The tool jammed in every insertion.")
@@ -160,8 +161,11 @@ def _horizon(context: Context, target: Array) -> Steps[None]:
     arm, belief, seat = context.arm, context.belief, context.tool.seat
     method, tensor = context.method, context.proximity.tensor
     speed, scale = method.pressing.speed, np.array([1, 1, _LEVER])
-    # Aiming a little past the grip presses the head into the throat.
-    end = target + arm.offset(method.motion.press * rotation(target[2])[:, 0])
+    # Aiming a little past the grip presses the head into the throat. A head that is believed
+    # to be too large is pushed in earnest, since one that fits after all then slides in.
+    blocked = context.tool.fit(context.heads[belief.shape]) == "oversized"
+    force = 1.5 * method.motion.push if blocked else method.motion.press
+    end = target + arm.offset(force * rotation(target[2])[:, 0])
     best = slice(belief.best, belief.best + 1)
     planned = plan(
         context.potential(arm.stiffness(target[2])),
