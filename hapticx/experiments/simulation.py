@@ -27,7 +27,7 @@ ROBOTS: dict[str, Callable[[Scene, TrialSettings], Simulated]] = {
     "mujoco": lambda scene, trial: MujocoRobot(scene, trial.noise, trial.seed, trial.mujoco),
     "model": lambda scene, trial: ModelRobot(scene, trial.noise, trial.seed),
 }
-NOISES = {"clean": Noise(), "none": Noise.none()}
+NOISES = {"clean": Noise(), "rough": Noise.rough(), "none": Noise.none()}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from hapticx.checks import check_number, checked_seed
-from hapticx.geometry.se2 import Array
+from hapticx.geometry.se2 import Array, rotation
 from hapticx.robots.robot import Reading
 
 _STREAM = 1  # keeps the noise apart from whatever else is drawn from a trial's seed
+_WAVELENGTH = 0.25  # m over which the arm's error goes through a cycle
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,14 @@ class Noise:
         torque: N·m, white.
         force_bias: N, drawn once and then constant in base axes.
         torque_bias: N·m, likewise.
+        force_drift: N/s by which the bias moves, drawn once.
+        torque_drift: N·m/s, likewise.
+        gain: Share by which the sensor misreads each axis of the tool frame, drawn once.
+        mount: m by which the tool sits off its place on the wrist, drawn once.
+        arm_position: m; the arm's own error, a smooth function of its pose.
+        arm_angle: rad, likewise.
+        compliance: m/N by which the tool flexes. It is taken as given, not drawn.
+        lag: s by which the wrench is older than the pose; also as given.
     """
 
     position: float = 5e-5
@@ -32,6 +43,14 @@ class Noise:
     torque: float = 2e-3
     force_bias: float = 0.1
     torque_bias: float = 3e-3
+    force_drift: float = 0.0
+    torque_drift: float = 0.0
+    gain: float = 0.0
+    mount: float = 0.0
+    arm_position: float = 0.0
+    arm_angle: float = 0.0
+    compliance: float = 0.0
+    lag: float = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -42,23 +61,71 @@ class Noise:
         """Perfect sensors."""
         return cls(**{field.name: 0.0 for field in fields(cls)})
 
+    @classmethod
+    def rough(cls) -> Noise:
+        """A cell that nobody has calibrated."""
+        return cls(
+            force_drift=0.007,
+            torque_drift=2.5e-4,
+            gain=0.015,
+            mount=2e-4,
+            arm_position=2e-4,
+            arm_angle=2e-3,
+            compliance=1 / 40_000,
+            lag=0.01,
+        )
+
 
 class Sensor:
-    """The arm's encoders and its wrist sensor. One seed gives one bias and one noise sequence."""
+    """The arm's encoders and its wrist sensor. One seed gives one cell and one noise sequence.
+
+    The drive still works on the true pose, so the errors of pose also show as an offset between
+    command and reading.
+    """
 
     def __init__(self, noise: Noise, seed: int) -> None:
+        self._noise = noise
         self._random = np.random.default_rng([checked_seed(seed), _STREAM])
-        self._pose_noise = np.array([noise.position, noise.position, noise.angle])
-        self._wrench_noise = np.array([noise.force, noise.force, noise.torque])
-        self._bias = self._draw(np.array([noise.force_bias, noise.force_bias, noise.torque_bias]))
+        self._pose_noise = _planar(noise.position, noise.angle)
+        self._wrench_noise = _planar(noise.force, noise.torque)
+        self._bias = self._draw(_planar(noise.force_bias, noise.torque_bias))
+
+        cell = np.random.default_rng([seed, _STREAM, 1])
+        self._drift = _planar(noise.force_drift, noise.torque_drift) * cell.standard_normal(3)
+        self._gain = 1 + noise.gain * cell.standard_normal(3)
+        self._mount = noise.mount * cell.standard_normal(2)
+        self._arm = math.sqrt(2) * _planar(noise.arm_position, noise.arm_angle)
+        directions, self._phases = cell.uniform(0, 2 * math.pi, (2, 3))
+        self._waves = np.column_stack([np.cos(directions), np.sin(directions)])
+        self._waves *= 2 * math.pi / _WAVELENGTH
+        self._winding = cell.choice([-1, 1], 3)
+        self._past: deque[Array] = deque()
 
     def measure(self, t: float, pose: Array, wrench: Array) -> Reading:
         """A reading of the true ``pose`` and ``wrench``, both ``(3,)``; call it once a sample."""
+        axes, force = rotation(float(pose[2])), wrench[:2]
+        x, y = offset = axes @ self._mount + self._noise.compliance * force
+        wrist = pose - np.append(offset, 0)
+        phases = self._waves @ wrist[:2] + self._winding * wrist[2] + self._phases
+        felt = self._gain * np.append(force @ axes, wrench[2] + x * force[1] - y * force[0])
+        felt = self._delayed(t, np.append(axes @ felt[:2], felt[2]))
         return Reading(
             t,
-            pose + self._draw(self._pose_noise),
-            wrench + self._bias + self._draw(self._wrench_noise),
+            wrist + self._arm * np.sin(phases) + self._draw(self._pose_noise),
+            felt + self._bias + self._drift * t + self._draw(self._wrench_noise),
         )
+
+    def _delayed(self, t: float, wrench: Array) -> Array:
+        past, then = self._past, t - self._noise.lag
+        past.append(np.append(t, wrench))
+        while len(past) > 1 and past[1][0] <= then:
+            past.popleft()
+        times, *axes = np.array(past).T
+        return np.array([np.interp(then, times, values) for values in axes])
 
     def _draw(self, deviation: Array) -> Array:
         return deviation * self._random.standard_normal(3)
+
+
+def _planar(linear: float, angular: float) -> Array:
+    return np.array([linear, linear, angular])

@@ -1,3 +1,5 @@
+import dataclasses
+
 """Drawn scenes and simulated sensors keep to their settings."""
 
 import numpy as np
@@ -47,6 +49,33 @@ def test_noise_has_the_set_spread_about_a_constant_bias():
     np.testing.assert_allclose(poses.std(0), (5e-5, 5e-5, 3e-4), rtol=0.1)
     np.testing.assert_allclose(wrenches.std(0), (0.05, 0.05, 2e-3), rtol=0.1)
     assert np.linalg.norm(wrenches.mean(0)) > 0.01
+
+
+def only(**errors):
+    return dataclasses.replace(Noise.none(), **errors)
+
+
+@pytest.mark.parametrize(
+    ("errors", "pose", "wrench"),
+    [
+        ({"mount": 2e-4}, (2e-4, 2e-4, 0), (0, 0, 1e-3)),
+        ({"arm_position": 2e-4, "arm_angle": 2e-3}, (2e-4, 2e-4, 2e-3), (0, 0, 0)),
+        ({"gain": 0.015}, (0, 0, 0), (0.045, 0.06, 0.0075)),
+        ({"force_drift": 0.007}, (0, 0, 0), (0.07, 0.07, 0)),
+    ],
+)
+def test_each_rough_error_has_the_set_spread_over_cells(errors, pose, wrench):
+    true = np.array([0.4, 0.1, 0.0]), np.array([3.0, 4.0, 0.5])
+    readings = [Sensor(only(**errors), seed).measure(10, *true)[1:] for seed in range(600)]
+    np.testing.assert_allclose(np.std(readings, axis=0), [pose, wrench], rtol=0.1, atol=1e-12)
+
+
+def test_a_rough_sensor_lags_and_the_tool_flexes_with_the_force():
+    sensor = Sensor(only(lag=0.01, compliance=1 / 40_000), 0)
+    for t in (0.0, 0.02, 0.04):
+        reading = sensor.measure(t, np.zeros(3), np.array([100 * t, 0, 0]))
+    assert reading.wrench == pytest.approx([3, 0, 0])
+    assert reading.pose == pytest.approx([-1e-4, 0, 0])
 
 
 @pytest.mark.parametrize(
