@@ -1,6 +1,6 @@
-import dataclasses
-
 """Drawn scenes and simulated sensors keep to their settings."""
+
+import dataclasses
 
 import numpy as np
 import pytest
