@@ -9,13 +9,15 @@ from __future__ import annotations
 import dataclasses
 import functools
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
 import yaml
 from hydra import initialize_config_dir
+from hydra._internal.hydra import Hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
@@ -32,6 +34,7 @@ from hapticx.cli.schema import from_plain, plain_defaults, to_plain
 from hapticx.errors import InputError
 
 Settings = TypeVar("Settings", bound=OutputSettings)
+Composed = TypeVar("Composed")
 Presets = Mapping[str, Mapping[str, object]]
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -56,13 +59,64 @@ def launch(
         task: The work. It is a module's function, so that a launcher can send it to a worker.
         arguments: The parsed command line.
     """
+    with composing(name, kind, presets) as hydra:
+        settings, lines = compose(hydra, name, kind, arguments)
+        if settings is None:
+            return
+        if not arguments.multirun:
+            _start(task, settings)
+            return
+        overrides = [*sweep_overrides(claim_sweep_folder(settings)), *lines]
+        hydra.multirun(name, functools.partial(_job, kind, task), overrides)
+
+
+@contextmanager
+def composing(name: str, kind: type, presets: Presets) -> Iterator[Hydra]:
+    """Hydra, set up for a command as in :func:`launch`. Its errors become one line."""
     _register(name, kind, presets)
     try:
         with initialize_config_dir(str(CONFIGS), job_name=name, version_base="1.3"):
-            _launch(name, kind, task, arguments)
+            hydra = GlobalHydra.instance().hydra
+            assert hydra is not None
+            yield hydra
     except (HydraException, OmegaConfBaseException) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise InputError(f"{cause}. See hapticx {name} --help.") from None
+
+
+def compose(
+    hydra: Hydra,
+    name: str,
+    kind: type[Composed],
+    arguments: Namespace,
+    implied: Callable[[Sequence[str]], list[str]] = lambda _: [],
+) -> tuple[Composed | None, list[str]]:
+    """The settings, or ``None`` once ``--cfg`` has printed them, and the checked overrides.
+
+    ``implied`` gives the further overrides that those of the user call for.
+    """
+    plain = hydra.compose_config(name, [], RunMode.RUN)
+    groups = [group for group in plain.hydra.runtime.choices if not group.startswith("hydra/")]
+    keys = list(dict.fromkeys([*groups, *plain_defaults(kind)]))
+    lines = [*arguments.overrides]
+    if arguments.config is not None:
+        lines = [*file_overrides(arguments.config, groups, lines), *lines]
+    checked = [
+        checked_override(line, hydra.config_loader, keys, sweep=arguments.multirun)
+        for line in [*implied(lines), *lines]
+    ]
+    config = hydra.compose_config(name, [first for _, first in checked], RunMode.RUN)
+    if arguments.cfg:
+        print(yaml.safe_dump(_values(config), sort_keys=False, allow_unicode=True), end="")
+        return None, []
+    # For a sweep this is its first job, which shows most mistakes before anything is written.
+    return from_plain(kind, _values(config)), [line for line, _ in checked]
+
+
+def sweep_overrides(folder: Path) -> list[str]:
+    """The overrides with which Hydra launches jobs under ``folder``, and keeps no logs."""
+    quoted = QuotedString(str(folder), Quote.single).with_quotes()
+    return [*_QUIET, "hydra.mode=MULTIRUN", f"hydra.sweep.dir={quoted}"]
 
 
 def _register(name: str, kind: type, presets: Presets) -> None:
@@ -72,36 +126,6 @@ def _register(name: str, kind: type, presets: Presets) -> None:
     for group, options in presets.items():
         for option, settings in options.items():
             store.store(option, to_plain(settings), group=group)
-
-
-def _launch(
-    name: str, kind: type[Settings], task: Callable[[Settings], None], arguments: Namespace
-) -> None:
-    hydra = GlobalHydra.instance().hydra
-    assert hydra is not None
-    plain = hydra.compose_config(name, [], RunMode.RUN)
-    groups = [group for group in plain.hydra.runtime.choices if not group.startswith("hydra/")]
-    keys = list(dict.fromkeys([*groups, *plain_defaults(kind)]))
-    lines = [*arguments.overrides]
-    if arguments.config is not None:
-        lines = [*file_overrides(arguments.config, groups, lines), *lines]
-    checked = [
-        checked_override(line, hydra.config_loader, keys, sweep=arguments.multirun)
-        for line in lines
-    ]
-    config = hydra.compose_config(name, [first for _, first in checked], RunMode.RUN)
-    if arguments.cfg:
-        print(yaml.safe_dump(_values(config), sort_keys=False, allow_unicode=True), end="")
-        return
-    # For a sweep this is its first job, which shows most mistakes before anything is written.
-    settings = from_plain(kind, _values(config))
-    if not arguments.multirun:
-        _start(task, settings)
-        return
-    folder = QuotedString(str(claim_sweep_folder(settings)), Quote.single).with_quotes()
-    overrides = [*_QUIET, "hydra.mode=MULTIRUN", f"hydra.sweep.dir={folder}"]
-    overrides += [line for line, _ in checked]
-    hydra.multirun(name, functools.partial(_job, kind, task), overrides)
 
 
 def _values(config: DictConfig) -> dict[str, Any]:

@@ -20,6 +20,7 @@ class _Command(NamedTuple):
     summary: str
     settings: str
     example: str
+    sweeps: bool = True
 
 
 _COMMON = """\
@@ -27,26 +28,50 @@ _COMMON = """\
   device=auto       or cpu, cuda
   seed=0
   out=DIR           default outputs/<date>/<time>; overwrite=true replaces results there
-  animation=true    tensorboard=true"""
+  animation=true    tensorboard=true
+
+A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path
+of a CSV of vertices under x_mm, y_mm."""
 
 _COMMANDS = {
     "run": _Command(
         "Find a screw by touch in simulation, and loosen it if the tool fits.",
-        """\
+        f"""\
   experiment=exp1   or exp2, exp3, exp4, six, simulation: a tool and its candidates
   tool=PART 'objects=[PART,...]'   your own instead
   truth=PART        what is really there; default the first candidate that fits
   robot=mujoco      or model, the paper's own simulator
-  noise=clean       or none""",
+  noise=clean       or rough, none
+{_COMMON}""",
         "experiment=six truth=flw-33 limits.force=20",
     ),
     "estimate": _Command(
         "Name and locate the object that a recorded log touched.",
-        """\
+        f"""\
   log=FILE          a CSV with t, x, y, phi, fx, fy and optionally tau, in SI units
   tool=PART
-  'objects=[PART,...]'   the candidates""",
+  'objects=[PART,...]'   the candidates
+{_COMMON}""",
         "log=log.csv tool=spanner-34 'objects=[hex-36,hex-34,head.csv]'",
+    ),
+    "study": _Command(
+        "Run many trials, and write their tables and figures.",
+        """\
+  name=NAME         simulation, friction, three, six, unknown or ablation
+  trials=10         seeds for each experiment, head and variant
+  seed=1000         the first of them
+  'truths=[NAME,...]'     only these heads
+  'variants=[NAME,...]'   only these variants of the ablation
+  method=hapticx    or paper, which is the default of name=simulation
+  noise=clean       or rough, none
+  out=DIR           default outputs/<date>/<time>; the same command resumes there
+  overwrite=false   true discards the results in DIR
+  figures=true      tensorboard=true
+  hydra/launcher=joblib   a process for each core; basic runs one trial at a time
+
+The fields of method, limits, noise, scene and mujoco apply to every trial.""",
+        "name=six noise=rough out=six-rough",
+        sweeps=False,
     ),
 }
 _HELP = """\
@@ -101,16 +126,16 @@ def _parser(name: str) -> argparse.ArgumentParser:
     command = _COMMANDS[name]
     parser = _Parser(
         prog=f"hapticx {name}",
-        description=f"{command.summary}\n\nmain settings:\n{command.settings}\n{_COMMON}\n\n"
-        "A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path\n"
-        "of a CSV of vertices under x_mm, y_mm.",
+        description=f"{command.summary}\n\nmain settings:\n{command.settings}",
         epilog=f"example:\n  hapticx {name} {command.example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     add = parser.add_argument
     add("overrides", nargs="*", metavar="KEY=VALUE", help="a Hydra override of any setting")
-    add("-m", "--multirun", action="store_true", help="sweep over values, such as seed=0,1,2")
+    if command.sweeps:
+        add("-m", "--multirun", action="store_true", help="sweep over values, such as seed=0,1,2")
+    parser.set_defaults(multirun=False)
     add("--cfg", action="store_true", help="print every setting instead of running")
     add("--config", metavar="FILE", help="start from a YAML file, such as a run's config.yaml")
     return parser

@@ -46,7 +46,7 @@ def claim_folder(settings: OutputSettings, *extras: str) -> Path:
     ``extras`` are the files that this command writes beyond those of every command. No other
     file is touched, so the input log may lie in the same folder.
     """
-    folder = _make(settings.out)
+    folder = make_folder(settings.out)
     for path in _earlier(settings, folder, (*_PRODUCTS, *extras)):
         path.unlink()
     # Without the folder's own name, the file can start a new run as it is.
@@ -59,7 +59,7 @@ def claim_folder(settings: OutputSettings, *extras: str) -> Path:
 
 def claim_sweep_folder(settings: OutputSettings) -> Path:
     """Make the folder in which each job of a sweep claims a numbered one."""
-    folder = _make(settings.out)
+    folder = make_folder(settings.out)
     _earlier(settings, folder, [_JOBS])
     return folder
 
@@ -74,7 +74,8 @@ def _earlier(settings: OutputSettings, folder: Path, patterns: Iterable[str]) ->
     return paths
 
 
-def _make(out: str | None) -> Path:
+def make_folder(out: str | None) -> Path:
+    """Make the folder ``out`` if it is not there; for ``None``, a new one named by the time."""
     try:
         if out is None:
             return _make_dated()

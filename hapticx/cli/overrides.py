@@ -28,6 +28,10 @@ def checked_override(
     """
     override = _parsed(line, OverridesParser.create(loader))
     line, key = str(override.input_line), override.key_or_group
+    if key == "hydra/launcher" and not override.is_sweep_override():
+        options = loader.get_group_options(key)
+        if override.value() not in options:
+            raise unknown_name("launcher", override.value(), options)
     if override.is_hydra_override() or override.is_delete():
         return line, line
     if (top := key.partition(".")[0]) not in keys:

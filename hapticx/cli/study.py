@@ -1,0 +1,119 @@
+"""``hapticx study``: many trials, with their tables and figures."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+import torch
+import yaml
+from hydra._internal.hydra import Hydra
+from rich.console import Console
+
+from hapticx.agent.settings import METHODS
+from hapticx.cli.jobs import run_cases
+from hapticx.cli.launch import CONFIGS, compose, composing
+from hapticx.cli.study_folder import (
+    StudyCommandSettings,
+    claim_study_folder,
+    write_pictures,
+    write_tables,
+)
+from hapticx.experiments.simulation import NOISES, build_trial
+from hapticx.experiments.study.design import Case, Experiment, list_cases
+from hapticx.experiments.study.recording import record_friction
+from hapticx.io.table import read_text
+from hapticx.physics.device import resolve_device
+from hapticx.report.study.layout import print_table
+from hapticx.report.study.progress import progress
+from hapticx.report.study.record import Record
+from hapticx.report.study.tables import tables
+
+_PAPER_SIMULATION = {"method": "paper", "robot": "model"}
+
+
+def main(arguments: Namespace) -> None:
+    """Run what the command line asks for. Trials that the folder already holds are kept."""
+    console = Console(highlight=False, markup=False)
+    with composing("study", StudyCommandSettings, {"method": METHODS, "noise": NOISES}) as hydra:
+        settings, lines = compose(hydra, "study", StudyCommandSettings, arguments, _implied)
+        if settings is None:
+            return
+        torch.set_num_threads(1)
+        settings = dataclasses.replace(settings, device=str(resolve_device(settings.device)))
+        if settings.name == "friction":
+            folder, records = _run_friction(settings)
+        else:
+            launcher = [line for line in lines if line.lstrip("+~").startswith("hydra")]
+            folder, records = _run_trials(console, settings, hydra, launcher)
+    _report(console, settings, folder, records)
+
+
+def _implied(lines: Sequence[str]) -> list[str]:
+    given = {key.lstrip("+"): value for key, _, value in (line.partition("=") for line in lines)}
+    if given.get("name", "").strip("'\"") != "simulation":
+        return []
+    return [f"{key}={value}" for key, value in _PAPER_SIMULATION.items() if key not in given]
+
+
+def _experiment(name: str) -> Experiment:
+    values = yaml.safe_load(read_text(CONFIGS / "experiment" / f"{name}.yaml"))
+    return Experiment(values["tool"], tuple(values["objects"]))
+
+
+def _run_friction(settings: StudyCommandSettings) -> tuple[Path, list[Record]]:
+    folder, store = claim_study_folder(settings)
+    records = record_friction(settings.seed)
+    for key, record in records.items():
+        store.write(key, record)
+    return folder, list(records.values())
+
+
+def _run_trials(
+    console: Console, settings: StudyCommandSettings, hydra: Hydra, launcher: Sequence[str]
+) -> tuple[Path, list[Record]]:
+    cases = list_cases(settings, _experiment)
+    with console.status("Preparing (the first run compiles its kernels)"):
+        _prepare(cases)
+    folder, store = claim_study_folder(settings)
+    keys = {case.key for case in cases}
+    # Read now, so that a damaged record is reported before the long wait and not after it.
+    earlier = [store.read(key) for key in sorted(keys & store.stored())]
+    resumed = f", {len(earlier)} already done" if earlier else ""
+    title = f"Study {settings.name}: {len(cases)} trials{resumed}, in {folder}"
+    console.print(title, style="bold", soft_wrap=True)
+    try:
+        with progress(console, lambda: len(keys & store.stored()), len(cases)):
+            run_cases(hydra, launcher, cases, store)
+    except KeyboardInterrupt:
+        kept = f"{len(keys & store.stored())} of {len(cases)} trials are kept."
+        advice = f"To resume, repeat the command with out={folder} and without overwrite=true."
+        console.print(kept, advice, soft_wrap=True)
+        raise
+    return folder, [store.read(case.key) for case in cases]
+
+
+def _prepare(cases: Sequence[Case]) -> None:
+    """Show a bad setting before anything is written, and fill the workers' cache of kernels."""
+    for case in {case.trial.method.estimator.likelihood: case for case in cases}.values():
+        with closing(build_trial(case.trial).robot):
+            pass
+
+
+def _report(
+    console: Console, settings: StudyCommandSettings, folder: Path, records: Sequence[Record]
+) -> None:
+    made = tables(records)
+    write_tables(folder, records, made)
+    for lines in made.values():
+        print_table(console, lines)
+    with console.status("Drawing"):
+        write_pictures(folder, records, settings)
+    console.print(f"\nTables, with intervals, and all else are in {folder}", soft_wrap=True)
+    if errors := [record.row["error"] for record in records if record.row.get("error")]:
+        message = f"{len(errors)} of {len(records)} trials crashed. The first: {errors[0]}"
+        warnings.warn(message, stacklevel=1)

@@ -1,0 +1,1 @@
+"""Studies: which trials they hold, the record of each, and the folder of those records."""

@@ -1,0 +1,181 @@
+"""Runs a trial, and reduces it to a record."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hapticx.estimation.result import Result
+from hapticx.experiments.friction import misaligned_insertion
+from hapticx.experiments.scoring import Score, snapshot_error
+from hapticx.experiments.simulation import Trial, build_trial
+from hapticx.experiments.study.design import Case
+from hapticx.experiments.trial import Sample
+from hapticx.geometry.se2 import rotation, shifted
+from hapticx.report.animation import spaced
+from hapticx.report.frame import spread
+from hapticx.report.study.record import TURNED_DEG, Record
+
+_MM, _DEG = ("_mm", 1e3), ("_deg", 180 / math.pi)
+# The suffix and factor of each field of a score that has a unit.
+_UNITS = {
+    "turned": _DEG,
+    "position_error": _MM,
+    "angle_error": _DEG,
+    "tracking_position_error": _MM,
+    "tracking_angle_error": _DEG,
+    "peak_force": ("_N", 1.0),
+    "mean_force": ("_N", 1.0),
+    "peak_torque": ("_Nm", 1.0),
+    "mean_torque": ("_Nm", 1.0),
+    "peak_impact": ("_N", 1.0),
+    "task_time": ("_s", 1.0),
+    "slip": _MM,
+    "ellipse_semi_axis": _MM,
+}
+_NOT_MEASURES = ("truth", "true_pose", "expected_outcome")
+_TRACE_POINTS, _PATHS, _PATH_POINTS = 120, 20, 24
+_SEATED_MM = 2.0  # the command itself stops 1 mm short
+
+
+def record_case(case: Case) -> Record:
+    """Run ``case``. An exception in it gives the record of a failure."""
+    samples: list[Sample] = []
+    try:
+        trial = build_trial(case.trial)
+        result, marks = trial.run([samples.append])
+        kept = [samples[i] for i in spaced(len(samples), _TRACE_POINTS)]
+        beliefs = [sample.snapshot.result.weights for sample in kept]
+        return Record(
+            _row(case, result, marks),
+            _trace(trial, kept),
+            {name: _plain([belief[name] for belief in beliefs]) for name in result.weights},
+            _scene(trial, result),
+            _plan(trial, samples),
+        )
+    except Exception as error:
+        return record_crash(case, f"{type(error).__name__}: {error}")
+
+
+def record_crash(case: Case, error: str) -> Record:
+    """The record of a trial that gave no result. It counts as a failure in every rate."""
+    row = _row(case, Result(None, {}, outcome="aborted", reason="The trial crashed."), None)
+    return Record(row | {"identified": False, "loosened": False, "error": " ".join(error.split())})
+
+
+def record_friction(seed: int) -> dict[str, Record]:
+    """The friction experiment by key. ``seed`` only fills its column: nothing here is random."""
+    curves, records = misaligned_insertion(), {}
+    for mu, depth, force in zip(curves.mu, 1e3 * curves.depth, curves.force, strict=True):
+        short = 1e3 * curves.seated - depth[-1]
+        row = {
+            "experiment": "friction",
+            "variant": f"mu-{mu:g}",
+            "truth": "hex-30",
+            "seed": seed,
+            "shape": None,
+            "outcome": "inserted" if short < _SEATED_MM else "jammed",
+            "position_error_mm": None,
+            "true_friction": float(mu),
+            "depth_mm": _plain(depth[-1]),
+            "short_of_seat_mm": _plain(short),
+            "peak_force_N": _plain(force.max()),
+            "final_force_N": _plain(force[-1]),
+        }
+        trace = {"t_s": _plain(curves.t), "depth_mm": _plain(depth), "force_N": _plain(force)}
+        records[f"friction_mu-{mu:g}"] = Record(row, trace)
+    return records
+
+
+def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
+    measures = {}
+    for name in (f.name for f in dataclasses.fields(Score) if f.name not in _NOT_MEASURES):
+        value, (suffix, factor) = getattr(marks, name, None), _UNITS.get(name, ("", 1.0))
+        measures[name + suffix] = _plain(factor * value, 6) if isinstance(value, float) else value
+    return {
+        "experiment": case.experiment,
+        "variant": case.variant,
+        "truth": case.trial.truth,
+        "seed": case.trial.seed,
+        "shape": result.shape,
+        "outcome": result.outcome,
+        "position_error_mm": None,
+        "tool": case.trial.tool,
+        "condition": case.condition,
+        "success": marks is not None and _succeeded(case, result, marks),
+        **measures,
+        "friction": None if result.friction is None else _plain(result.friction, 6),
+        "reason": result.reason,
+        "error": None,
+    }
+
+
+def _succeeded(case: Case, result: Result, marks: Score) -> bool:
+    left_alone = bool(abs(math.degrees(marks.turned)) < TURNED_DEG)
+    if case.condition == "unlisted":
+        return result.outcome == "unknown" and left_alone
+    acted = marks.loosened if case.condition == "matched" else left_alone
+    return marks.identified and result.outcome == marks.expected_outcome and acted
+
+
+def _trace(trial: Trial, samples: Sequence[Sample]) -> dict[str, list[float | None]]:
+    def values(sample: Sample) -> tuple[float, ...]:
+        error = snapshot_error(trial.scene, sample.snapshot)
+        covariance, (fx, fy, tau) = sample.snapshot.result.covariance, sample.reading.wrench
+        return (
+            sample.reading.t - samples[0].reading.t,
+            math.nan if error is None else 1e3 * error.position,
+            math.nan if error is None else math.degrees(error.angle),
+            math.nan if covariance is None else 1e3 * spread(covariance)[0],
+            math.hypot(fx, fy),
+            tau,
+        )
+
+    names = "t_s", "position_error_mm", "angle_error_deg", "position_std_mm", "force_N", "torque_Nm"
+    return dict(zip(names, _plain(np.array([values(s) for s in samples]).T), strict=True))
+
+
+def _scene(trial: Trial, result: Result) -> dict[str, Any]:
+    scene = trial.scene
+    found = {"head_mm": _plain(1e3 * scene.head.placed(scene.head_pose), 2)}
+    if result.pose is not None and result.covariance is not None:
+        to_tool = rotation(-scene.start[2])[:2, :2]
+        found["miss_mm"] = _plain(1e3 * to_tool @ (result.pose - scene.head_pose)[:2])
+        found["covariance_mm2"] = _plain(1e6 * to_tool @ result.covariance[:2, :2] @ to_tool.T, 8)
+    return found
+
+
+def _plan(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
+    """The first plan of an insertion, or else the first of any kind."""
+    fresh, shown = [], None
+    for sample in samples:
+        if (rollouts := sample.snapshot.rollouts) is not None and rollouts is not shown:
+            fresh.append((sample, shown := rollouts))
+    if not fresh:
+        return {}
+    sample, rollouts = next(
+        (pair for pair in fresh if pair[0].snapshot.phase == "insert"), fresh[0]
+    )
+    costs, belief = sample.snapshot.rollout_costs, sample.snapshot.result
+    best = rollouts[:_PATHS] if costs is None else rollouts[np.argsort(costs)[:_PATHS]]
+    paths = shifted(best[:, spaced(best.shape[1], _PATH_POINTS)], trial.tool.seat)[..., :2]
+    head = next((part for part in trial.objects if part.name == belief.shape), None)
+    believed = [] if head is None or belief.pose is None else 1e3 * head.placed(belief.pose)
+    return {
+        "t_s": _plain(sample.reading.t - samples[0].reading.t),
+        "shape": belief.shape,
+        "tool_mm": _plain(1e3 * trial.tool.outline.placed(sample.reading.pose), 2),
+        "belief_mm": _plain(believed, 2),
+        "paths_mm": _plain(1e3 * paths, 2),
+    }
+
+
+def _plain(values: ArrayLike, decimals: int = 4) -> Any:
+    """Rounded floats in nested lists, with ``None`` for those that JSON cannot hold."""
+    array = np.round(np.asarray(values, dtype=float), decimals) + 0.0
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()

@@ -1,0 +1,64 @@
+"""The methods that the ablation compares."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from hapticx.agent.settings import METHODS, Method
+
+# Name: a key of METHODS, and the fields that differ from it.
+VARIANTS: dict[str, tuple[str, dict[str, object]]] = {
+    "pure-impedance": ("paper", {"pressing.frozen": True, "stiffness.law": "fixed"}),
+    "fixed-stiffness": ("paper", {"stiffness.law": "fixed"}),
+    "adaptive-stiffness": ("paper", {"stiffness.law": "paper"}),
+    "hapticx": ("hapticx", {}),
+    "no-memory": ("hapticx", {"estimator.memory": False}),
+    "no-free-space": ("hapticx", {"estimator.free_space": False}),
+    "no-tare": ("hapticx", {"estimator.tare": False}),
+    "no-mount-error": ("hapticx", {"estimator.mount_error": 0.0, "estimator.compliance": 0.0}),
+    "random-probes": ("hapticx", {"probes.choice": "random"}),
+    "no-stiffness-law": ("hapticx", {"stiffness.law": "fixed"}),
+    "no-probing": ("hapticx", {"strategy": "insert"}),
+}
+
+
+def variant_method(name: str, method: Method) -> Method:
+    """The variant ``name``, with whatever ``method`` changes in the default. The variant wins."""
+    base, changes = VARIANTS[name]
+    return _changed(METHODS[base], {**_differences(method, METHODS["hapticx"]), **changes})
+
+
+def method_name(method: Method) -> str:
+    """Its key in ``METHODS``, or ``custom``."""
+    return next((name for name, known in METHODS.items() if known == method), "custom")
+
+
+def _differences(settings: Any, base: Any, prefix: str = "") -> dict[str, object]:
+    found: dict[str, object] = {}
+    for name in (field.name for field in dataclasses.fields(settings)):
+        value, usual = getattr(settings, name), getattr(base, name)
+        if dataclasses.is_dataclass(value) and type(value) is type(usual):
+            found |= _differences(value, usual, f"{prefix}{name}.")
+        elif value != usual:
+            found[prefix + name] = value
+    return found
+
+
+def _changed(method: Method, changes: Mapping[str, object]) -> Method:
+    def replaced(settings: Any, prefix: str) -> Any:
+        values = {}
+        for name in (field.name for field in dataclasses.fields(settings)):
+            if (key := prefix + name) in changes:
+                values[name] = changes[key]
+                unused.remove(key)
+            elif dataclasses.is_dataclass(value := getattr(settings, name)):
+                values[name] = replaced(value, f"{key}.")
+        return dataclasses.replace(settings, **values)
+
+    unused = set(changes)
+    changed: Method = replaced(method, "")
+    if unused:
+        raise KeyError(f"A method has no {', '.join(sorted(unused))}.")
+    return changed

@@ -1,0 +1,28 @@
+"""A study's curves as TensorBoard events. A step is one millisecond of the task."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from torch.utils.tensorboard import SummaryWriter
+
+from hapticx.report.study.record import Record, aligned, grouped, quartiles
+
+
+def write_events(folder: Path, records: Sequence[Record]) -> None:
+    """Write a run for each variant, experiment and head: mean weights, and other medians."""
+    traced = [record for record in records if record.trace]
+    for names, trials in grouped(traced, "variant", "experiment", "truth").items():
+        curves = {}
+        for name in trials[0].weights:
+            t, weights = aligned(trials, name)
+            curves[f"mean_weight/{name}"] = weights.mean(axis=0)
+        for name in [name for name in trials[0].trace if name != "t_s"]:
+            t, values = aligned(trials, name)
+            curves[f"median/{name}"] = quartiles(values)[1]
+        with SummaryWriter(str(folder.joinpath(*names))) as writer:
+            for tag, curve in curves.items():
+                for i in np.flatnonzero(np.isfinite(curve)):
+                    writer.add_scalar(tag, curve[i], round(1e3 * t[i]))

@@ -1,0 +1,29 @@
+"""The figures of a study, by the names of their files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from matplotlib.figure import Figure
+
+from hapticx.report.study import curves, outcomes, scenes
+from hapticx.report.study.record import Record, grouped, is_friction
+
+
+def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
+    """The figures that suit ``records``. With several variants, each has a folder of its own."""
+    if is_friction(records):
+        yield "friction", curves.friction_curves(records)
+        return
+    variants = grouped(records, "variant")
+    yield "wrenches", outcomes.wrench_boxes(records)
+    if matched := [record for record in records if record.row["condition"] == "matched"]:
+        yield "loosened", outcomes.loosened_bars(matched)
+    for (variant,), trials in variants.items():
+        folder = f"{variant}/" if len(variants) > 1 else ""
+        yield f"{folder}confusion", outcomes.confusion(trials)
+        if traced := [trial for trial in trials if trial.trace]:
+            yield f"{folder}weights", curves.weight_evolution(traced)
+            yield f"{folder}errors", curves.error_evolution(traced)
+            yield f"{folder}ellipses", scenes.error_ellipses(traced)
+            yield f"{folder}rollouts", scenes.rollouts(traced)

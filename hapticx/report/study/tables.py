@@ -1,0 +1,93 @@
+"""Which measures a study's tables hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from hapticx.report.study.intervals import Measure, greatest, mean, median, rate
+from hapticx.report.study.record import TURNED_DEG, Record, column, grouped, is_friction
+
+Line = dict[str, str | Measure]
+_SLID_MM = 1.0  # less is the creep of a contact that sticks
+_MEANS = (
+    "position_error_mm",
+    "angle_error_deg",
+    "tracking_position_error_mm",
+    "tracking_angle_error_deg",
+)
+
+
+def tables(records: Sequence[Record]) -> dict[str, list[Line]]:
+    """The tables that suit ``records``, by the names of their files."""
+    if is_friction(records):
+        return {"friction": _by_friction(records)}
+    return {"heads": _by_head(records), "overall": _overall(records)}
+
+
+def _by_head(records: Sequence[Record]) -> list[Line]:
+    """The paper's table: a line for each head of each experiment, and one for all of a variant."""
+    lines: list[Line] = []
+    labels = ("variant", "experiment", "tool", "truth", "condition")
+    for (variant,), trials in grouped(records, "variant").items():
+        groups = {**grouped(trials, *labels), (variant, "all", "", "", ""): trials}
+        for names, group in groups.items():
+            lines.append({**dict(zip(labels, names, strict=True)), **_paper_columns(group)})
+    return lines
+
+
+def _overall(records: Sequence[Record]) -> list[Line]:
+    """The headline measures: a line for each variant."""
+    groups = grouped(records, "variant")
+    return [{"variant": variant, **_headlines(group)} for (variant,), group in groups.items()]
+
+
+def _by_friction(records: Sequence[Record]) -> list[Line]:
+    """The friction experiment: a line for each coefficient. Nothing in it is random."""
+    numbers = ("true_friction", "depth_mm", "short_of_seat_mm", "peak_force_N", "final_force_N")
+    return [
+        {"variant": row["variant"], "outcome": row["outcome"]}
+        | {name: Measure(1, row[name]) for name in numbers}
+        for row in (record.row for record in records)
+    ]
+
+
+def loosened(records: Sequence[Record]) -> Measure:
+    """The share of the matched heads that were loosened."""
+    return rate([r.row["loosened"] for r in records if r.row["condition"] == "matched"])
+
+
+def _rates(records: Sequence[Record]) -> Line:
+    listed = [record.row for record in records if record.row["condition"] != "unlisted"]
+    return {
+        "identified": rate([row["identified"] for row in listed]),
+        "loosened": loosened(records),
+        "success": rate([record.row["success"] for record in records]),
+    }
+
+
+def _paper_columns(records: Sequence[Record]) -> Line:
+    return {
+        **_rates(records),
+        **{name: mean(column(records, name)) for name in _MEANS},
+        "peak_force_N": greatest(column(records, "peak_force_N")),
+        "mean_force_N": mean(column(records, "mean_force_N")),
+        "task_time_s": mean(column(records, "task_time_s")),
+    }
+
+
+def _headlines(records: Sequence[Record]) -> Line:
+    rows = [record.row for record in records]
+    untouchable = [record for record in records if record.row["condition"] != "matched"]
+    slid = [record for record in records if (record.row["slip_mm"] or 0) >= _SLID_MM]
+    return {
+        **_rates(records),
+        "median_position_error_mm": median(column(records, "position_error_mm")),
+        "peak_force_N": greatest(column(records, "peak_force_N")),
+        "task_time_s": mean(column(records, "task_time_s")),
+        "inside_ellipse": rate([row["inside_ellipse"] for row in rows]),
+        "median_semi_axis_mm": median(column(records, "ellipse_semi_axis_mm")),
+        "unknown": rate([row["outcome"] == "unknown" for row in rows]),
+        "wrongly_turned": rate([abs(a) >= TURNED_DEG for a in column(untouchable, "turned_deg")]),
+        "median_friction_error": median(column(slid, "friction_error")),
+        "crashed": rate([row["error"] for row in rows]),
+    }
