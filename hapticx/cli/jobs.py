@@ -17,8 +17,10 @@ from hydra.types import HydraContext, RunMode
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from omegaconf import DictConfig
 
+from hapticx.checks import check_number
 from hapticx.cli.launch import sweep_overrides
 from hapticx.cli.worker import follow_parent
+from hapticx.errors import InputError
 from hapticx.experiments.study.design import Case
 from hapticx.experiments.study.recording import record_case, record_crash
 from hapticx.experiments.study.store import Store
@@ -26,6 +28,15 @@ from hapticx.report.study.record import Record
 
 # What a launcher raises when one of its processes dies.
 _DEATHS = (TerminatedWorkerError,)
+
+
+def check_launcher(hydra: Hydra, overrides: Sequence[str]) -> None:
+    """Refuse the numbers among Hydra's own settings that a launch would fail on."""
+    config = hydra.compose_config("study", list(overrides), RunMode.MULTIRUN).hydra
+    if config.launcher.get("n_jobs") == 0:
+        raise InputError("hydra.launcher.n_jobs must be 1 or more, or -1 for every core.")
+    if (most := config.sweeper.get("max_batch_size")) is not None:
+        check_number("hydra.sweeper.max_batch_size", most)
 
 
 def run_cases(
@@ -50,7 +61,7 @@ def run_cases(
     context = HydraContext(hydra.config_loader, Callbacks(config))
     most, suspect = config.hydra.sweeper.get("max_batch_size"), False
     while pending := _pending(cases, store):
-        batch = pending[: 1 if suspect else most or None]
+        batch = pending[: 1 if suspect else most]
         try:
             _launch(context, config, batch, store, work)
             suspect = False

@@ -135,7 +135,8 @@ def _parser(name: str) -> argparse.ArgumentParser:
     add("overrides", nargs="*", metavar="KEY=VALUE", help="a Hydra override of any setting")
     if command.sweeps:
         add("-m", "--multirun", action="store_true", help="sweep over values, such as seed=0,1,2")
-    parser.set_defaults(multirun=False)
+    else:
+        parser.set_defaults(multirun=None)
     add("--cfg", action="store_true", help="print every setting instead of running")
     add("--config", metavar="FILE", help="start from a YAML file, such as a run's config.yaml")
     return parser

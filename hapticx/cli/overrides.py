@@ -16,7 +16,7 @@ _PATH_KEYS = ("out", "log", "tool", "truth", "objects")
 
 
 def checked_override(
-    line: str, loader: ConfigLoader, keys: Collection[str], *, sweep: bool
+    line: str, loader: ConfigLoader, keys: Collection[str], *, sweep: bool | None
 ) -> tuple[str, str]:
     """``line`` as Hydra should get it, and the same with only the first value of a sweep.
 
@@ -24,7 +24,7 @@ def checked_override(
         line: One ``KEY=VALUE`` as the user typed it.
         loader: Knows the config groups.
         keys: The command's top-level settings and groups.
-        sweep: Whether several values are allowed.
+        sweep: Whether several values are allowed; ``None`` if the command has no sweeps.
     """
     override = _parsed(line, OverridesParser.create(loader))
     line, key = str(override.input_line), override.key_or_group
@@ -40,6 +40,7 @@ def checked_override(
     if not values:
         if not sweep or key == "out":
             remedy = f"Write a list as '{key}=[a,b]', or add --multirun to run each in turn."
+            remedy = remedy if sweep is not None else f"Give one, or write a list as '{key}=[a,b]'."
             remedy = "Give one folder." if key == "out" else remedy
             raise InputError(f"'{line}' has several values. {remedy}")
         if not override.is_discrete_sweep():

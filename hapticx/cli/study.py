@@ -6,7 +6,6 @@ import dataclasses
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 
 import torch
@@ -15,7 +14,7 @@ from hydra._internal.hydra import Hydra
 from rich.console import Console
 
 from hapticx.agent.settings import METHODS
-from hapticx.cli.jobs import run_cases
+from hapticx.cli.jobs import check_launcher, run_cases
 from hapticx.cli.launch import CONFIGS, compose, composing
 from hapticx.cli.study_folder import (
     StudyCommandSettings,
@@ -23,8 +22,9 @@ from hapticx.cli.study_folder import (
     write_pictures,
     write_tables,
 )
-from hapticx.experiments.simulation import NOISES, build_trial
-from hapticx.experiments.study.design import Case, Experiment, list_cases
+from hapticx.experiments.simulation import NOISES
+from hapticx.experiments.study.design import Experiment, list_cases
+from hapticx.experiments.study.preparing import prepare
 from hapticx.experiments.study.recording import record_friction
 from hapticx.io.table import read_text
 from hapticx.physics.device import resolve_device
@@ -76,9 +76,10 @@ def _run_friction(settings: StudyCommandSettings) -> tuple[Path, list[Record]]:
 def _run_trials(
     console: Console, settings: StudyCommandSettings, hydra: Hydra, launcher: Sequence[str]
 ) -> tuple[Path, list[Record]]:
+    check_launcher(hydra, launcher)
     cases = list_cases(settings, _experiment)
     with console.status("Preparing (the first run compiles its kernels)"):
-        _prepare(cases)
+        prepare(cases)
     folder, store = claim_study_folder(settings)
     keys = {case.key for case in cases}
     # Read now, so that a damaged record is reported before the long wait and not after it.
@@ -97,23 +98,18 @@ def _run_trials(
     return folder, [store.read(case.key) for case in cases]
 
 
-def _prepare(cases: Sequence[Case]) -> None:
-    """Show a bad setting before anything is written, and fill the workers' cache of kernels."""
-    for case in {case.trial.method.estimator.likelihood: case for case in cases}.values():
-        with closing(build_trial(case.trial).robot):
-            pass
-
-
 def _report(
     console: Console, settings: StudyCommandSettings, folder: Path, records: Sequence[Record]
 ) -> None:
     made = tables(records)
     write_tables(folder, records, made)
-    for lines in made.values():
+    # With several variants, the table by head would fill several screens.
+    compared = made.get("overall", [])
+    for lines in [compared] if len(compared) > 1 else made.values():
         print_table(console, lines)
     with console.status("Drawing"):
         write_pictures(folder, records, settings)
-    console.print(f"\nTables, with intervals, and all else are in {folder}", soft_wrap=True)
+    console.print(f"\nResults are in {folder}", soft_wrap=True)
     if errors := [record.row["error"] for record in records if record.row.get("error")]:
         message = f"{len(errors)} of {len(records)} trials crashed. The first: {errors[0]}"
         warnings.warn(message, stacklevel=1)

@@ -165,12 +165,12 @@ def _plan(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
     best = rollouts[:_PATHS] if costs is None else rollouts[np.argsort(costs)[:_PATHS]]
     paths = shifted(best[:, spaced(best.shape[1], _PATH_POINTS)], trial.tool.seat)[..., :2]
     head = next((part for part in trial.objects if part.name == belief.shape), None)
-    believed = [] if head is None or belief.pose is None else 1e3 * head.placed(belief.pose)
+    believed = np.empty(0) if head is None or belief.pose is None else head.placed(belief.pose)
     return {
         "t_s": _plain(sample.reading.t - samples[0].reading.t),
         "shape": belief.shape,
         "tool_mm": _plain(1e3 * trial.tool.outline.placed(sample.reading.pose), 2),
-        "belief_mm": _plain(believed, 2),
+        "belief_mm": _plain(1e3 * believed, 2),
         "paths_mm": _plain(1e3 * paths, 2),
     }
 

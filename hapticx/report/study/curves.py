@@ -38,7 +38,7 @@ def error_evolution(records: Sequence[Record]) -> Figure:
         ax.fill_between(t, low, high, color=shape_colour(0), alpha=0.2, linewidth=0)
         ax.plot(t, middle, color=shape_colour(0), label="Error")
         ax.plot(t, reported, "--", color=INK, linewidth=1, label="Reported standard deviation")
-        ax.set(xlabel="Time (s)", ylabel="mm", xlim=(0, max(t[-1], 1)), ylim=(0.01, 50))
+        ax.set(xlabel="Time (s)", ylabel="mm", xlim=(0, max(t[-1], 1)), ylim=(0.003, 50))
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")
     add_legend(figure)

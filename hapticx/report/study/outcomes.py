@@ -25,7 +25,8 @@ _GROUP = 0.84  # of the distance between two heads
 def confusion(records: Sequence[Record]) -> Figure:
     """How often each head was given each name, for each experiment."""
     groups = grouped(records, "experiment")
-    size = (4.4, 3.6) if len(groups) > 1 else (7.0, 5.0)
+    rows = max(len(grouped(trials, "truth")) for trials in groups.values())
+    size = 4.4, 1.0 + 0.55 * rows
     figure, axes = panels("Confusion matrix: number of trials", len(groups), 2, size)
     for ax, ((experiment,), trials) in zip(axes, groups.items(), strict=True):
         pairs = Counter((trial.row["truth"], _answer(trial)) for trial in trials)
@@ -34,7 +35,7 @@ def confusion(records: Sequence[Record]) -> Figure:
         names = list(dict.fromkeys([*candidates, *sorted(name for _, name in pairs)]))
         counts = np.array([[pairs[truth, name] for name in names] for truth in truths])
         shares = counts / counts.sum(axis=1, keepdims=True)
-        ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+        ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
         for (i, j), count in np.ndenumerate(counts):
             colour = PAPER if shares[i, j] > 0.55 else INK
             ax.text(j, i, str(count), ha="center", va="center", color=colour)
@@ -65,7 +66,7 @@ def wrench_boxes(records: Sequence[Record]) -> Figure:
                 label=variant,
             )
         ax.set_ylabel(label)
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.1 * max([1e-3, *column(records, name)]))
     add_legend(figure, 4)
     return figure
 
@@ -76,9 +77,11 @@ def loosened_bars(records: Sequence[Record]) -> Figure:
     figure, (ax,) = panels(title, 1, size=(_width(records), 3.8))
     for x, width, colour, variant, trials in _slots(ax, records):
         share = loosened(trials)
-        ax.bar(x, 100 * (share.value or 0), 0.9 * width, color=colour, label=variant)
-        ax.vlines(x, 100 * (share.low or 0), 100 * (share.high or 0), INK, linewidth=0.8)
-    ax.set(ylabel="Loosened (%)", ylim=(0, 103))
+        value, low, high = (100 * (part or 0) for part in (share.value, share.low, share.high))
+        ax.bar(x, value, min(0.9 * width, 0.4), color=colour, alpha=0.85, label=variant)
+        errors = [[value - low], [high - value]]
+        ax.errorbar(x, value, errors, fmt=".", color=INK, linewidth=0.8, capsize=2)
+    ax.set(ylabel="Loosened (%)", ylim=(-2, 103))
     add_legend(figure, 4)
     return figure
 

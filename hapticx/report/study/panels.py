@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -52,11 +53,10 @@ def shape_colours(records: Sequence[Record]) -> dict[str, str]:
 
 def add_legend(figure: Figure, across: int = 6) -> None:
     """One legend beneath all panels, with each label once."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=across, frameon=False
-        )
+        legend = list(entries.values()), list(entries)
+        figure.legend(*legend, loc="outside lower center", ncols=across, frameon=False)

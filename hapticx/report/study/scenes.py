@@ -35,6 +35,7 @@ def error_ellipses(records: Sequence[Record]) -> Figure:
         ax.plot(0, 0, "+", color=INK, markersize=11, label="Truth")
         ax.set(xlabel="Along the tool (mm)", ylabel="Across it (mm)", aspect="equal")
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        ax.locator_params(nbins=5)
     add_legend(figure)
     return figure
 
@@ -54,12 +55,13 @@ def rollouts(records: Sequence[Record]) -> Figure:
         ax.fill(*(plan["tool_mm"] - centre).T, color="#9fb0c3", alpha=0.45, lw=0, label="Tool")
         ax.fill(*(head - centre).T, fill=False, color=TRUTH, linewidth=2, label="Truth")
         if plan["belief_mm"]:
-            ax.fill(*(plan["belief_mm"] - centre).T, fill=False, color=INK, label="Estimate")
+            belief = plan["belief_mm"] - centre
+            ax.fill(*belief.T, fill=False, color=INK, linestyle="--", label="Estimate")
         ax.plot(*paths[1:].T, color=MUTED, alpha=0.5, linewidth=0.7, label="Sampled")
         ax.plot(*paths[0].T, color=PLAN, linewidth=2, label="Best")
         points = np.vstack([paths.reshape(-1, 2), head - centre])
         low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-        (x, y), reach = (low + high) / 2, (high - low).max() / 2 + 12
+        (x, y), reach = (low + high) / 2, (high - low).max() / 2 + 20
         ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
         ax.set(xlabel="x (mm)", ylabel="y (mm)")
         note = f"seed {trial.row['seed']}, {plan['t_s']:.1f} s, believes {plan['shape']}"

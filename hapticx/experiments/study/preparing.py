@@ -1,0 +1,29 @@
+"""What is done once, before a study's trials go to its workers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import warp as wp
+
+from hapticx.estimation.kernels import normal_equations
+from hapticx.experiments.simulation import build_trial
+from hapticx.experiments.study.design import Case
+from hapticx.physics.fused.kernels.equilibrium import equilibrium_kernel
+from hapticx.physics.fused.kernels.proximity import gaps
+from hapticx.physics.fused.kernels.rollout import rollout_kernel
+
+
+def prepare(cases: Sequence[Case]) -> None:
+    """Raise for a setting that every trial would fail on, and fill the cache of kernels.
+
+    With an empty cache, each worker would otherwise compile the same kernels.
+    """
+    trial = build_trial(cases[0].trial)
+    trial.robot.close()
+    device = trial.settings.device
+    # The block size is part of the cache's key, and a CPU launch always has one thread.
+    block = 1 if device == "cpu" else None
+    solvers = equilibrium_kernel(wp.float64), rollout_kernel(wp.float64)
+    for kernel in (gaps, normal_equations, *solvers):
+        wp.load_module(kernel.module, device, block_dim=block)
