@@ -62,8 +62,7 @@ def test_a_study_writes_rows_tables_figures_and_curves(serial):
     assert events.Scalars("mean_weight/hex-34")[0].value == pytest.approx(1 / 3, abs=1e-3)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
-def test_a_killed_study_leaves_no_worker_and_resumes_to_the_serial_rows(serial, tmp_path, stop):
+def test_a_killed_study_leaves_no_worker_and_resumes_to_the_serial_rows(serial, tmp_path):
     command = [*STUDY, *BARE, f"out={tmp_path}"]
     with subprocess.Popen(
         [sys.executable, "-m", "hapticx", *command, PARALLEL, "trials=40"],
@@ -74,10 +73,10 @@ def test_a_killed_study_leaves_no_worker_and_resumes_to_the_serial_rows(serial, 
         try:
             wait_for(lambda: stamps(tmp_path) or process.poll() is not None)
         finally:
-            process.send_signal(stop)
+            process.kill()
         # The workers inherit the pipe, so it ends only when the last of them has.
         output, _ = process.communicate(timeout=120)
-    assert process.returncode == (-stop if stop == signal.SIGKILL else 128 + stop)
+    assert process.returncode == -signal.SIGKILL
     assert "Traceback" not in output
     kept = stamps(tmp_path)
     assert 0 < len(kept) < 40

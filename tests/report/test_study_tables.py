@@ -73,7 +73,7 @@ def test_each_overall_rate_counts_the_trials_that_it_should():
         "identified": (3, 4),
         "loosened": (1, 2),
         "success": (3, 5),
-        "inside_ellipse": (3, 5),
+        "inside_ellipse": (3, 4),
         "unknown": (1, 5),
         "wrongly_turned": (1, 3),
         "crashed": (1, 5),

@@ -25,5 +25,6 @@ def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
         if traced := [trial for trial in trials if trial.trace]:
             yield f"{folder}weights", curves.weight_evolution(traced)
             yield f"{folder}errors", curves.error_evolution(traced)
-            yield f"{folder}ellipses", scenes.error_ellipses(traced)
             yield f"{folder}rollouts", scenes.rollouts(traced)
+        if located := [trial for trial in trials if "miss_mm" in trial.scene]:
+            yield f"{folder}ellipses", scenes.error_ellipses(located)

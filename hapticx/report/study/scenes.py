@@ -16,14 +16,14 @@ _CHI2_95 = -2 * math.log(0.05)
 
 
 def error_ellipses(records: Sequence[Record]) -> Figure:
-    """Each trial's final estimate and 95 % ellipse, with the truth at the origin."""
+    """Each trial's final estimate and 95 % ellipse, with the truth at the origin. All have one."""
     title = "Final estimates and their 95% ellipses, in the axes of the tool at the start"
     figure, heads = head_panels(title, records, (3.6, 3.5))
     angles = np.linspace(0, 2 * np.pi, 65)
     circle = np.array([np.cos(angles), np.sin(angles)])
     for ax, trials in heads:
         reach = 0.1
-        for trial in (trial for trial in trials if "miss_mm" in trial.scene):
+        for trial in trials:
             miss = np.array(trial.scene["miss_mm"], dtype=float)
             variances, axes = np.linalg.eigh(np.array(trial.scene["covariance_mm2"], dtype=float))
             ring = miss[:, None] + axes * np.sqrt(_CHI2_95 * np.maximum(variances, 0)) @ circle

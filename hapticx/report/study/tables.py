@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from hapticx.report.study.intervals import Measure, greatest, mean, median, rate
 from hapticx.report.study.record import TURNED_DEG, Record, column, grouped, is_friction
@@ -56,10 +57,13 @@ def loosened(records: Sequence[Record]) -> Measure:
     return rate([r.row["loosened"] for r in records if r.row["condition"] == "matched"])
 
 
+def _listed(records: Sequence[Record]) -> list[dict[str, Any]]:
+    return [record.row for record in records if record.row["condition"] != "unlisted"]
+
+
 def _rates(records: Sequence[Record]) -> Line:
-    listed = [record.row for record in records if record.row["condition"] != "unlisted"]
     return {
-        "identified": rate([row["identified"] for row in listed]),
+        "identified": rate([row["identified"] for row in _listed(records)]),
         "loosened": loosened(records),
         "success": rate([record.row["success"] for record in records]),
     }
@@ -84,7 +88,7 @@ def _headlines(records: Sequence[Record]) -> Line:
         "median_position_error_mm": median(column(records, "position_error_mm")),
         "peak_force_N": greatest(column(records, "peak_force_N")),
         "task_time_s": mean(column(records, "task_time_s")),
-        "inside_ellipse": rate([row["inside_ellipse"] for row in rows]),
+        "inside_ellipse": rate([row["inside_ellipse"] for row in _listed(records)]),
         "median_semi_axis_mm": median(column(records, "ellipse_semi_axis_mm")),
         "unknown": rate([row["outcome"] == "unknown" for row in rows]),
         "wrongly_turned": rate([abs(a) >= TURNED_DEG for a in column(untouchable, "turned_deg")]),
