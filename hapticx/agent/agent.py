@@ -161,7 +161,8 @@ class Agent:
 
 def _concluded(result: Result, ending: Ending) -> Result:
     if ending.outcome == "unknown":
-        reason = result.reason or f"The touches do not bear out {result.shape}, the best candidate."
+        doubt = f"The touches do not bear out {result.shape}, the best candidate."
+        reason = ending.reason or result.reason or doubt
         return Result(None, result.weights, outcome="unknown", reason=reason)
     return dataclasses.replace(
         result, outcome=ending.outcome, reason=ending.reason or result.reason

@@ -22,7 +22,7 @@ from hapticx.physics import Friction, Impedance, OutlineContact, Potential, roll
 from hapticx.planning.probes import Prober
 from hapticx.planning.routes import Obstacles, Route, paced
 
-_BUDGET = 12_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
+_BUDGET = 10_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
 _PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
 _MARGIN = 1e-3  # m of clearance that is never trusted
 _USUAL_FRICTION = 0.4

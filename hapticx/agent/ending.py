@@ -8,7 +8,7 @@ from hapticx.estimation.result import Outcome
 
 
 class Ending(NamedTuple):
-    """An outcome, and one sentence on why if the task was aborted."""
+    """An outcome, and one sentence on why if it was not the usual way."""
 
     outcome: Outcome
     reason: str | None = None

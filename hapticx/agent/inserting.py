@@ -53,7 +53,9 @@ def insert(context: Context) -> Steps[bool]:
         return jammed_for > 0.05
 
     for remaining in range(_HORIZONS, 0, -1):
-        route = context.route(_plan(context, target), obstacles)
+        goals = _plan(context, target)
+        yield
+        route = context.route(goals, obstacles)
         part = len(route.travel) // remaining
         speed = 0.0 if remaining == _HORIZONS else 2 * motion.touch_speed
         if (yield from arm.follow(Route(*(row[:part] for row in route)), jammed, speed)):

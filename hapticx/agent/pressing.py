@@ -10,7 +10,7 @@ import numpy as np
 
 from hapticx.agent.arm import Steps
 from hapticx.agent.context import Context
-from hapticx.agent.ending import NOTHING_THERE, SLIPPED, Ending
+from hapticx.agent.ending import NOTHING_THERE, Ending
 from hapticx.agent.touching import approach, reach, withdraw
 from hapticx.agent.turning import turn
 from hapticx.geometry.se2 import Array, rotation, shifted, wrap
@@ -55,7 +55,7 @@ def insert_and_learn(context: Context) -> Steps[Ending]:
         believed = belief.shape if sure and (stop != "astray" or belief.shape == believed) else -1
         late = elapsed > _PATIENCE * allowed
         if fit == "matched" and stop == "home" and (sure or late):
-            return (yield from _loosen(context))
+            return (yield from turn(context))
         if fit != "matched" and (late or (confirmed and elapsed > allowed)):
             return Ending(fit)
         if elapsed > _OVERTIME * allowed:
@@ -90,11 +90,7 @@ def _blindly(context: Context) -> Steps[Ending]:
     # The estimate is too rough to say whether the tool is seated, so any grip on the head will do.
     if _error(context, _grip(context, heading))[0] > context.tool.reach:
         return Ending("aborted", "The tool jammed at the mouth of its jaws.")
-    return (yield from _loosen(context))
-
-
-def _loosen(context: Context) -> Steps[Ending]:
-    return Ending("loosened") if (yield from turn(context)) else SLIPPED
+    return (yield from turn(context))
 
 
 def _grip(context: Context, heading: float) -> Array:

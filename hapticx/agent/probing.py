@@ -8,7 +8,7 @@ import numpy as np
 
 from hapticx.agent.arm import Steps
 from hapticx.agent.context import Context
-from hapticx.agent.ending import NOTHING_THERE, SLIPPED, Ending
+from hapticx.agent.ending import NOTHING_THERE, Ending
 from hapticx.agent.inserting import insert
 from hapticx.agent.touching import approach, feel, reach, withdraw
 from hapticx.agent.turning import turn
@@ -38,7 +38,7 @@ def probe_then_insert(context: Context) -> Steps[Ending]:
         seated = yield from insert(context)
         yield from context.think(context.estimator.update())
         if seated and context.belief.shape == shape and _credible(context):
-            return Ending("loosened") if (yield from turn(context)) else SLIPPED
+            return (yield from turn(context))
         context.phase = "explore"
         yield from withdraw(context, 1e-3)
     return Ending("aborted", f"The tool jammed in each of {_INSERTIONS} insertions.")
@@ -63,10 +63,12 @@ def _explore(context: Context, least: int) -> Steps[bool]:
         if strikes == _STRIKES:
             return False
         yield
-        probe = context.prober.choose(
+        choice = context.prober.choose(
             arm.goal, arm.headings(0.08), context.belief, estimator.deviation, context.obstacles()
         )
+        probe = yield from context.think(choice)
         context.show(probe.candidates, -probe.scores)
+        yield
         if (yield from reach(context, probe.path)):
             slide = estimator.friction is None and _spread(context)[0] < 4 * _POSITION
             yield from feel(context, probe.normal if slide else None)
@@ -83,7 +85,7 @@ def _spread(context: Context) -> tuple[float, float]:
 def _credible(context: Context) -> bool:
     """Whether the best shape is more likely than all else, other shapes of head included."""
     deviation = context.estimator.deviation
-    plausible = deviation is None or deviation.evidence > context.method.probes.evidence / 2
+    plausible = deviation is None or deviation.evidence > context.method.probes.evidence / 3
     return plausible and context.belief.shape_weights.max() > 0.5
 
 

@@ -6,26 +6,33 @@ import numpy as np
 
 from hapticx.agent.arm import Steps
 from hapticx.agent.context import Context
+from hapticx.agent.ending import SLIPPED, Ending
 from hapticx.estimation.sensing import Sample
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.se2 import Array, rotation
 
 _SLIPPED = 0.3  # rad that the tool may get ahead of the screw, beyond its play
+_GRIP = 0.1  # N·m; more than friction in the throat can give
+_NARROWER = 8e-4, 4e-3  # m; a head that is gripped between these widths late is another head
 
 
 def play(head: Outline, grip: float, opening: float) -> float:
     """rad that jaws ``opening`` m apart turn from the heading ``grip`` until both touch."""
     angles = np.linspace(0, np.pi / 3, 241)
     across = np.stack([-np.sin(grip + angles), np.cos(grip + angles)])
-    return float(angles[np.argmax(np.ptp(head.corners @ across, axis=0) >= opening)])
+    widths = np.ptp(head.corners @ across, axis=0)
+    return float(angles[np.argmax(widths >= min(opening, widths.max() - 1e-9))])
 
 
-def turn(context: Context) -> Steps[bool]:
-    """Turn counter-clockwise about the believed axis; false if the screw does not follow."""
+def turn(context: Context) -> Steps[Ending]:
+    """Turn counter-clockwise about the believed axis, unless the jaws find another head."""
     arm, belief, motion = context.arm, context.belief, context.method.motion
     context.phase, context.listening = "turn", False
     found, start = belief.pose, arm.seat
-    slack = play(context.heads[belief.shape], start[2] - found[2], context.tool.opening)
+    head, opening = context.heads[belief.shape], context.tool.opening
+    slack, late, latest = (play(head, start[2] - found[2], opening + w) for w in (0, *_NARROWER))
+    # The jaws are a gauge that no error of the arm upsets. The paper's method does not use it.
+    gauging = context.estimator.deviation is not None
     # Soft in position and stiff in angle: the jaws apply a couple, and find the axis themselves.
     arm.gains = context.firm * (0.6, 0.6, 2.5)
     inward = arm.offset(motion.press * rotation(start[2])[:, 0])[:2]
@@ -45,9 +52,14 @@ def turn(context: Context) -> Steps[bool]:
             felt = swept
         # Jaws that turn in empty air have lost the head, whatever the tracker says.
         if swept > motion.turn + slack + _SLIPPED or swept > max(felt, slack) + _SLIPPED:
-            return False
+            return SLIPPED
+        if gauging and arm.wrench[2] < -_GRIP:
+            if late < swept < latest:
+                yield from _release(context, swept)
+                return Ending("unknown", f"The jaws found the head narrower than {head.name}.")
+            gauging = False
         # The jaws close their play slowly, so that they do not strike the head.
-        gripped |= arm.wrench[2] < -0.08 or swept > slack + 0.05
+        gripped |= arm.wrench[2] < -_GRIP or swept > (latest if gauging else slack + 0.05)
         wanted = motion.turn_speed * (1.0 if gripped else 0.35)
         speed = min(speed + 5 * motion.turn_speed * arm.dt, wanted)
         angle += speed * arm.dt
@@ -61,10 +73,17 @@ def turn(context: Context) -> Steps[bool]:
                 context.estimator.track(_as_at_last(batch, found[:2], guess[2] > found[2]), guess)
             )
             batch = []
+    yield from _release(context, slack)
+    return Ending("loosened")
+
+
+def _release(context: Context, slack: float) -> Steps[None]:
+    """Take the load off, and turn back by ``slack`` rad so that the jaws come free."""
+    arm = context.arm
     yield from arm.glide(arm.seat, 0.06)
     yield from arm.wait(0.06)
-    yield from arm.glide(arm.seat - (0, 0, slack), 0.05 + 2 * slack / motion.turn_speed)
-    return True
+    duration = 0.05 + 2 * slack / context.method.motion.turn_speed
+    yield from arm.glide(arm.seat - (0, 0, slack), duration)
 
 
 def _as_at_last(batch: list[Sample], axis: Array, driven: bool) -> list[Sample]:

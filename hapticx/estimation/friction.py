@@ -14,6 +14,7 @@ from hapticx.geometry.se2 import Array, wrap
 _SPAN = 0.08  # s over which a velocity is measured
 _SLIP = 4e-4  # m in that time; several times the pose's noise
 _FEWEST = 3
+_MOST = 1.5  # a force that is tilted more than this belongs to another contact
 
 
 class Slides:
@@ -55,7 +56,7 @@ class Slides:
         return keys
 
     def coefficient(self, keys: Array, contacts: Contacts, noise: float) -> float | None:
-        """The median over the stretches that truly slid; ``None`` if there are too few.
+        """The weighted median over the stretches that truly slid; ``None`` if there are too few.
 
         Args:
             keys: From :meth:`keyframes`.
@@ -75,8 +76,11 @@ class Slides:
             & (np.abs(slip.imag) > np.maximum(_SLIP, 2.5 * np.abs(slip.real)))
             & (np.abs(contacts.gap[:, 1]) < 4 * noise)
             & (force.real > 20 * keys[:, FORCE_NOISE])
+            & (np.abs(force.imag) < _MOST * force.real)
         )
         if slid.sum() < _FEWEST:
             return None
         ratios = -np.sign(slip.imag[slid]) * force.imag[slid] / force.real[slid]
-        return max(float(np.median(ratios)), 0.0)
+        # A light contact that slides fast is mostly impacts, and tells little.
+        weights = force.real[slid] ** 2
+        return max(float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf")), 0.0)

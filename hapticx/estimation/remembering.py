@@ -105,6 +105,8 @@ class RememberingEstimator(Estimator):
         for sample in (samples[0], *samples, samples[-1]):
             memory.add(sample)
         keys = self.proximity.tensor(np.vstack(memory.keyframes(self._tare.noise)))
+        if not len(keys):
+            return pose
         start = self._states[self.belief.best][None].clone()
         start[0, :3] = self.proximity.tensor(pose)
         # The screw turns on its axis: all but the angle is held to what the touches found.
@@ -147,7 +149,7 @@ class RememberingEstimator(Estimator):
         keys = torch.cat([touches, self._sketch(free, effort * _SKETCH)])
         blurred = partial(self._likelihood, keys, max(self._size / 40, self._noise))
         costs = []
-        for part in torch.arange(len(shapes), device=shapes.device).split(1 + 20_000 // len(keys)):
+        for part in torch.arange(len(shapes), device=shapes.device).split(1 + 4_000 // len(keys)):
             costs.append(blurred(states[part], shapes[part]).cost)
             yield len(part) * len(keys)
         keep = cheapest(shapes, torch.cat(costs), effort * settings.particles)

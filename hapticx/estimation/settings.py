@@ -46,7 +46,7 @@ class EstimatorSettings:
     iterations: int = 8
     tare: bool = True
     most_friction: float = 0.7
-    arm_error: float = 2.5e-4
+    arm_error: float = 3e-4
     keyframes: int = 192
     memory: bool = True
     free_space: bool = True

@@ -13,6 +13,7 @@ from torch import Tensor
 from hapticx.checks import check_fields
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.deviation import Deviation
+from hapticx.estimation.solver import Work
 from hapticx.geometry.se2 import Array, shifted
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
@@ -21,7 +22,8 @@ from hapticx.planning.routes import Obstacles, detours, lever, paced
 _SITES = 96  # points of an outline that a probe may aim at
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
 _RESOLUTIONS = (0.4e-3, 1.5e-3, 5e-3)  # m; far-apart outcomes are worth more than close ones
-_FINALISTS = 10  # candidates whose time is worked out in full
+_SWEEP, _SLICE = 12, 24  # contact queries that a rollout counts as; motions between two pauses
+_FINALISTS = 8  # candidates whose time is worked out in full
 _TOUCH_TIME = 0.5  # s to press, let go and think
 
 
@@ -100,19 +102,18 @@ class Prober:
         belief: Belief,
         deviation: Deviation | None,
         obstacles: Obstacles,
-    ) -> Probe:
+    ) -> Work[Probe]:
         """The next probe from ``seat`` ``(3,)``, keeping its heading within ``headings`` (rad)."""
         poses, shapes, spreads = self._hypotheses(belief)
         paths = self._candidates(seat, headings, poses, shapes, spreads, obstacles)
         proximity, (touch, free) = self._proximity, self._speeds
-        swept = proximity.sweep(
-            proximity.tensor(paths),
-            proximity.tensor(self._tool.seat),
-            lever(self._tool),
-            proximity.tensor(poses),
-            torch.tensor(shapes, device=proximity.device),
-            float(obstacles.margins.min()) + 1e-3,
-        )
+        hypotheses = proximity.tensor(poses), torch.tensor(shapes, device=proximity.device)
+        seat_in_tool, near = proximity.tensor(self._tool.seat), obstacles.margins.min() + 1e-3
+        parts = []
+        for some in proximity.tensor(paths).split(_SLICE):
+            parts.append(proximity.sweep(some, seat_in_tool, lever(self._tool), *hypotheses, near))
+            yield _SWEEP * len(some) * len(poses)
+        swept = Sweep(*map(torch.cat, zip(*parts, strict=True)))
         gain = _discrimination(swept).cpu().numpy()
         travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
         firm = np.interp(rate, [0.1, 0.4], [0, 1])
@@ -124,15 +125,16 @@ class Prober:
         # Squared, or many cheap touches of what is known would beat one of what is not.
         scores = gain**2 / (_TOUCH_TIME + (travel / (0.6 * free) + creep / touch).mean(axis=1))
 
-        def paced_score(path: int) -> float:
-            route = paced(self._tool, proximity, paths[path], obstacles, touch, free)
-            time = np.interp(travel[path], route.travel, route.times).mean()
-            return float(gain[path] ** 2 / (_TOUCH_TIME + time))
-
         if self._settings.choice == "random":
             best = int((firm[:, 0] * self._random.random(len(paths))).argmax())
-        else:
-            best = max(np.argsort(-scores)[:_FINALISTS].tolist(), key=paced_score)
+            return Probe(paths[best], normal[best, 0], paths, scores)
+        finalists = {}
+        for path in np.argsort(-scores)[:_FINALISTS].tolist():
+            route = paced(self._tool, proximity, paths[path], obstacles, touch, free)
+            time = np.interp(travel[path], route.travel, route.times).mean()
+            finalists[path] = gain[path] ** 2 / (_TOUCH_TIME + time)
+            yield len(route.poses) * len(obstacles.poses) // 2
+        best = max(finalists, key=finalists.__getitem__)
         return Probe(paths[best], normal[best, 0], paths, scores)
 
     def _hypotheses(self, belief: Belief) -> tuple[Array, np.ndarray, Array]:

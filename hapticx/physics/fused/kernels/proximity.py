@@ -82,21 +82,34 @@ def nearest(bodies: Bodies, body: int, tool: vec3, pose: vec3, ceiling: real, ba
     least, where = ceiling, int(-1)
     gaps, indices = Gaps(FAR), Indices(-1)
     to_tool, to_object = facing(tool), facing(pose)
-    turn = unturned(to_tool, to_object)
-    shift = unturned(to_tool, xy(pose) - xy(tool))
-    if distance_to(bodies, 0, shift) - bodies.radii[body] > ceiling:
+    middle = distance_to(bodies, 0, unturned(to_tool, xy(pose) - xy(tool)))
+    if middle - bodies.radii[body] > ceiling:
         return least, where, gaps, indices
+    turn = unturned(to_object, to_tool)
+    shift = unturned(to_object, xy(tool) - xy(pose))
+    # The tool's points go first: most are ruled out by the object's circle, without a look-up,
+    # and the gap that they find culls the object's own.
     for side in range(2):
-        span = bodies.spans[wp.where(side == 0, body, 0)]
-        field = wp.where(side == 0, 0, body)
+        span = bodies.spans[wp.where(side == 0, 0, body)]
+        field = wp.where(side == 0, body, 0)
+        radius = bodies.radii[field]
         clear_to = -FAR
         last, last_slot = vec2(FAR), int(0)
-        for i in range(span[0], span[1]):
+        i = span[0] - 1
+        while i + 1 < span[1]:
+            i += 1
+            if i + 8 < span[1] and bodies.points[i + 8][2] < clear_to:
+                i += 8
+                continue
             entry = bodies.points[i]
             if entry[2] < clear_to:
                 continue
             point = vec2(entry[0], entry[1])
-            gap = distance_to(bodies, field, turned(turn, point) + shift)
+            there = turned(turn, point) + shift
+            wanted = wp.where(band > real(0), wp.max(least, real(0)) + band, least)
+            gap = wp.length(there) - radius
+            if gap < wanted:
+                gap = distance_to(bodies, field, there)
             if gap < least:
                 least, where = gap, i
             spare = gap - wp.where(band > real(0), wp.max(least, real(0)) + band, least)
