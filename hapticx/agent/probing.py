@@ -28,8 +28,10 @@ def probe_then_insert(context: Context) -> Steps[Ending]:
         return NOTHING_THERE
     context.phase = "explore"
     yield from feel(context)
+    probes = context.method.probes.most
     for attempt in range(_INSERTIONS):
-        if not (yield from _explore(context, least=min(attempt, 1))):
+        least, most = (1, max(probes // 4, 1)) if attempt else (0, probes)
+        if not (yield from _explore(context, least, most)):
             return Ending("unknown")
         shape = context.belief.shape
         if (fit := context.tool.fit(context.heads[shape])) != "matched":
@@ -44,11 +46,11 @@ def probe_then_insert(context: Context) -> Steps[Ending]:
     return Ending("aborted", f"The tool jammed in each of {_INSERTIONS} insertions.")
 
 
-def _explore(context: Context, least: int) -> Steps[bool]:
-    """Probe at least ``least`` times, and on until the head is known; false if none fits."""
+def _explore(context: Context, least: int, most: int) -> Steps[bool]:
+    """Probe ``least`` to ``most`` times, until the head is known; false if none fits."""
     arm, estimator = context.arm, context.estimator
     strikes = 0
-    for count in range(context.method.probes.most):
+    for count in range(most):
         yield from context.think(estimator.update())
         if estimator.belief is None:
             # The touch was too brief to learn from: make it again.

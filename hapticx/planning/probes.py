@@ -35,7 +35,7 @@ class ProbeSettings:
         choice: ``information`` takes the best candidate; ``random`` any that should touch.
         candidates: Motions rolled out for each probe.
         hypotheses: Drawn from the belief to roll them out on.
-        most: Probes before the agent settles for what it has.
+        most: Probes before the agent settles for what it has; a quarter as many after a jam.
         certainty: Probability of the best shape that is enough to act on.
         evidence: nats by which that shape must also beat the shapes that merely resemble it.
         size_error: m to which the object's size must have been measured.

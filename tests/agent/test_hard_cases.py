@@ -1,0 +1,83 @@
+"""Heads, cells and arms that the agent was not told about."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hapticx.experiments.simulation import NOISES, TrialSettings, build_trial
+from hapticx.robots.mujoco_plant import MujocoRobot, MujocoSettings
+
+EXP1 = TrialSettings(tool="spanner-34", objects=("hex-36", "hex-34", "squ-19"), seed=7)
+
+
+@pytest.mark.parametrize("truth", ["hex-33", "hex-38", "squ-33", "flw-33"])
+def test_a_head_outside_the_list_is_unknown_and_not_turned(truth):
+    result, marks = build_trial(replace(EXP1, truth=truth)).run()
+    assert (result.shape, result.pose, result.outcome) == (None, None, "unknown")
+    assert abs(marks.turned) < math.radians(2)
+
+
+def test_a_rough_cell_costs_only_accuracy_which_the_covariance_admits():
+    result, marks = build_trial(replace(EXP1, noise=NOISES["rough"])).run()
+    assert result.outcome == "loosened"
+    assert marks.position_error < 1e-3
+    assert marks.inside_ellipse
+    assert marks.friction_error < 0.1
+
+
+@pytest.mark.parametrize(
+    "arm",
+    [
+        MujocoSettings(mass=4, inertia=0.04, damping_ratio=0.6, rate=30),
+        MujocoSettings(mass=0.4, inertia=0.003, damping_ratio=2, rate=100),
+    ],
+)
+def test_mass_damping_and_rate_need_no_tuning(arm):
+    _, marks = build_trial(replace(EXP1, mujoco=arm)).run()
+    assert marks.identified
+    assert marks.loosened
+    assert marks.peak_force < 10
+
+
+def test_a_wrench_that_chatters_between_samples_is_survived(monkeypatch):
+    mean, random = MujocoRobot._mean_wrench, np.random.default_rng(0)
+    monkeypatch.setattr(
+        MujocoRobot, "_mean_wrench", lambda robot: mean(robot) * (random.random() > 0.15)
+    )
+    assert build_trial(EXP1).run()[1].loosened
+
+
+def test_a_jam_is_backed_out_of_and_retried():
+    trial, phases = build_trial(EXP1), []
+    agent, robot, blocked = trial.agent, trial.robot, 0
+    while not agent.done:
+        t, pose, wrench = robot.read()
+        if not phases or phases[-1] != agent.snapshot.phase:
+            phases.append(agent.snapshot.phase)
+        # A chip in the way of the first insertion: two readings of force, and then it is gone.
+        if phases.count("insert") == 1 and phases[-1] == "insert" and blocked < 2:
+            wrench, blocked = (
+                wrench - 8 * np.array([np.cos(pose[2]), np.sin(pose[2]), 0]),
+                blocked + 1,
+            )
+        robot.apply(*agent.step(t, pose, wrench))
+    assert phases.count("insert") >= 2
+    assert agent.result.outcome == "loosened"
+    assert robot.truth().turned > math.radians(30)
+
+
+def test_an_early_lead_of_the_wrong_shape_is_overturned():
+    leaders, overturned = [], 0
+
+    def note(sample):
+        result = sample.snapshot.result
+        if result.shape is not None and max(result.weights.values()) > 0.5:
+            leaders.append(result.shape)
+
+    for truth in EXP1.objects:
+        leaders.clear()
+        assert build_trial(replace(EXP1, truth=truth)).run([note])[1].identified
+        overturned += set(leaders) != {truth}
+    assert overturned
