@@ -1,5 +1,6 @@
 """Set-up that every test shares."""
 
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,32 @@ import torch
 
 # The tensors are small, so torch's threads only contend with those of the kernels.
 torch.set_num_threads(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-cuda", action="store_true", help="fail if there is no CUDA device")
+
+
+def pytest_configure(config):
+    if config.getoption("--require-cuda") and not torch.cuda.is_available():
+        raise pytest.UsageError(f"--require-cuda: torch {torch.__version__} finds no CUDA device.")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and not torch.cuda.is_available():
+        pytest.skip("needs a CUDA device")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, where pytest would print one for each test."""
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
+    for reason, count in reasons.items():
+        terminalreporter.line(f"{count} skipped: {reason.removeprefix('Skipped: ')}")
+
+
+@pytest.fixture(scope="session", params=["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
+def device(request):
+    return torch.device(request.param)
 
 
 @pytest.fixture(scope="session")

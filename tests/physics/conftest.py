@@ -1,20 +1,10 @@
-"""Devices, dtypes and a standard scene for the tests of the mechanics."""
+"""Dtypes, paths and a standard scene for the tests of the mechanics."""
 
 import pytest
 import torch
 
 from hapticx.geometry.parts import standard_part
 from hapticx.physics import Impedance, OutlineContact
-
-_CUDA = [
-    pytest.mark.gpu,
-    pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device"),
-]
-
-
-@pytest.fixture(scope="session", params=["cpu", pytest.param("cuda", marks=_CUDA)])
-def device(request):
-    return torch.device(request.param)
 
 
 @pytest.fixture(scope="session", params=[torch.float32, torch.float64], ids=["single", "double"])
