@@ -1,0 +1,1 @@
+"""hapticx beside its alternatives. Run ``python -m benchmarks`` from the checkout."""

@@ -1,0 +1,102 @@
+"""The peak memory of ``hapticx run``, and the agent's memory over ten minutes of contact."""
+
+from __future__ import annotations
+
+import dataclasses
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import psutil
+import torch
+
+from benchmarks.measure import Options, Row, number
+from benchmarks.scenes import HEADS, poked
+from hapticx.agent.agent import Agent
+from hapticx.agent.settings import METHODS, Limits
+from hapticx.geometry.parts import standard_part
+
+_RATE = 50  # Hz
+_MARKS = 10
+# A child's peak starts from its parent's size, so a small process stands between the two.
+_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def run_peak(options: Options) -> Iterator[Row]:
+    """A six-hypothesis trial through the command line, with all of its recording."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "hapticx", "run", "experiment=six"]
+        printed = subprocess.check_output(
+            [sys.executable, "-c", _PEAK, *command, f"device={options.device}"],
+            cwd=folder,
+            env={**os.environ, "OMP_NUM_THREADS": str(options.threads)},
+        )
+    peak = int(printed) * (1 if sys.platform == "darwin" else 1024)
+    yield Row(
+        work="Peak memory of `hapticx run experiment=six`",
+        measured="Resident, with recording",
+        figure=peak / 1e6,
+        unit="MB",
+        most=1500,
+        data={"bytes": peak},
+    )
+
+
+def hold(name: str, seconds: float, device: str) -> tuple[list[int], bool]:
+    """Resident bytes after each tenth of ``seconds`` in contact, and whether the agent kept on.
+
+    The readings are a log's touches, over and over with fresh noise. No candidate is matched, and
+    no belief is good enough, so the agent keeps estimating and planning.
+    """
+    scene, log = poked()
+    method = METHODS[name]
+    method = dataclasses.replace(
+        method,
+        probes=dataclasses.replace(method.probes, most=10**6, size_error=1e-9),
+        pressing=dataclasses.replace(method.pressing, time=2 * seconds),
+    )
+    heads, limits = [standard_part(each) for each in HEADS[1:]], Limits(time=2 * seconds)
+    agent = Agent(scene.tool, heads, scene.guess, method=method, limits=limits, device=device)
+    touches = np.flatnonzero(np.hypot(*log.wrench[:, :2].T) > 1.5).repeat(3)
+    rows = np.append(np.arange(10), np.resize(touches, round(seconds * _RATE)))
+    random, resident = np.random.default_rng(0), []
+    for part in np.array_split(np.arange(len(rows)), _MARKS):
+        for step in part.tolist():
+            pose = log.pose[rows[step]] + random.normal(0, 2e-5, 3)
+            agent.step(step / _RATE, pose, log.wrench[rows[step]])
+        resident.append(psutil.Process().memory_info().rss)
+    return resident, agent.snapshot.phase in ("explore", "insert")
+
+
+def run_contact(options: Options) -> Iterator[Row]:
+    """Each method in a fresh process. They run side by side, as nothing is timed."""
+    seconds = 1 if options.tiny else 600
+    work = partial(hold, seconds=seconds, device=str(options.device))
+    if options.tiny:
+        found = list(map(work, METHODS))
+    else:
+        context = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(len(METHODS), context, partial(torch.set_num_threads, 1)) as pool:
+            found = list(pool.map(work, METHODS))
+    for name, (resident, working) in zip(METHODS, found, strict=True):
+        yield Row(
+            work=f"Growth over {seconds} s of contact, `method={name}`",
+            measured=f"{resident[0] / 1e6:.1f} MB after {number(seconds / _MARKS)} s, "
+            f"{resident[-1] / 1e6:.1f} MB at the end",
+            figure=100 * (resident[-1] / resident[0] - 1),
+            unit="%",
+            most=2,
+            check="Still at work" if working else "The agent gave up early",
+            agrees=working,
+            data={"resident_bytes": resident},
+        )

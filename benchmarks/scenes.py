@@ -1,0 +1,47 @@
+"""The parts and the log that several benchmarks share."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from hapticx.estimation.log import Log
+from hapticx.geometry.parts import standard_part
+from hapticx.geometry.se2 import Array, shifted
+from hapticx.geometry.tool import Tool
+from hapticx.robots.mujoco_plant import MujocoRobot
+from hapticx.robots.scene import Scene, draw_scene
+
+TOOL = "spanner-34"
+HEADS = ("hex-34", "hex-36", "hex-30", "squ-19", "rec-20", "flw-33")
+
+# The heading (rad) and the sideways offset (m) of each poke.
+_POKES = ((0, 0.018), (-0.9, -0.015), (-0.4, 0.004), (0.5, -0.02), (1.1, 0.012))
+_FORCE = 5.0  # N at which a poke ends
+
+
+@functools.cache
+def poked(rounds: int = 1) -> tuple[Scene, Log]:
+    """A ``hex-30``, and a MuJoCo log of blind pokes at it: five new ones, 18 s, for each round."""
+    scene = draw_scene(Tool.from_outline(standard_part(TOOL)), standard_part("hex-30"), seed=3)
+    robot, stiffness = MujocoRobot(scene, seed=3), np.diag([800.0, 800.0, 10.0])
+    goal, rows = scene.start, []
+
+    def move(target: Array, steps: int, limit: float = np.inf) -> None:
+        nonlocal goal
+        for goal in np.linspace(goal, target, steps):  # noqa: B020
+            reading = robot.read()
+            rows.append((*reading, goal, stiffness))
+            robot.apply(goal, stiffness)
+            if np.hypot(*reading.wrench[:2]) > limit:
+                return
+
+    for lap in range(rounds):
+        for turn, side in _POKES:
+            aim = np.append(scene.guess, scene.start[2] + turn + 0.03 * lap)
+            back = shifted(aim, np.array([-0.16, side]))
+            move(back, 50)
+            move(shifted(aim, np.array([-0.09, side])), 100, _FORCE)
+            move(back, 50)
+    return scene, Log(*map(np.array, zip(*rows, strict=True)))
