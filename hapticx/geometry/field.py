@@ -77,7 +77,7 @@ class DistanceFields(nn.Module):
         layout = [(start, *table.shape[::-1]) for start, table in zip(starts, tables, strict=False)]
         for name, tensor in (
             ("values", torch.from_numpy(np.concatenate([table.ravel() for table in tables]))),
-            ("layout", torch.tensor(np.array(layout), dtype=torch.int32)),
+            ("layout", torch.from_numpy(np.array(layout, dtype=np.int32))),
             ("frames", torch.from_numpy(np.array(frames))),
         ):
             self.register_buffer(name, tensor, persistent=False)

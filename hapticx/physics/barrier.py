@@ -63,4 +63,5 @@ class Barrier(nn.Module):
 
 
 def _frozen_log(value: float) -> nn.Parameter:
-    return nn.Parameter(torch.tensor(math.log(value), dtype=torch.float64), requires_grad=False)
+    logarithm = torch.tensor(math.log(value), dtype=torch.float64, device="cpu")
+    return nn.Parameter(logarithm, requires_grad=False)

@@ -40,7 +40,7 @@ def checked(
 
 
 def _checked_shape(shape: Tensor | int, count: int | None) -> Tensor:
-    index = torch.as_tensor(shape)
+    index = shape if isinstance(shape, Tensor) else torch.as_tensor(shape, device="cpu")
     if index.is_floating_point() or index.dtype == torch.bool:
         raise InputError(f"shape must hold integers that index the objects, not {index.dtype}.")
     # On a GPU the check would stall the stream; there the kernels mark such elements invalid.

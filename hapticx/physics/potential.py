@@ -134,7 +134,7 @@ def _checked(stiffness: Tensor | ArrayLike) -> Tensor:
     if isinstance(stiffness, Tensor):
         matrix = stiffness if stiffness.is_floating_point() else stiffness.double()
     else:
-        matrix = torch.tensor(stiffness, dtype=torch.float64)
+        matrix = torch.tensor(stiffness, dtype=torch.float64, device="cpu")
     if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2]:
         raise InputError(
             f"The stiffness needs shape (..., N, N), not {tuple(matrix.shape)}. "

@@ -53,7 +53,9 @@ class Proximity:
         clouds = [contact_points(each, each.polygon.length / _FILLERS) for each in outlines]
         points = np.vstack([np.column_stack([c.points, c.arc, c.turns]) for c in clouds])
         ends = np.cumsum([0, *(len(cloud.arc) for cloud in clouds)])
-        spans = torch.tensor(np.column_stack([ends[:-1], ends[1:]]), dtype=torch.int32)
+        spans = torch.tensor(
+            np.column_stack([ends[:-1], ends[1:]]), dtype=torch.int32, device=device
+        )
         view(fields.values)  # starts Warp
         self.bodies = kernels.Bodies()
         for name, tensor, kind in (
@@ -61,7 +63,7 @@ class Proximity:
             ("layout", fields.layout, wp.vec3i),
             ("frames", fields.frames, wp.vec3d),
             ("points", self.tensor(points), wp.vec4d),
-            ("spans", spans.to(device), wp.vec2i),
+            ("spans", spans, wp.vec2i),
             ("radii", self.tensor([each.radius for each in outlines]), wp.float64),
         ):
             setattr(self.bodies, name, wp.from_torch(tensor, dtype=kind))
