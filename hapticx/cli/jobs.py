@@ -8,35 +8,21 @@ from __future__ import annotations
 import functools
 import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import torch
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.hydra import Hydra
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 from omegaconf import DictConfig
 
-from hapticx.checks import check_number
-from hapticx.cli.launch import sweep_overrides
+from hapticx.cli.launchers import NO_JOB_FOLDER, sweep_overrides, workers
 from hapticx.cli.worker import follow_parent
-from hapticx.errors import InputError
 from hapticx.experiments.study.design import Case
 from hapticx.experiments.study.recording import record_case, record_crash
 from hapticx.experiments.study.store import Store
 from hapticx.report.study.record import Record
-
-# What a launcher raises when one of its processes dies.
-_DEATHS = (TerminatedWorkerError,)
-
-
-def check_launcher(hydra: Hydra, overrides: Sequence[str]) -> None:
-    """Refuse the numbers among Hydra's own settings that a launch would fail on."""
-    config = hydra.compose_config("study", list(overrides), RunMode.MULTIRUN).hydra
-    if config.launcher.get("n_jobs") == 0:
-        raise InputError("hydra.launcher.n_jobs must be 1 or more, or -1 for every core.")
-    if (most := config.sweeper.get("max_batch_size")) is not None:
-        check_number("hydra.sweeper.max_batch_size", most)
 
 
 def run_cases(
@@ -55,21 +41,25 @@ def run_cases(
         store: Its folder exists.
         work: Runs one case. It is sent to the workers.
     """
-    # Hydra makes each job's folder. All get the study's own, so that none is left behind.
-    own = [*sweep_overrides(store.folder.parent), "hydra.sweep.subdir=''"]
+    own = [*sweep_overrides(Path()), NO_JOB_FOLDER]
     config = hydra.compose_config("study", [*overrides, *own], RunMode.MULTIRUN)
     context = HydraContext(hydra.config_loader, Callbacks(config))
     most, suspect = config.hydra.sweeper.get("max_batch_size"), False
-    while pending := _pending(cases, store):
-        batch = pending[: 1 if suspect else most]
-        try:
-            _launch(context, config, batch, store, work)
-            suspect = False
-        except _DEATHS:
-            # A death stops all running trials and names none. Only one that ran alone is blamed.
-            if len(batch) == 1 and _pending(batch, store):
-                store.write(batch[0].key, record_crash(batch[0], "The worker process died."))
-            suspect = len(batch) > 1
+    # A worker's current folder may be another one.
+    store = Store(store.folder.absolute())
+    if not _pending(cases, store):
+        return
+    with workers(config.hydra.launcher) as deaths:
+        while pending := _pending(cases, store):
+            batch = pending[: 1 if suspect else most]
+            try:
+                _launch(context, config, batch, store, work)
+                suspect = False
+            except deaths:
+                # A death ends the launch and names no trial. Only one that ran alone is blamed.
+                if len(batch) == 1 and _pending(batch, store):
+                    store.write(batch[0].key, record_crash(batch[0], "The worker process died."))
+                suspect = len(batch) > 1
 
 
 def _pending(cases: Sequence[Case], store: Store) -> list[Case]:

@@ -6,7 +6,6 @@ and turns every error into a traceback and an exit.
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,23 +13,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-import torch
 import yaml
 from hydra import initialize_config_dir
 from hydra._internal.hydra import Hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hapticx.cli.config_file import file_overrides
-from hapticx.cli.output import OutputSettings, claim_sweep_folder
+from hapticx.cli.output import OutputSettings
 from hapticx.cli.overrides import checked_override
 from hapticx.cli.schema import from_plain, plain_defaults, to_plain
+from hapticx.cli.sweep import start, sweep
 from hapticx.errors import InputError
 
 Settings = TypeVar("Settings", bound=OutputSettings)
@@ -40,7 +37,6 @@ Presets = Mapping[str, Mapping[str, object]]
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-_QUIET = ("hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null")
 
 
 def launch(
@@ -63,11 +59,10 @@ def launch(
         settings, lines = compose(hydra, name, kind, arguments)
         if settings is None:
             return
-        if not arguments.multirun:
-            _start(task, settings)
-            return
-        overrides = [*sweep_overrides(claim_sweep_folder(settings)), *lines]
-        hydra.multirun(name, functools.partial(_job, kind, task), overrides)
+        if arguments.multirun:
+            sweep(hydra, name, lines, settings, functools.partial(_settings, kind), task)
+        else:
+            start(task, settings)
 
 
 @contextmanager
@@ -113,12 +108,6 @@ def compose(
     return from_plain(kind, _values(config)), [line for line, _ in checked]
 
 
-def sweep_overrides(folder: Path) -> list[str]:
-    """The overrides with which Hydra launches jobs under ``folder``, and keeps no logs."""
-    quoted = QuotedString(str(folder), Quote.single).with_quotes()
-    return [*_QUIET, "hydra.mode=MULTIRUN", f"hydra.sweep.dir={quoted}"]
-
-
 def _register(name: str, kind: type, presets: Presets) -> None:
     store = ConfigStore.instance()
     defaults = {key: value for key, value in plain_defaults(kind).items() if key not in presets}
@@ -135,12 +124,5 @@ def _values(config: DictConfig) -> dict[str, Any]:
     return {str(key): value for key, value in values.items()}
 
 
-def _job(kind: type[Settings], task: Callable[[Settings], None], config: DictConfig) -> None:
-    out = HydraConfig.get().runtime.output_dir
-    _start(task, dataclasses.replace(from_plain(kind, _values(config)), out=out))
-
-
-def _start(task: Callable[[Settings], None], settings: Settings) -> None:
-    # The tensors are small, so torch's threads only contend with those of the kernels.
-    torch.set_num_threads(1)
-    task(settings)
+def _settings(kind: type[Settings], config: DictConfig) -> Settings:
+    return from_plain(kind, _values(config))

@@ -67,7 +67,7 @@ _COMMANDS = {
   out=DIR           default outputs/<date>/<time>; the same command resumes there
   overwrite=false   true discards the results in DIR
   figures=true      tensorboard=true
-  hydra/launcher=joblib   a process for each core; basic runs one trial at a time
+  hydra/launcher=joblib   a process for each core; or basic (serial), ray (a cluster)
 
 The fields of method, limits, noise, scene and mujoco apply to every trial.""",
         "name=six noise=rough out=six-rough",

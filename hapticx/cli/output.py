@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,6 +62,21 @@ def claim_sweep_folder(settings: OutputSettings) -> Path:
     folder = make_folder(settings.out)
     _earlier(settings, folder, [_JOBS])
     return folder
+
+
+def read_folder(folder: Path) -> dict[str, bytes]:
+    """The content of every file under ``folder``, by its relative path."""
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def write_folder(settings: OutputSettings, folder: Path, files: Mapping[str, bytes]) -> None:
+    """Put what :func:`read_folder` gave on another machine in place of earlier results."""
+    for path in _earlier(settings, folder, _PRODUCTS):
+        path.unlink()
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def _earlier(settings: OutputSettings, folder: Path, patterns: Iterable[str]) -> list[Path]:

@@ -30,6 +30,11 @@ def checked_override(
     line, key = str(override.input_line), override.key_or_group
     if key == "hydra/launcher" and not override.is_sweep_override():
         options = loader.get_group_options(key)
+        if override.value() == "ray" and "ray" not in options:
+            raise InputError(
+                "hydra/launcher=ray needs the extra 'ray'. In the checkout of hapticx, run: "
+                "pip install '.[ray]'"
+            )
         if override.value() not in options:
             raise unknown_name("launcher", override.value(), options)
     if override.is_hydra_override() or override.is_delete():

@@ -14,8 +14,9 @@ from hydra._internal.hydra import Hydra
 from rich.console import Console
 
 from hapticx.agent.settings import METHODS
-from hapticx.cli.jobs import check_launcher, run_cases
+from hapticx.cli.jobs import run_cases
 from hapticx.cli.launch import CONFIGS, compose, composing
+from hapticx.cli.launchers import checked_launcher, hydra_lines
 from hapticx.cli.study_folder import (
     StudyCommandSettings,
     claim_study_folder,
@@ -48,8 +49,7 @@ def main(arguments: Namespace) -> None:
         if settings.name == "friction":
             folder, records = _run_friction(settings)
         else:
-            launcher = [line for line in lines if line.lstrip("+~").startswith("hydra")]
-            folder, records = _run_trials(console, settings, hydra, launcher)
+            folder, records = _run_trials(console, settings, hydra, hydra_lines(lines))
     _report(console, settings, folder, records)
 
 
@@ -76,7 +76,7 @@ def _run_friction(settings: StudyCommandSettings) -> tuple[Path, list[Record]]:
 def _run_trials(
     console: Console, settings: StudyCommandSettings, hydra: Hydra, launcher: Sequence[str]
 ) -> tuple[Path, list[Record]]:
-    check_launcher(hydra, launcher)
+    checked_launcher(hydra, "study", launcher)
     cases = list_cases(settings, _experiment)
     with console.status("Preparing (the first run compiles its kernels)"):
         prepare(cases)
