@@ -39,6 +39,7 @@ def run(options: Options) -> Iterator[Row]:
         right += trial.agent.result.shape == truth
 
     compute, longest = sum(map(sum, trials)), [max(steps) for steps in trials]
+    usual = statistics.median(longest)
     batch = settings.method.estimator.batch / settings.mujoco.rate
     yield Row(
         work="The agent's compute, six hypotheses, against the task's duration",
@@ -52,8 +53,8 @@ def run(options: Options) -> Iterator[Row]:
     )
     yield Row(
         work=f"The longest `Agent.step` of a trial, against a batch's {duration(batch)}",
-        measured=f"{duration(statistics.median(longest))} (median), {duration(max(longest))} (worst)",
-        figure=100 * statistics.median(longest) / batch,
+        measured=f"{duration(usual)} (median), {duration(max(longest))} (worst)",
+        figure=100 * usual / batch,
         unit="%",
         most=25,
         data={"longest_seconds": longest},

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 import statistics
 import time
 import tracemalloc
@@ -71,14 +72,14 @@ def timed(work: Callable[[], Value], options: Options, repeats: int = 1) -> tupl
 
 def working_memory(work: Callable[[], object]) -> int:
     """Bytes: the peak of torch's allocations during ``work``, plus that of Python's and NumPy's."""
-    tracemalloc.start()
-    try:
-        work()
-        host = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    os.environ.setdefault("KINETO_LOG_LEVEL", "6")  # or the profiler announces itself
     with torch.autograd.profiler.profile(profile_memory=True) as profile:
-        work()
+        tracemalloc.start()
+        try:
+            work()
+            host = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
     assert profile.kineto_results is not None
     events = [each for each in profile.kineto_results.events() if each.name() == "[memory]"]
     events.sort(key=lambda each: each.start_ns())

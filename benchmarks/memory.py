@@ -22,7 +22,7 @@ from hapticx.agent.agent import Agent
 from hapticx.agent.settings import METHODS, Limits
 from hapticx.geometry.parts import standard_part
 
-_RATE = 50  # Hz
+_RATE = 10  # Hz. The agent thinks in most steps here, so 50 Hz would take minutes.
 _MARKS = 10
 # A child's peak starts from its parent's size, so a small process stands between the two.
 _PEAK = """

@@ -10,6 +10,7 @@ from benchmarks.planning import Insertion
 from benchmarks.scenes import HEADS, poked
 from hapticx.estimation.offline import estimate
 from hapticx.estimation.settings import EstimatorSettings
+from hapticx.geometry.field import DistanceFields
 from hapticx.geometry.parts import standard_part
 
 Work = Callable[[], object]
@@ -26,16 +27,19 @@ def _replay(options: Options, particles: int = 1, shapes: int = 1, rounds: int =
         particles=particles * usual.particles, starts=particles * usual.starts
     )
     heads = [standard_part(name) for name in names]
+    DistanceFields([scene.tool, *(head.centred for head in heads)])  # fills the cache
     return partial(estimate, log, scene.tool, heads, settings=settings, device=str(options.device))
 
 
 def run(options: Options) -> Iterator[Row]:
     """A row's figure is the greater of its two ratios."""
     task = Insertion(options)
+    task.ours(20)
     planning = _measure(partial(task.ours, 20), options, 15)
     yield _row("rollouts", planning, _measure(partial(task.ours, 200), options, 15))
     if options.tiny:
         return
+    _replay(options)()
     usual = _measure(_replay(options), options, 3)
     yield _row("particles", usual, _measure(_replay(options, particles=10), options))
     yield _row("shapes", usual, _measure(_replay(options, shapes=10), options))
@@ -43,8 +47,7 @@ def run(options: Options) -> Iterator[Row]:
 
 
 def _measure(work: Work, options: Options, repeats: int = 1) -> tuple[float, int]:
-    """The s and the bytes, once the distance fields are cached."""
-    work()
+    """The s and the bytes. Kernels and distance fields must be loaded already."""
     return timed(work, options, repeats)[1], working_memory(work)
 
 

@@ -38,7 +38,7 @@ class TorchModel:
         self._lengths = stiffness.new_tensor([1, 1, constants.LEVER])
 
     def rollout(self, start: Tensor, commands: Tensor) -> tuple[Tensor, Tensor]:
-        """The last states ``(K, 3)`` and the haptic costs ``(K,)`` of ``commands`` ``(K, T, 3)``."""
+        """Last states ``(K, 3)`` and haptic costs ``(K,)`` of ``commands`` ``(K, T, 3)``."""
         state = start.repeat(len(commands), 1)
         touch, trend, wrenches = self._contact(state), torch.zeros_like(state), []
         for command in commands.unbind(1):
