@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -142,7 +141,7 @@ def _quality(task: Insertion, rollouts: int, seeds: int) -> Row:
 
     def judged(search: Callable[[int, int], Tensor]) -> float:
         found = torch.stack([search(iterations, seed) for seed in range(seeds)])
-        return statistics.mean(task.fused_cost(found).tolist())
+        return float(task.fused_cost(found).mean())
 
     ours = judged(partial(task.ours, rollouts))
     theirs = {

@@ -61,7 +61,8 @@ class TorchModel:
         return state, torch.stack(wrenches).diff(dim=0).norm(dim=-1).sum(0)
 
     def _travel(self, step: Tensor) -> Tensor:
-        return step[:, :2].norm(dim=1, keepdim=True) + self._contact.radius * step[:, 2:].abs()
+        shift: Tensor = step[:, :2].norm(dim=1, keepdim=True)
+        return shift + self._contact.radius * step[:, 2:].abs()
 
     def _total(self, state: Tensor, packed: Tensor, fixed: list[Tensor]) -> Tensor:
         """``(K, 13)`` the energy, its gradient, and its Hessian without the bending."""
