@@ -14,6 +14,8 @@ from torch import Tensor
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.se2 import Array, difference, shifted
 
+_PAIRS = 32_768  # of particles that are compared at once
+
 
 @dataclass(frozen=True, eq=False)
 class Belief:
@@ -90,14 +92,16 @@ def distinct(
     """
     symmetry = shapes.new_tensor([outline.symmetry for outline in objects])[shapes]
     lever = poses.new_tensor([outline.centred.radius for outline in objects])[shapes]
-    off = difference(poses[:, None], poses, symmetry)
-    apart = off[..., :2].norm(dim=-1) + lever * off[..., 2].abs()
-    together = ((apart < radius) & (shapes[:, None] == shapes)).cpu().numpy()
     leaders = np.full(len(shapes), -1)
-    for particle in costs.argsort(stable=True).tolist():
-        if leaders[particle] < 0:
-            leaders[together[particle] & (leaders < 0)] = particle
-            leaders[particle] = particle
+    # A few rows of the table at a time, so that memory does not grow with the square of the count.
+    for rows in costs.argsort(stable=True).split(max(1, _PAIRS // max(1, len(shapes)))):
+        off = difference(poses[rows, None], poses, symmetry)
+        apart = off[..., :2].norm(dim=-1) + lever * off[..., 2].abs()
+        together = ((apart < radius) & (shapes[rows, None] == shapes)).cpu().numpy()
+        for particle, near in zip(rows.tolist(), together, strict=True):
+            if leaders[particle] < 0:
+                leaders[near & (leaders < 0)] = particle
+                leaders[particle] = particle
     return leaders
 
 
