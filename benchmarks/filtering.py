@@ -15,16 +15,14 @@ import torch
 from torch import Tensor
 
 from benchmarks.measure import Options, Row, duration, number, timed
-from benchmarks.scenes import poked
+from benchmarks.scenes import GUESS_RADIUS, loaded, poked
 from hapticx.estimation.measured import MeasuredPose
 from hapticx.estimation.remembering import RememberingEstimator
-from hapticx.estimation.sensing import Tare
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.solver import Quadratic, finish
 from hapticx.geometry.se2 import Array
 
 _GOAL = 5e-4  # m
-_RADIUS = 0.01  # m, of the guess
 _PASSES = 5  # over the log, at most
 _PARTICLES = (10, 30, 100, 300, 1000, 3000, 10_000)
 _NOISES = (3e-4, 1e-3)  # m, of a gap
@@ -58,7 +56,9 @@ def bootstrap(count: int, noise: float, source: RememberingEstimator, seed: int)
         torch.cat([key[None], part]) for key, part in zip(tensor(contacts), near, strict=True)
     ]
     area, bearing, angle = random.random((3, count))
-    places = poked()[0].guess @ (1, 1j) + _RADIUS * np.sqrt(area) * np.exp(2j * math.pi * bearing)
+    places = poked()[0].guess @ (1, 1j) + GUESS_RADIUS * np.sqrt(area) * np.exp(
+        2j * math.pi * bearing
+    )
     poses = np.column_stack(
         [places.real, places.imag, angle * math.tau / source.objects[0].symmetry]
     )
@@ -82,14 +82,8 @@ def bootstrap(count: int, noise: float, source: RememberingEstimator, seed: int)
 
 def _attempt(search: Search, seed: int, options: Options) -> tuple[float, float]:
     """The s and the likelihood calls (one pose at one keyframe) until the goal is reached."""
-    scene, log = poked()
-    tare, generator = Tare(scene.tool.radius), torch.Generator(options.device).manual_seed(seed)
-    guess = np.append(scene.guess, _RADIUS)
-    estimator = RememberingEstimator(
-        scene.tool, [scene.head], EstimatorSettings(), tare, generator, guess=guess
-    )
-    for reading in zip(log.t.tolist(), log.pose, log.wrench, strict=True):
-        estimator.add(tare.sample(*reading))
+    scene, _ = poked()
+    estimator = loaded([scene.head], EstimatorSettings(), options.device, seed)
     calls, evaluate = 0, MeasuredPose.__call__
 
     def counted(

@@ -2,33 +2,43 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from benchmarks.measure import Options, Row, duration, number, timed, working_memory
 from benchmarks.planning import Insertion
-from benchmarks.scenes import HEADS, poked
+from benchmarks.scenes import HEADS, loaded, poked
 from hapticx.estimation.offline import estimate
 from hapticx.estimation.settings import EstimatorSettings
-from hapticx.geometry.field import DistanceFields
+from hapticx.estimation.solver import finish
+from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
 
 Work = Callable[[], object]
 
 
-def _replay(options: Options, particles: int = 1, shapes: int = 1, rounds: int = 1) -> Work:
-    """A whole ``estimate``, with each size as a multiple of the usual one."""
-    scene, log = poked(rounds)
-    # Further shapes are the usual ones, each 0.1 mm wider than the last.
-    kinds = [name.split("-") for name in HEADS]
-    names = [f"{kind}-{int(size) + i / 10:g}" for i in range(shapes) for kind, size in kinds]
+def _update(options: Options, particles: int = 1, shapes: int = 1) -> Work:
+    """A first update, which rules out no shape. Each size is a multiple of the usual one."""
+    # Further shapes are the usual ones, each 0.5 % larger than the last.
+    heads = [
+        Outline(f"{head.name}+{i}", head.vertices * (1 + i / 200)) if i else head
+        for i in range(shapes)
+        for head in map(standard_part, HEADS)
+    ]
     usual = EstimatorSettings()
     settings = EstimatorSettings(
         particles=particles * usual.particles, starts=particles * usual.starts
     )
-    heads = [standard_part(name) for name in names]
-    DistanceFields([scene.tool, *(head.centred for head in heads)])  # fills the cache
-    return partial(estimate, log, scene.tool, heads, settings=settings, device=str(options.device))
+    estimator = loaded(heads, settings, options.device)
+    # An update replaces the particles and leaves the old ones whole, so a shallow copy will do.
+    return lambda: finish(copy.copy(estimator).update())
+
+
+def _replay(options: Options, rounds: int) -> Work:
+    scene, log = poked(rounds)
+    heads = [standard_part(name) for name in HEADS]
+    return partial(estimate, log, scene.tool, heads, device=str(options.device))
 
 
 def run(options: Options) -> Iterator[Row]:
@@ -39,11 +49,10 @@ def run(options: Options) -> Iterator[Row]:
     yield _row("rollouts", planning, _measure(partial(task.ours, 200), options, 15))
     if options.tiny:
         return
-    _replay(options)()
-    usual = _measure(_replay(options), options, 3)
-    yield _row("particles", usual, _measure(_replay(options, particles=10), options))
-    yield _row("shapes", usual, _measure(_replay(options, shapes=10), options))
-    yield _row("log length", usual, _measure(_replay(options, rounds=10), options))
+    usual = _measure(_update(options), options, 5)
+    yield _row("particles", usual, _measure(_update(options, particles=10), options, 3))
+    yield _row("shapes", usual, _measure(_update(options, shapes=10), options, 3))
+    yield _row("log length", *(_measure(_replay(options, n), options) for n in (1, 10)))
 
 
 def _measure(work: Work, options: Options, repeats: int = 1) -> tuple[float, int]:

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
+import torch
 
 from hapticx.estimation.log import Log
+from hapticx.estimation.remembering import RememberingEstimator
+from hapticx.estimation.sensing import Tare
+from hapticx.estimation.settings import EstimatorSettings
+from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
 from hapticx.geometry.se2 import Array, shifted
 from hapticx.geometry.tool import Tool
@@ -15,6 +21,7 @@ from hapticx.robots.scene import Scene, draw_scene
 
 TOOL = "spanner-34"
 HEADS = ("hex-34", "hex-36", "hex-30", "squ-19", "rec-20", "flw-33")
+GUESS_RADIUS = 0.01  # m
 
 # The heading (rad) and the sideways offset (m) of each poke.
 _POKES = ((0, 0.018), (-0.9, -0.015), (-0.4, 0.004), (0.5, -0.02), (1.1, 0.012))
@@ -45,3 +52,16 @@ def poked(rounds: int = 1) -> tuple[Scene, Log]:
             move(shifted(aim, np.array([-0.09, side])), 100, _FORCE)
             move(back, 50)
     return scene, Log(*map(np.array, zip(*rows, strict=True)))
+
+
+def loaded(
+    heads: Sequence[Outline], settings: EstimatorSettings, device: torch.device, seed: int = 0
+) -> RememberingEstimator:
+    """An estimator that has been given one round of pokes, and has not been updated yet."""
+    scene, log = poked()
+    tare, generator = Tare(scene.tool.radius), torch.Generator(device).manual_seed(seed)
+    guess = np.append(scene.guess, GUESS_RADIUS)
+    estimator = RememberingEstimator(scene.tool, heads, settings, tare, generator, guess=guess)
+    for reading in zip(log.t.tolist(), log.pose, log.wrench, strict=True):
+        estimator.add(tare.sample(*reading))
+    return estimator
