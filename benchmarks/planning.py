@@ -21,7 +21,7 @@ from hapticx.planning.mppi import MppiSettings, plan
 
 _DURATION = 2.0  # s
 _TOLERANCE = 1e-9  # m; that of `rollout` in float64
-_TEMPERATURES = (0.01, 0.1, 1.0)
+_TEMPERATURES = (0.001, 0.01, 0.1, 1.0, 3.0, 10.0)
 
 Cost = Callable[[Tensor], Tensor]
 """From DMP weights ``(K, B, 3)`` to costs ``(K,)``."""
