@@ -56,7 +56,7 @@ def write(rows: Sequence[Row], options: Options, folder: Path) -> None:
         margin, label = row.margin or 1.0, _amount(row.figure, row.unit)
         colour = "tab:blue" if margin >= 1 and row.agrees else "tab:red"
         axes.barh(place, margin - 1, left=1, height=0.6, color=colour)
-        label += f"  ({_target(row).replace('*', '').lower() or 'no target'})"
+        label += f"  ({_target(row).replace('*', '').replace('At', 'at') or 'no target'})"
         axes.text(1.08 * max(margin, 1), place, label, va="center", fontsize=9)
     margins = [1.0, *(row.margin or 1.0 for row in rows)]
     axes.axvline(1, color="black", linewidth=0.8)
