@@ -1,0 +1,1 @@
+"""Emulators of the devices, which speak the same bytes and calls."""

@@ -1,0 +1,98 @@
+"""The RDT datagrams and the XML configuration of the Net F/T. No I/O."""
+
+from __future__ import annotations
+
+import re
+import struct
+from typing import NamedTuple
+
+from hapticx.bridge.devices import Array, DeviceError
+from hapticx.bridge.sensors.framing import Record
+from hapticx.bridge.sensors.units import FORCE_UNITS, TORQUE_UNITS, per_axis, unit_named
+
+HEADER = 0x1234
+STOP, STREAM, BUFFERED, RESET_LATCH, BIAS = 0x00, 0x02, 0x03, 0x41, 0x42
+REQUEST = struct.Struct(">HHI")
+RECORD = struct.Struct(">IIIiiiiii")
+SAMPLE_RATE = 7000
+"""Hz at which the device's sample counter runs, whatever the output rate."""
+
+_WRAP = 0xFFFFFFFF
+_SLACK = 10.0  # s by which the device's counters may run ahead of our clock.
+
+
+class Configuration(NamedTuple):
+    """What the driver needs of the box's configuration.
+
+    Attributes:
+        scale: ``(6,)`` N and N·m for each count.
+        rate: Hz of output.
+    """
+
+    scale: Array
+    rate: float
+
+
+def request(command: int, count: int = 0) -> bytes:
+    """An RDT request for ``count`` records, where 0 means without end."""
+    return REQUEST.pack(HEADER, command, count)
+
+
+def parse_configuration(xml: bytes) -> Configuration:
+    """Read ``netftapi2.xml``. Fields are matched as text, so no entity is ever expanded.
+
+    Raises:
+        DeviceError: A field is missing, repeated or senseless.
+    """
+    head, *commented = xml.decode("latin-1").split("<!--")
+    text = head + "".join(part.partition("-->")[2] for part in commented)
+    force = unit_named(_field(text, "scfgfu"), FORCE_UNITS) / _number(text, "cfgcpf")
+    torque = unit_named(_field(text, "scfgtu"), TORQUE_UNITS) / _number(text, "cfgcpt")
+    rate = _number(text, "comrdtrate") if "<comrdtrate>" in text else SAMPLE_RATE
+    return Configuration(per_axis(force, torque), rate)
+
+
+def _field(text: str, tag: str) -> str:
+    found: list[str] = re.findall(f"<{tag}>([^<]{{0,128}})</{tag}>", text)
+    if len(found) != 1:
+        raise DeviceError(f"The Net F/T's configuration has {len(found)} <{tag}>, not one.")
+    return found[0].strip()
+
+
+def _number(text: str, tag: str) -> float:
+    field = _field(text, tag)
+    try:
+        if 1e-6 <= (value := float(field)) <= 1e12:
+            return value
+    except ValueError:
+        pass
+    raise DeviceError(f"The Net F/T's <{tag}> is {field!r}, not a usable positive number.")
+
+
+class Sequencer:
+    """Keeps only the datagrams that carry a later sample than any before."""
+
+    def __init__(self) -> None:
+        self._last: tuple[int, int] | None = None
+        self._taken_at = 0.0
+
+    def feed(self, datagrams: list[bytes], now: float) -> tuple[Record | None, int]:
+        """The newest record among ``datagrams``, found at ``now`` s, and how many were new."""
+        # Without a limit, one stray datagram from the far future would shut out all true ones.
+        reach = min(int((now - self._taken_at + _SLACK) * SAMPLE_RATE), _WRAP // 2)
+        last, newest, count = self._last, None, 0
+        for datagram in datagrams:
+            if len(datagram) != RECORD.size:
+                continue
+            fields = RECORD.unpack(datagram)
+            if last is None:
+                new = any(datagram)
+            else:
+                sent, sampled = (fields[0] - last[0]) & _WRAP, (fields[1] - last[1]) & _WRAP
+                new = 0 < sent <= reach and 0 < sampled <= reach
+            if new:
+                last, newest, count = (fields[0], fields[1]), fields, count + 1
+        if newest is None:
+            return None, 0
+        self._last, self._taken_at = last, now
+        return Record(newest[3:], newest[2]), count
