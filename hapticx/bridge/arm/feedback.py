@@ -1,0 +1,71 @@
+"""Kortex's cyclic feedback in SI units, and its fault banks in words."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hapticx.bridge.devices import DeviceError, JointState
+
+IN_FAULT = 4  # ARMSTATE_IN_FAULT
+_ACTUATOR_FAULTS = {
+    0x1: "following error",
+    0x2: "velocity limit",
+    0x4: "upper joint limit",
+    0x8: "lower joint limit",
+    0x10: "strain gauge mismatch",
+    0x20: "torque limit",
+    0x2000: "motor current",
+    0x8000: "over-voltage",
+    0x10000: "under-voltage",
+    0x20000: "motor temperature",
+    0x40000: "core temperature",
+    0x100000: "motor driver",
+    0x200000: "emergency line",
+    0x400000: "communication tick lost",
+    0x800000: "watchdog",
+}
+_BASE_FAULTS = {
+    0x10: "joint fault",
+    0x2000: "current",
+    0x800000: "emergency stop",
+    0x1000000: "emergency line",
+}
+
+
+def decode(feedback: Any, before: JointState | None = None) -> JointState:
+    """The state in a ``Feedback``. Continuous joints are unwrapped to be nearest to ``before``."""
+    actuators, base = feedback.actuators, feedback.base
+    if len(actuators) != 7:
+        raise DeviceError(f"The arm reports {len(actuators)} actuators; this driver needs 7.")
+    near = [0.0] * 7 if before is None else before.position.tolist()
+    near[1] = near[3] = near[5] = 0.0
+    positions, velocities, torques = [], [], []
+    banks = base.fault_bank_a | base.fault_bank_b
+    for actuator, last in zip(actuators, near, strict=True):
+        positions.append(last + (math.radians(actuator.position) - last + math.pi) % math.tau)
+        positions[-1] -= math.pi
+        velocities.append(math.radians(actuator.velocity))
+        torques.append(-actuator.torque)
+        banks |= actuator.fault_bank_a | actuator.fault_bank_b
+    if not math.isfinite(sum(positions) + sum(velocities) + sum(torques)):
+        raise DeviceError("The arm's feedback holds a value that is not finite.")
+    fault = _faults(feedback) if banks or base.active_state == IN_FAULT else None
+    return JointState(np.array(positions), np.array(velocities), np.array(torques), fault)
+
+
+def _faults(feedback: Any) -> str:
+    parts = [("base", feedback.base, _BASE_FAULTS)]
+    parts += [(f"joint {i}", a, _ACTUATOR_FAULTS) for i, a in enumerate(feedback.actuators, 1)]
+    reports = []
+    for name, part, known in parts:
+        words = [word for bit, word in known.items() if part.fault_bank_a & bit]
+        if other := part.fault_bank_a & ~sum(known):
+            words.append(f"bank A {other:#x}")
+        if part.fault_bank_b:
+            words.append(f"bank B {part.fault_bank_b:#x}")
+        if words:
+            reports.append(f"{name}: {', '.join(words)}")
+    return "; ".join(reports) or "base: in fault"

@@ -1,0 +1,184 @@
+"""Kortex's transports, sessions and clients, wired to the emulated firmware. No socket is opened."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import copy
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from types import SimpleNamespace
+
+from hapticx.bridge.emulators.gen3 import messages
+from hapticx.bridge.emulators.gen3.firmware import Firmware
+from hapticx.bridge.emulators.gen3.messages import (
+    Command,
+    ControlModeInformation,
+    CreateSessionInfo,
+    Feedback,
+    KServerException,
+    RouterClientSendOptions,
+    ServoingMode,
+    ServoingModeInformation,
+    SubError,
+)
+
+TCP, UDP = 10000, 10001
+Options = RouterClientSendOptions | None
+
+
+class Server:
+    """The arm's end of the network.
+
+    Attributes:
+        silent: Whether the cyclic link is down.
+        mishaps: What befalls the next cyclic frames: ``drop``, ``repeat`` or ``reorder``.
+        sessions: The transports that are logged in.
+        owner: The one that entered low-level servoing.
+    """
+
+    def __init__(self, firmware: Firmware, username: str, password: str) -> None:
+        self.firmware, self.login = firmware, (username, password)
+        self.silent = False
+        self.mishaps: deque[str] = deque()
+        self.sessions: set[Transport] = set()
+        self.owner: Transport | None = None
+        self._late: list[Command] = []
+        self._reply: Feedback | None = None
+
+    def refresh(self, command: Command) -> Feedback:
+        """Carry one cyclic frame and its reply."""
+        mishap = self.mishaps.popleft() if self.mishaps else None
+        if mishap == "reorder":
+            self._late.append(copy.deepcopy(command))
+        if mishap in ("drop", "reorder"):
+            raise concurrent.futures.TimeoutError
+        late, self._late = self._late, []
+        for frame in (command, *late, *[command] * (mishap == "repeat")):
+            self.firmware.accept(frame)
+        if mishap != "repeat" or self._reply is None:
+            self._reply = self.firmware.feedback()
+        return self._reply
+
+
+class Transport:
+    def __init__(self, server: Server, port: int) -> None:
+        self.server, self.port, self.connected = server, port, False
+
+    def connect(self, ip: str, port: int) -> None:
+        if port != self.port:
+            raise ConnectionRefusedError(f"Nothing serves this transport on port {port}.")
+        self.connected = True
+
+    def disconnect(self) -> None:
+        self.connected = False
+        self.server.sessions.discard(self)
+
+
+class RouterClient:
+    def __init__(
+        self, transport: Transport, errorCallback: Callable[[object], object] | None = None
+    ) -> None:
+        self.transport = transport
+
+
+class _Client:
+    def __init__(self, router: RouterClient) -> None:
+        self._transport, self._server = router.transport, router.transport.server
+
+    def _send(self) -> None:
+        if not self._transport.connected:
+            raise ConnectionError("The transport is not connected.")
+        if self._server.silent and self._transport.port == UDP:
+            raise concurrent.futures.TimeoutError
+
+    def _arm(self, port: int = TCP, *, control: bool = False) -> Firmware:
+        self._send()
+        server = self._server
+        if self._transport not in server.sessions:
+            raise KServerException(SubError.INVALID_SESSION)
+        if self._transport.port != port:
+            raise KServerException(SubError.UNSUPPORTED_SERVICE)
+        taken = server.owner in server.sessions and server.owner is not self._transport
+        if control and taken and server.firmware.servoing == ServoingMode.LOW_LEVEL_SERVOING:
+            raise KServerException(SubError.SESSION_NOT_IN_CONTROL)
+        return server.firmware
+
+
+class SessionManager(_Client):
+    def CreateSession(self, info: CreateSessionInfo) -> None:
+        self._send()
+        if (info.username, info.password) != self._server.login:
+            raise KServerException(SubError.INVALID_PASSWORD)
+        self._server.sessions.add(self._transport)
+
+    def CloseSession(self, options: Options = None) -> None:
+        self._server.sessions.discard(self._transport)
+
+
+class BaseClient(_Client):
+    def SetServoingMode(
+        self, message: ServoingModeInformation, deviceId: int = 0, options: Options = None
+    ) -> None:
+        self._arm(control=True).set_servoing(message.servoing_mode)
+        self._server.owner = self._transport
+
+    def GetServoingMode(
+        self, deviceId: int = 0, options: Options = None
+    ) -> ServoingModeInformation:
+        return ServoingModeInformation(self._arm().servoing)
+
+    def GetActuatorCount(self, deviceId: int = 0, options: Options = None) -> SimpleNamespace:
+        return SimpleNamespace(count=len(self._arm().modes))
+
+    def GetArmState(self, deviceId: int = 0, options: Options = None) -> SimpleNamespace:
+        return SimpleNamespace(active_state=self._arm().state)
+
+    def ClearFaults(self, deviceId: int = 0, options: Options = None) -> None:
+        self._arm().clear()
+
+
+class ActuatorConfigClient(_Client):
+    def SetControlMode(
+        self, message: ControlModeInformation, deviceId: int = 0, options: Options = None
+    ) -> None:
+        self._arm(control=True).set_mode(deviceId - 1, message.control_mode)
+
+    def GetControlMode(self, deviceId: int = 0, options: Options = None) -> ControlModeInformation:
+        if not 1 <= deviceId <= 7:
+            raise KServerException(SubError.INVALID_PARAM)
+        return ControlModeInformation(self._arm().modes[deviceId - 1])
+
+
+class BaseCyclicClient(_Client):
+    def Refresh(self, command: Command, deviceId: int = 0, options: Options = None) -> Feedback:
+        self._arm(UDP)
+        return self._server.refresh(command)
+
+    def RefreshFeedback(self, deviceId: int = 0, options: Options = None) -> Feedback:
+        return self._arm(UDP).feedback()
+
+
+def kortex_names(server: Server) -> SimpleNamespace:
+    """What ``KortexArm`` takes as its ``api``."""
+    return SimpleNamespace(
+        TCPTransport=partial(Transport, server, TCP),
+        UDPTransport=partial(Transport, server, UDP),
+        RouterClient=RouterClient,
+        RouterClientSendOptions=RouterClientSendOptions,
+        SessionManager=SessionManager,
+        BaseClient=BaseClient,
+        BaseCyclicClient=BaseCyclicClient,
+        ActuatorConfigClient=ActuatorConfigClient,
+        KServerException=KServerException,
+        Session_pb2=SimpleNamespace(CreateSessionInfo=CreateSessionInfo),
+        Base_pb2=SimpleNamespace(
+            ServoingModeInformation=ServoingModeInformation,
+            **ServoingMode.__members__,
+            **messages.ArmState.__members__,
+        ),
+        BaseCyclic_pb2=SimpleNamespace(Command=Command),
+        ActuatorConfig_pb2=SimpleNamespace(
+            ControlModeInformation=ControlModeInformation, ControlMode=messages.ControlMode
+        ),
+    )

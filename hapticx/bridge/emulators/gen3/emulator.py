@@ -1,0 +1,80 @@
+"""The emulated arm as a whole."""
+
+from __future__ import annotations
+
+import secrets
+
+from hapticx.bridge.arm.geometry import CellSettings
+from hapticx.bridge.devices import Array
+from hapticx.bridge.emulators.gen3.api import Server, kortex_names
+from hapticx.bridge.emulators.gen3.firmware import EMERGENCY_STOP, MOTOR_TEMPERATURE, Firmware
+from hapticx.bridge.emulators.gen3.mechanics import Mechanics, Truth
+from hapticx.bridge.emulators.gen3.messages import ControlMode, ServoingMode
+from hapticx.bridge.emulators.gen3.model import STEP
+from hapticx.bridge.emulators.gen3.world import World
+
+FAULTS = ("fault", "estop", "timeout", "drop", "repeat", "reorder")
+
+
+class EmulatedGen3:
+    """A Gen3 at rest in position mode, its tool at ``world.start``. Use it from one thread.
+
+    Args:
+        world: The tool and the screw.
+        cell: The work plane and the mounting.
+        seed: Of the sensing errors. The physics is deterministic.
+
+    Attributes:
+        api: Kortex's names, for ``KortexArm``. It opens no socket, and takes any address.
+        username: Of the only login.
+        password: Made up for this instance.
+    """
+
+    def __init__(self, world: World, cell: CellSettings | None = None, seed: int = 0) -> None:
+        self.mechanics = Mechanics(world, cell or CellSettings())
+        self.firmware = Firmware(self.mechanics, seed)
+        self.username, self.password = "emulated", secrets.token_hex(8)
+        self.server = Server(self.firmware, self.username, self.password)
+        self.api = kortex_names(self.server)
+
+    @property
+    def time(self) -> float:
+        """s simulated so far."""
+        return self.mechanics.steps * STEP
+
+    @property
+    def in_position_mode(self) -> bool:
+        """Whether every actuator holds a position, and the base has left low-level servoing."""
+        high_level = self.firmware.servoing == ServoingMode.SINGLE_LEVEL_SERVOING
+        return high_level and set(self.firmware.modes) == {ControlMode.POSITION}
+
+    def step(self) -> None:
+        """Advance by 1 ms under the last frame received, however old it is."""
+        self.firmware.drive()
+        self.mechanics.step()
+
+    def sensor_wrench(self) -> Array:
+        """``(6,)`` N and N·m on the sensor, in its frame: contact, tool weight and inertia."""
+        return self.mechanics.sensor_wrench()
+
+    def truth(self) -> Truth:
+        """The true state now."""
+        return self.mechanics.truth()
+
+    def inject(self, fault: str) -> None:
+        """Make something go wrong.
+
+        ``fault`` overheats joint 4. ``estop`` presses the emergency stop, and ``timeout`` cuts the
+        cyclic link, both for good. ``drop``, ``repeat`` and ``reorder`` each befall one frame.
+        """
+        if fault not in FAULTS:
+            raise ValueError(f"Unknown arm fault {fault!r}; choose from {', '.join(FAULTS)}.")
+        if fault == "fault":
+            self.firmware.trip(3, MOTOR_TEMPERATURE)
+        elif fault == "estop":
+            self.firmware.stopped = True
+            self.firmware.trip(None, EMERGENCY_STOP)
+        elif fault == "timeout":
+            self.server.silent = True
+        else:
+            self.server.mishaps.append(fault)

@@ -1,0 +1,177 @@
+"""What the base and the actuators do with commands: modes, servo loops, safeties and sensing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hapticx.bridge.arm.geometry import JOINT_RANGES, TORQUE_PER_CURRENT, per_joint
+from hapticx.bridge.emulators.gen3.mechanics import Mechanics
+from hapticx.bridge.emulators.gen3.messages import (
+    ActuatorFeedback,
+    ArmState,
+    BaseFeedback,
+    Command,
+    ControlMode,
+    Feedback,
+    KServerException,
+    ServoingMode,
+    SubError,
+)
+
+FOLLOWING_ERROR, VELOCITY, UPPER_LIMIT, LOWER_LIMIT, TORQUE = 0x1, 0x2, 0x4, 0x8, 0x20
+MOTOR_TEMPERATURE = 0x20000
+JOINT_FAULT, EMERGENCY_STOP = 0x10, 0x800000
+
+_FOLLOWING = math.radians(5)
+_SWITCHING = math.radians(1)  # assumed: the step that a return to position mode tolerates
+_MOST_SPEED, _MOST_TORQUE = np.radians(per_joint(120, 200)), per_joint(104.5, 51.3)
+_MOST_EFFORT = TORQUE_PER_CURRENT * per_joint(10.0, 6.0)
+_SAFETY_STEPS = 4
+# All assumed. The torque loop is proportional, so the measured torque misses the command.
+_SERVO_STIFFNESS, _SERVO_DAMPING = per_joint(6000.0, 3000.0), per_joint(80.0, 40.0)
+_TORQUE_GAIN, _TORQUE_BLEND = 1.0, 0.5
+_NOISE = np.array([per_joint(1e-5, 1e-5), per_joint(2e-3, 2e-3), per_joint(0.03, 0.01)])
+_OFFSET = per_joint(0.2, 0.05)  # N·m, standard deviation of a torque sensor's
+
+
+class Firmware:
+    """The arm's controllers, in position mode at first.
+
+    Attributes:
+        servoing: The base's mode.
+        modes: Each actuator's control mode.
+        stopped: Whether the emergency stop is down.
+        stale: How many frames were discarded for their number.
+    """
+
+    def __init__(self, mechanics: Mechanics, seed: int) -> None:
+        self._arm, self._random = mechanics, np.random.default_rng(seed)
+        self._offset = _OFFSET * self._random.standard_normal(7)
+        self.servoing: int = ServoingMode.SINGLE_LEVEL_SERVOING
+        self.modes: list[int] = [ControlMode.POSITION] * 7
+        self.stopped, self.stale = False, 0
+        self._banks, self._base_bank = [0] * 7, 0
+        self._frame: int | None = None
+        self._echoes, self._target = [0] * 7, mechanics.position.copy()
+        self._torque, self._current, self._correction = np.zeros((3, 7))
+        self._select()
+
+    @property
+    def state(self) -> ArmState:
+        """The base's."""
+        if self._base_bank:
+            return ArmState.ARMSTATE_IN_FAULT
+        if self.servoing == ServoingMode.LOW_LEVEL_SERVOING:
+            return ArmState.ARMSTATE_SERVOING_LOW_LEVEL
+        return ArmState.ARMSTATE_SERVOING_READY
+
+    def set_servoing(self, mode: int) -> None:
+        """Change the base's mode. It leaves the actuators' modes as they are."""
+        if mode not in (ServoingMode.SINGLE_LEVEL_SERVOING, ServoingMode.LOW_LEVEL_SERVOING):
+            raise KServerException(SubError.INVALID_PARAM)
+        if mode == ServoingMode.LOW_LEVEL_SERVOING and self._base_bank:
+            raise KServerException(SubError.ROBOT_IN_FAULT)
+        if mode != self.servoing:
+            self.servoing, self._frame = mode, None
+
+    def set_mode(self, joint: int, mode: int) -> None:
+        """Change the control mode of ``joint``, counted from 0."""
+        known = ControlMode.POSITION, ControlMode.TORQUE, ControlMode.CURRENT
+        if mode not in known or not 0 <= joint < 7:
+            raise KServerException(SubError.INVALID_PARAM)
+        if mode != ControlMode.POSITION:
+            self._require_low_level(SubError.ROBOT_IN_FAULT)
+        elif self.modes[joint] != mode:
+            if abs(self._target[joint] - self._arm.position[joint]) > _SWITCHING:
+                self.trip(joint, FOLLOWING_ERROR)
+        self.modes[joint] = mode
+        self._select()
+
+    def accept(self, command: Command) -> None:
+        """Take a cyclic frame, unless it is no newer than the last. Its efforts stay in force."""
+        self._require_low_level(SubError.WRONG_SERVOING_MODE)
+        entries = command.actuators
+        if len(entries) != 7 or not 0 <= command.frame_id <= 0xFFFF:
+            raise KServerException(SubError.INVALID_PARAM)
+        if self._frame is not None and not 0 < (command.frame_id - self._frame) & 0xFFFF < 0x8000:
+            self.stale += 1
+            return
+        values = [(each.position, each.torque_joint, each.current_motor) for each in entries]
+        if not math.isfinite(sum(map(sum, values))):
+            raise KServerException(SubError.INVALID_PARAM)
+        self._frame = command.frame_id
+        for joint, (entry, now) in enumerate(
+            zip(entries, self._arm.position.tolist(), strict=True)
+        ):
+            if entry.flags & 1:
+                ahead = math.remainder(math.radians(entry.position) - now, math.tau)
+                self._target[joint], self._echoes[joint] = now + ahead, entry.command_id & 0xFFFF
+                self._torque[joint], self._current[joint] = entry.torque_joint, entry.current_motor
+
+    def feedback(self) -> Feedback:
+        """The state as Kortex gives it: degrees from 0 to 360, and the torque's sign reversed."""
+        arm = self._arm
+        sensed = self._random.standard_normal((3, 7)) * _NOISE
+        sensed += arm.position, arm.velocity, arm.joint_torque() + self._offset
+        currents = (arm.effort / TORQUE_PER_CURRENT).tolist()
+        rows = zip(self._echoes, *sensed.tolist(), currents, self._banks, strict=True)
+        actuators = [
+            ActuatorFeedback(
+                joint << 16 | echo, math.degrees(q) % 360, math.degrees(v), -torque, current, bank
+            )
+            for joint, (echo, q, v, torque, current, bank) in enumerate(rows, 1)
+        ]
+        return Feedback(self._frame or 0, BaseFeedback(self.state, self._base_bank), actuators)
+
+    def drive(self) -> None:
+        """Set the motors' efforts for the next step."""
+        arm = self._arm
+        torque = arm.joint_torque() + self._offset
+        if arm.steps % _SAFETY_STEPS == 0 and not self._base_bank:
+            self._guard(torque)
+        miss = _TORQUE_GAIN * (self._torque - torque) * self._by_torque
+        self._correction += _TORQUE_BLEND * (miss - self._correction)
+        effort = (self._torque + self._correction) * self._by_torque
+        effort += self._current * self._by_current
+        if ControlMode.POSITION in self.modes:
+            servo = _SERVO_STIFFNESS * (self._target - arm.position) - _SERVO_DAMPING * arm.velocity
+            effort += (servo + arm.weight) * self._by_position
+        np.minimum(np.maximum(effort, -_MOST_EFFORT), _MOST_EFFORT, out=arm.effort)
+
+    def trip(self, joint: int | None, bit: int) -> None:
+        """Raise a fault of an actuator, or of the base. The arm then holds where it is."""
+        if joint is not None:
+            self._banks[joint] |= bit
+        self._base_bank |= bit if joint is None else JOINT_FAULT
+        self.servoing, self.modes = ServoingMode.SINGLE_LEVEL_SERVOING, [ControlMode.POSITION] * 7
+        self._target = self._arm.position.copy()
+        self._select()
+
+    def clear(self) -> None:
+        """Clear the faults, unless the emergency stop is down."""
+        if not self.stopped:
+            self._banks, self._base_bank = [0] * 7, 0
+
+    def _guard(self, torque: np.ndarray) -> None:
+        position = self._arm.position
+        for bit, excess in (
+            (FOLLOWING_ERROR, abs(self._target - position) > _FOLLOWING),
+            (VELOCITY, abs(self._arm.velocity) > _MOST_SPEED),
+            (UPPER_LIMIT, position > JOINT_RANGES),
+            (LOWER_LIMIT, position < -JOINT_RANGES),
+            (TORQUE, abs(torque) > _MOST_TORQUE),
+        ):
+            for joint in excess.nonzero()[0]:
+                self.trip(int(joint), bit)
+
+    def _require_low_level(self, in_fault: SubError) -> None:
+        if self.servoing != ServoingMode.LOW_LEVEL_SERVOING:
+            raise KServerException(in_fault if self._base_bank else SubError.WRONG_SERVOING_MODE)
+
+    def _select(self) -> None:
+        modes = np.array(self.modes)
+        self._by_position = 1.0 * (modes == ControlMode.POSITION)
+        self._by_torque = 1.0 * (modes == ControlMode.TORQUE)
+        self._by_current = TORQUE_PER_CURRENT * (modes == ControlMode.CURRENT)

@@ -1,0 +1,25 @@
+"""A scene for the emulated Gen3, and the pace that a Gen3 can keep."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hapticx.bridge.emulators.gen3.world import World
+from hapticx.robots.convex import convex_pieces
+from hapticx.robots.scene import Scene
+
+GEN3_MOTION: Mapping[str, float] = {"free_speed": 0.05, "touch_speed": 0.012, "turn_speed": 0.4}
+"""Changes to ``MotionSettings`` that keep the joints under their speed limits."""
+
+
+def world_of(scene: Scene) -> World:
+    """``scene`` in plain numbers, its base frame taken as the work plane."""
+    values: dict[str, Any] = {
+        "tool": convex_pieces(scene.tool),
+        "head": [piece - scene.head.centre for piece in convex_pieces(scene.head)],
+        "axis": scene.axis,
+        "angle": scene.head_pose[2],
+        "start": scene.start,
+    }
+    return World(friction=scene.friction, breakaway=scene.breakaway, **values)
