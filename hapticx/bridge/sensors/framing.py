@@ -6,7 +6,7 @@ from collections.abc import Callable
 from operator import sub
 from typing import NamedTuple, Protocol
 
-RUN = 4
+RUN = 5
 """Good records in a row that establish an alignment."""
 
 
@@ -35,7 +35,8 @@ class Framer:
     A checksum alone is too weak: a wrong alignment passes a 7-bit one once in 128 tries, and
     under a steady load may pass it every time. So a record is taken at once only if it lies where
     one is expected and either continues the last reading or came in a read of whole records.
-    Any other needs ``RUN`` good records in a row, at an alignment that has no rival.
+    A new alignment needs two good records that continue the last reading, or else ``RUN`` in a
+    row and no rival.
 
     Args:
         size: Bytes in a record.
@@ -73,19 +74,18 @@ class Framer:
         return self._search()
 
     def _search(self) -> Record | None:
-        size, tail = self.size, self._tail
-        if len(tail) < RUN * size:
-            return None
-        # If bytes were lost inside the first record of a run, the true alignment has only
-        # RUN - 2 whole records to show for itself, so that many make a rival.
-        ends = [end for end in range(len(tail), len(tail) - size, -1) if self._good(end, RUN - 2)]
-        if len(ends) > 1:
-            ends = [end for end in ends if self._continues(self._before(end), self._last)]
+        size, length = self.size, len(self._tail)
+        stop = max(length - size, 2 * size - 1)
+        ends = [end for end in range(length, stop, -1) if self._good(end, 2)]
+        near = [end for end in ends if self._continues(self._before(end), self._last)]
+        if len(near) == 1:
+            return self._take(self._before(near[0]), near[0])
         if len(ends) != 1 or ends[0] < RUN * size or not self._good(ends[0], RUN):
             return None
-        # Only the run's first record is vouched for by those after it.
-        newest, first = ends[0], ends[0] - (RUN - 1) * size
-        end = newest if self._continues(self._before(newest), self._before(first)) else first
+        # The run's first record may be a splice that passed by luck, and so may its last three:
+        # after a loss in those, the true alignment cannot yet show the two records of a rival.
+        newest, second = ends[0], ends[0] - (RUN - 2) * size
+        end = newest if self._continues(self._before(newest), self._before(second)) else second
         return self._take(self._before(end), end)
 
     def _good(self, end: int, count: int) -> bool:

@@ -43,7 +43,8 @@ class NetSensor:
             if settings.rate is not None:
                 _get(host, f"/comm.cgi?comrdtrate={settings.rate}", settings)
             self._scale, rate = rdt.parse_configuration(_get(host, "/netftapi2.xml", settings))
-            self._stream = link, rdt.Sequencer(), Arrivals(1 / rate, self._clock())
+            now = self._clock()
+            self._stream = link, rdt.Sequencer(now), Arrivals(1 / rate, now)
             link.send(rdt.request(rdt.STREAM))
         except (OSError, UnicodeError, http.client.HTTPException) as error:
             self._stream = None

@@ -70,16 +70,20 @@ def _number(text: str, tag: str) -> float:
 
 
 class Sequencer:
-    """Keeps only the datagrams that carry a later sample than any before."""
+    """Keeps only the datagrams that carry a later sample than any before.
 
-    def __init__(self) -> None:
+    Args:
+        now: s, when the stream was asked for.
+    """
+
+    def __init__(self, now: float = 0.0) -> None:
         self._last: tuple[int, int] | None = None
-        self._taken_at = 0.0
+        self._sampled_after = now
 
     def feed(self, datagrams: list[bytes], now: float) -> tuple[Record | None, int]:
         """The newest record among ``datagrams``, found at ``now`` s, and how many were new."""
         # Without a limit, one stray datagram from the far future would shut out all true ones.
-        reach = min(int((now - self._taken_at + _SLACK) * SAMPLE_RATE), _WRAP // 2)
+        reach = min(int((now - self._sampled_after + _SLACK) * SAMPLE_RATE), _WRAP // 2)
         last, newest, count = self._last, None, 0
         for datagram in datagrams:
             if len(datagram) != RECORD.size:
@@ -94,5 +98,9 @@ class Sequencer:
                 last, newest, count = (fields[0], fields[1]), fields, count + 1
         if newest is None:
             return None, 0
-        self._last, self._taken_at = last, now
+        if self._last is not None:
+            # Not simply now: the end of a backlog is old, and the stream will be far ahead of it.
+            elapsed = ((newest[1] - self._last[1]) & _WRAP) / SAMPLE_RATE
+            self._sampled_after = min(now, self._sampled_after + elapsed)
+        self._last = last
         return Record(newest[3:], newest[2]), count
