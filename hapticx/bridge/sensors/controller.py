@@ -55,7 +55,8 @@ class ControllerSensor(SerialSensor):
         parser: Parser = (
             controller.binary_parser(bits, self._step) if binary else controller.AsciiParser(bits)
         )
-        return parser, max(1 / _SAMPLING, parser.size * 10 / self._baud)
+        period = controller.record_period(parser.size, self._baud, binary=binary)
+        return parser, max(1 / _SAMPLING, period)
 
     def _convert(self, record: Record, time: float) -> ForceSample:
         wrench = np.array(record.counts, dtype=np.float64) * self._scale

@@ -14,6 +14,7 @@ _NARROW = struct.Struct(">B6hx")
 _WIDE = struct.Struct(">B" + "bH" * 6 + "x")
 _FIELD = re.compile(rb" *-?\d+")
 _LONGEST_LINE = 58
+_TOP_BINARY_RATE = 560 * 19  # Bytes a second: short of what 115200 baud could carry.
 
 
 def check_binary(data: bytes) -> bool:
@@ -66,6 +67,11 @@ class AsciiParser:
                 self.behind = behind
                 return record
         return None
+
+
+def record_period(size: int, baud: int, *, binary: bool) -> float:
+    """s to send a record of ``size`` bytes."""
+    return size / (min(baud / 10, _TOP_BINARY_RATE) if binary else baud / 10)
 
 
 def check_reply(command: str, reply: bytes) -> None:

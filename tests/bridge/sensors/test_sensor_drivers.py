@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import serial
 
 from hapticx.bridge.devices import DeviceError
 from hapticx.bridge.emulators.sensors import (
@@ -117,6 +118,28 @@ def test_a_backlog_is_not_passed_off_as_fresh(bench, records):
     for _ in range(10):
         assert bench.sensor.latest().time <= died + 0.005
     assert bench.reads([bench.step(2 * LOAD) for _ in range(8)][-1], 2 * LOAD)
+
+
+def test_a_pause_does_not_age_a_controller_that_kept_sending(connect):
+    bench = connect(ControllerEmulator(baud=FAST))
+    for _ in range(300):
+        bench.now += 0.001
+        bench.emulator.publish(LOAD, bench.now)
+    assert bench.reads(bench.sensor.latest())
+
+
+@pytest.mark.parametrize(
+    ("kind", "line"), [("digital", (1_250_000, "E")), ("controller", (FAST, "N"))]
+)
+def test_real_hardware_gets_its_line_settings(monkeypatch, tmp_path, kind, line):
+    def refuse(device, baud, *, parity, **_):
+        assert (baud, parity) == line
+        raise serial.SerialException("absent")
+
+    monkeypatch.setattr(serial, "Serial", refuse)
+    scale = {"counts_per_force": 1, "counts_per_torque": 1}
+    with pytest.raises(DeviceError, match="absent"):
+        open_sensor(SensorSettings(kind=kind, address=str(tmp_path), **scale), float).start()
 
 
 def test_close_stops_the_stream_and_start_renews_it(bench):

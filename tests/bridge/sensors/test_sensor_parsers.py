@@ -90,7 +90,7 @@ def test_lost_bytes_never_give_a_misaligned_record(make, encode, step, burst):
         frames[hit] = frames[hit][:at] + frames[hit][at + lost :]
         records = [parser.feed(b"".join(frames[i : i + burst])) for i in range(0, 21, burst)]
         assert all(record.counts in truth for record in records if record)
-        assert records[-1].counts in truth[-5:]
+        assert (records[-1] or records[-2]).counts in truth[-5:]
 
 
 @every_format

@@ -10,7 +10,7 @@ from hapticx.bridge.devices import Array
 from hapticx.bridge.emulators.sensors.base import quantise
 from hapticx.bridge.emulators.sensors.terminal import SerialEmulator
 from hapticx.bridge.sensors import SensorSettings
-from hapticx.bridge.sensors.controller_format import ACK, NAK, PROMPT
+from hapticx.bridge.sensors.controller_format import ACK, NAK, PROMPT, record_period
 from hapticx.bridge.sensors.settings import CONTROLLER_BAUDS
 from hapticx.bridge.sensors.units import per_axis
 
@@ -24,7 +24,6 @@ _NUMBERS = {
     "SF": range(6, 3337),
     "SM": (0, 1),
 }
-_TOP_BYTE_RATE = 560 * 19  # Binary bytes a second: short of what 115200 baud could carry.
 _CR, _LF, _BARE_QUERY = 13, 10, 20
 
 
@@ -64,8 +63,7 @@ class ControllerEmulator(SerialEmulator):
 
     def _period(self) -> float:
         size = len(self._encode(0, [0] * len(self._axes)))
-        byte_rate = min(self.baud / 10, _TOP_BYTE_RATE) if self._binary else self.baud / 10
-        return max(size / byte_rate, 1 / self._numbers["SF"])
+        return max(record_period(size, self.baud, binary=self._binary), 1 / self._numbers["SF"])
 
     def _record(self, t: float) -> bytes:
         wrench = quantise(self._wrench - self._biases[-1] if self._biases else self._wrench)
