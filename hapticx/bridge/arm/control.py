@@ -22,6 +22,7 @@ PERIOD = 1e-3
 _PLANAR = np.ravel_multi_index(np.ix_((0, 1, 5), (0, 1, 5)), (6, 6)).ravel()
 _SWIVEL = 2  # With the tool held, this joint says where the elbow is.
 _STAGES = 6
+_LEVER = 0.1  # m that a turn of one radian counts as
 _SINGULAR = 1e-4 * np.eye(6)  # 1/kg; keeps the tool's apparent mass finite at full stretch
 _LEVELLING = 0.01 * PERIOD, 0.05 * PERIOD  # m and rad a cycle
 
@@ -32,6 +33,7 @@ class ControlSettings:
 
     Attributes:
         damping_ratio: Of every mode of the impedance, whatever its stiffness; 1 is critical.
+        lead_acceleration: m/s² with which the damper may take up the speed of the rest pose.
         normal_stiffness: N/m out of the plane.
         tilt_stiffness: N·m/rad out of the plane.
         posture_stiffness: N·m/rad that holds the elbow, without disturbing the tool.
@@ -45,6 +47,7 @@ class ControlSettings:
     """
 
     damping_ratio: float = 0.9
+    lead_acceleration: float = 0.3
     normal_stiffness: float = 5000.0
     tilt_stiffness: float = 150.0
     posture_stiffness: float = 60.0
@@ -139,7 +142,7 @@ class Controller:
         self._level = self._pose[2:5]
         self._command = np.clip(state.torque, -JOINT_EFFORTS, JOINT_EFFORTS)
         self._filtered = self._momentum * state.velocity
-        self._stages = None
+        self._lead, self._stages = 0.0, None
 
     def torque(
         self, rest_pose: Array, stiffness: Array, rest_velocity: Array | None = None
@@ -189,10 +192,22 @@ class Controller:
         yaw = math.remainder(to_heading - heading, math.tau)
         error = to_x - x, to_y - y, to_z - z, to_roll - roll, to_pitch - pitch, yaw
         vx, vy, vz, wx, wy, wz = self._twist
-        ux, uy, spin = (0.0, 0.0, 0.0) if rest_velocity is None else rest_velocity.tolist()
+        ux, uy, spin = self._eased(rest_velocity)
         slip = ux - vx, uy - vy, -vz, -wx, -wy, spin - wz
         wrench: Array = self._stiffness.dot(error) + self._damping.dot(slip)
         return wrench
+
+    def _eased(self, rest_velocity: Array | None) -> tuple[float, float, float]:
+        """The velocity that the damper pulls towards, its size held to ``lead_acceleration``.
+
+        A step of the rest pose arrives as a brief high speed. Passed on whole, it would make the
+        damper strike with many times the force of the spring.
+        """
+        vx, vy, spin = (0.0, 0.0, 0.0) if rest_velocity is None else rest_velocity.tolist()
+        speed, gain = math.hypot(vx, vy, _LEVER * spin), self._settings.lead_acceleration * PERIOD
+        self._lead = max(min(speed, self._lead + gain), self._lead - 4 * gain)
+        share = self._lead / speed if speed > self._lead else 1.0
+        return share * vx, share * vy, share * spin
 
     def _friction(self) -> Array:
         """``(7,)`` N·m lost between the motors and the joints' torque sensors, low-pass filtered.

@@ -1,4 +1,4 @@
-"""Kortex's transports, sessions and clients, wired to the emulated firmware. No socket is opened."""
+"""Kortex's transports, sessions and clients, wired to the emulated firmware."""
 
 from __future__ import annotations
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from hapticx.bridge.arm.geometry import JOINT_RANGES, TORQUE_PER_CURRENT, per_joint
+from hapticx.bridge.devices import Array
 from hapticx.bridge.emulators.gen3.mechanics import Mechanics
 from hapticx.bridge.emulators.gen3.messages import (
     ActuatorFeedback,
@@ -81,11 +82,11 @@ class Firmware:
         known = ControlMode.POSITION, ControlMode.TORQUE, ControlMode.CURRENT
         if mode not in known or not 0 <= joint < 7:
             raise KServerException(SubError.INVALID_PARAM)
+        astray = abs(self._target[joint] - self._arm.position[joint]) > _SWITCHING
         if mode != ControlMode.POSITION:
             self._require_low_level(SubError.ROBOT_IN_FAULT)
-        elif self.modes[joint] != mode:
-            if abs(self._target[joint] - self._arm.position[joint]) > _SWITCHING:
-                self.trip(joint, FOLLOWING_ERROR)
+        elif self.modes[joint] != mode and astray:
+            self.trip(joint, FOLLOWING_ERROR)
         self.modes[joint] = mode
         self._select()
 
@@ -154,7 +155,7 @@ class Firmware:
         if not self.stopped:
             self._banks, self._base_bank = [0] * 7, 0
 
-    def _guard(self, torque: np.ndarray) -> None:
+    def _guard(self, torque: Array) -> None:
         position = self._arm.position
         for bit, excess in (
             (FOLLOWING_ERROR, abs(self._target - position) > _FOLLOWING),
