@@ -45,6 +45,7 @@ def launch(
     presets: Presets,
     task: Callable[[Settings], None],
     arguments: Namespace,
+    implied: Callable[[Sequence[str]], list[str]] = lambda _: [],
 ) -> None:
     """Call ``task`` with the settings that ``configs/<name>.yaml`` and the command line give.
 
@@ -54,9 +55,10 @@ def launch(
         presets: For fields of ``kind`` that are chosen by name, the dataclass behind each name.
         task: The work. It is a module's function, so that a launcher can send it to a worker.
         arguments: The parsed command line.
+        implied: As for :func:`compose`.
     """
     with composing(name, kind, presets) as hydra:
-        settings, lines = compose(hydra, name, kind, arguments)
+        settings, lines = compose(hydra, name, kind, arguments, implied)
         if settings is None:
             return
         if arguments.multirun:

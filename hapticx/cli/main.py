@@ -33,14 +33,24 @@ _COMMON = """\
 A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path
 of a CSV of vertices under x_mm, y_mm."""
 
+_CELL = """\
+  arm.address=IP    there is no default
+  sensor.kind=netft or digital, controller
+  sensor.address=HOST_OR_DEVICE
+  emulated=false    true takes emulators for both devices
+
+The arm's login comes from KINOVA_USERNAME and KINOVA_PASSWORD."""
+
 _COMMANDS = {
     "run": _Command(
-        "Find a screw by touch in simulation, and loosen it if the tool fits.",
+        "Find a screw by touch, and loosen it if the tool fits.",
         f"""\
   experiment=exp1   or exp2, exp3, exp4, six, simulation: a tool and its candidates
   tool=PART 'objects=[PART,...]'   your own instead
   truth=PART        what is really there; default the first candidate that fits
-  robot=mujoco      or model, the paper's own simulator
+  robot=mujoco      or model, the paper's own simulator; kinova-emulated; kinova, a real Gen3
+  kinova.KEY=VALUE  for either Gen3, any setting of hapticx bridge
+  'guess=[x,y]' confirm=true   for the real one: where the screw is, and that it may move
   noise=clean       or rough, none
 {_COMMON}""",
         "experiment=six truth=flw-33 limits.force=20",
@@ -71,6 +81,22 @@ _COMMANDS = {
 
 The fields of method, limits, noise, scene and mujoco apply to every trial.""",
         "name=six noise=rough out=six-rough",
+        sweeps=False,
+    ),
+    "bridge": _Command(
+        "Run a Gen3's 1 kHz loop, for one client.",
+        f"""\
+  socket=PATH       where it waits for hapticx run robot=kinova kinova.socket=PATH
+  confirm=true      that the real arm may move
+  limits.force=40   N; --cfg lists every limit
+{_CELL}""",
+        "--config cell.yaml socket=~/gen3.socket",
+        sweeps=False,
+    ),
+    "check": _Command(
+        "Report the rates, noise and faults of a Gen3 and its sensor. Nothing moves.",
+        f"  seconds=3         for how long both are read\n{_CELL}",
+        "emulated=true sensor.kind=digital",
         sweeps=False,
     ),
 }
@@ -132,7 +158,7 @@ def _parser(name: str) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("overrides", nargs="*", metavar="KEY=VALUE", help="a Hydra override of any setting")
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="an override of any setting")
     if command.sweeps:
         add("-m", "--multirun", action="store_true", help="sweep over values, such as seed=0,1,2")
     else:

@@ -1,10 +1,11 @@
-"""``hapticx run``: one simulated trial, recorded."""
+"""``hapticx run``: one trial, simulated or real, recorded."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,36 +13,74 @@ from pathlib import Path
 from rich.console import Console
 
 from hapticx.agent.settings import METHODS
-from hapticx.cli.launch import launch
+from hapticx.cli.launch import Presets, launch
 from hapticx.cli.output import LOG, RESULT, OutputSettings, Recorder, claim_folder
+from hapticx.cli.robots import robot_defaults
+from hapticx.errors import InputError
 from hapticx.estimation.result import Result
+from hapticx.experiments.hardware import RealTrial, build_real_trial
 from hapticx.experiments.scoring import Score, score, snapshot_error
-from hapticx.experiments.simulation import NOISES, Trial, TrialSettings, build_trial
+from hapticx.experiments.simulation import NOISES, REAL, Trial, TrialSettings, build_trial
 from hapticx.experiments.trial import Sample
 from hapticx.io import LogWriter, write_result
 from hapticx.report.frame import Frame, Parts
 from hapticx.report.terminal import print_verdict, progress
+from hapticx.robots.kinova import bridge_settings, check_cell
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings(OutputSettings, TrialSettings):
-    """A trial, and where its record goes."""
+    """A trial, and where its record goes.
+
+    Attributes:
+        guess: m in the work plane, within 10 mm of the screw's centre; for the real arm only.
+        confirm: The user's word that the real arm may move. It is never saved.
+    """
+
+    guess: tuple[float, float] | None = None
+    confirm: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.robot == REAL and self.guess is None:
+            raise InputError(f"robot={REAL} needs the screw's rough place in m. Add 'guess=[x,y]'.")
+        if self.robot == REAL and self.truth is not None:
+            raise InputError(f"robot={REAL} feels what is really there. Set truth=null.")
+        if self.robot != REAL and self.guess is not None:
+            raise InputError(f"Only robot={REAL} takes a guess; a simulation draws its own.")
 
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for."""
-    launch("run", RunSettings, {"method": METHODS, "noise": NOISES}, run, arguments)
+
+    def implied(lines: Sequence[str]) -> list[str]:
+        if any(line.startswith("confirm=") for line in set(lines) - {*typed, "confirm=False"}):
+            raise InputError(f"{arguments.config} sets confirm, which counts only when typed.")
+        if arguments.multirun and any(line.replace("'", "") == f"robot={REAL}" for line in lines):
+            raise InputError(f"robot={REAL} needs setting up for each run. Leave out --multirun.")
+        return robot_defaults(lines)
+
+    typed = arguments.overrides
+    presets: Presets = {"method": METHODS, "noise": NOISES}
+    launch("run", RunSettings, presets, run, arguments, implied)
 
 
 def run(settings: RunSettings) -> None:
     """Run one trial. However it ends, the folder holds a readable log and a result."""
     console = Console(highlight=False)
+    if settings.robot == REAL:
+        check_cell(bridge_settings(settings.kinova), settings.confirm)
+    trial: Trial | RealTrial
     with console.status("Preparing (the first run compiles its kernels)"):
-        trial = build_trial(settings)
+        if settings.guess is None:
+            trial = build_trial(settings)
+        else:
+            trial = build_real_trial(settings, settings.guess, confirm=True)
     resolved = dataclasses.replace(
-        settings, truth=trial.settings.truth, device=trial.settings.device
+        settings, truth=trial.settings.truth, device=trial.settings.device, confirm=False
     )
-    parts = Parts(trial.tool.outline, trial.objects, trial.scene.head, trial.tool.seat)
+    head = None if trial.scene is None else trial.scene.head
+    parts = Parts(trial.tool.outline, trial.objects, head, trial.tool.seat)
     with closing(trial.robot):
         folder = claim_folder(resolved, LOG)
         with closing(Recorder(settings, folder, parts)) as recorder:
@@ -50,7 +89,7 @@ def run(settings: RunSettings) -> None:
                 recorder.draw()
 
 
-def _record(trial: Trial, folder: Path, recorder: Recorder, console: Console) -> None:
+def _record(trial: Trial | RealTrial, folder: Path, recorder: Recorder, console: Console) -> None:
     samples: list[Sample] = []
     names = ", ".join(part.name for part in trial.objects)
     title = (
@@ -76,12 +115,13 @@ def _record(trial: Trial, folder: Path, recorder: Recorder, console: Console) ->
         latest = samples[-1].snapshot.result if samples else trial.agent.result
         reason = str(error) or type(error).__name__
         result = dataclasses.replace(latest, outcome="aborted", reason=reason)
-        conclude(result, score(trial.scene, trial.tool, result, samples) if samples else None)
+        scene = trial.scene if samples else None
+        conclude(result, None if scene is None else score(scene, trial.tool, result, samples))
         raise
     conclude(result, marks)
 
 
-def _frame(trial: Trial, sample: Sample, start: float) -> Frame:
+def _frame(trial: Trial | RealTrial, sample: Sample, start: float) -> Frame:
     t, pose, wrench = sample.reading
     return Frame(
         t - start,
@@ -91,7 +131,7 @@ def _frame(trial: Trial, sample: Sample, start: float) -> Frame:
         sample.command.pose,
         sample.command.stiffness,
         None if sample.truth is None else sample.truth.head_pose,
-        snapshot_error(trial.scene, sample.snapshot, sample.truth),
+        None if trial.scene is None else snapshot_error(trial.scene, sample.snapshot, sample.truth),
     )
 
 

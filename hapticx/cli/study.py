@@ -17,6 +17,7 @@ from hapticx.agent.settings import METHODS
 from hapticx.cli.jobs import run_cases
 from hapticx.cli.launch import CONFIGS, compose, composing
 from hapticx.cli.launchers import checked_launcher, hydra_lines
+from hapticx.cli.robots import robot_defaults
 from hapticx.cli.study_folder import (
     StudyCommandSettings,
     claim_study_folder,
@@ -56,8 +57,9 @@ def main(arguments: Namespace) -> None:
 def _implied(lines: Sequence[str]) -> list[str]:
     given = {key.lstrip("+"): value for key, _, value in (line.partition("=") for line in lines)}
     if given.get("name", "").strip("'\"") != "simulation":
-        return []
-    return [f"{key}={value}" for key, value in _PAPER_SIMULATION.items() if key not in given]
+        return robot_defaults(lines)
+    paper = [f"{key}={value}" for key, value in _PAPER_SIMULATION.items() if key not in given]
+    return [*paper, *robot_defaults(lines)]
 
 
 def _experiment(name: str) -> Experiment:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hapticx.agent.settings import METHODS, Limits, Method
 from hapticx.checks import check_number, checked_seed
@@ -54,6 +54,7 @@ class StudySettings:
     noise: Noise = NOISES["clean"]
     scene: SceneSettings = field(default_factory=SceneSettings)
     mujoco: MujocoSettings = field(default_factory=MujocoSettings)
+    kinova: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         _check_names("study", [self.name], _EXPERIMENTS)
@@ -115,6 +116,7 @@ def list_cases(study: StudySettings, experiment: Callable[[str], Experiment]) ->
         noise=study.noise,
         scene=study.scene,
         mujoco=study.mujoco,
+        kinova=study.kinova,
     )
     return [
         Case(name, variant, condition, trial(**parts._asdict(), truth=truth, seed=seed, method=how))

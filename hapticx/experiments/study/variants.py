@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hapticx.agent.settings import METHODS, Method
+from hapticx.experiments.simulation import gen3_method
 
 # Name: a key of METHODS, and the fields that differ from it.
 VARIANTS: dict[str, tuple[str, dict[str, object]]] = {
@@ -31,8 +32,9 @@ def variant_method(name: str, method: Method) -> Method:
 
 
 def method_name(method: Method) -> str:
-    """Its key in ``METHODS``, or ``custom``."""
-    return next((name for name, known in METHODS.items() if known == method), "custom")
+    """Its key in ``METHODS``, at its own pace or a Gen3's, or else ``custom``."""
+    names = (name for name, known in METHODS.items() if method in (known, gen3_method(known)))
+    return next(names, "custom")
 
 
 def _differences(settings: Any, base: Any, prefix: str = "") -> dict[str, object]:

@@ -1,0 +1,69 @@
+"""``python -m hapticx.bridge [check]``: the two commands, without any other part of hapticx.
+
+Whatever needs an optional package is imported only once that is known to be there.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import socket
+import sys
+from collections.abc import Sequence
+
+from hapticx.bridge.limits import Stop
+from hapticx.bridge.link import Link
+from hapticx.bridge.needs import check_installed
+from hapticx.bridge.protocol import End
+from hapticx.bridge.schema import SettingsError
+
+
+def main(argv: Sequence[str]) -> int:
+    """The exit status: 0, 2 for a mistake, 1 for a stop or a fault."""
+    checking = list(argv[:1]) == ["check"]
+    parser = argparse.ArgumentParser(
+        prog="python -m hapticx.bridge [check]",
+        description="hapticx bridge, or with check hapticx check.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="any setting")
+    parser.add_argument("--cfg", action="store_true", help="print the settings instead of running")
+    parser.add_argument("--config", metavar="FILE", help="start from a YAML file")
+    try:
+        run("check" if checking else "bridge", parser.parse_intermixed_args(argv[checking:]))
+    except (SettingsError, Stop) as error:
+        print(f"hapticx: {' '.join(str(error).split())}", file=sys.stderr)
+        return 1 if isinstance(error, Stop) else 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def run(name: str, arguments: argparse.Namespace) -> None:
+    """Run ``bridge`` or ``check``. A mistake raises ``SettingsError``, and a fault ``Stop``."""
+    check_installed()
+    from hapticx.bridge import commands
+    from hapticx.bridge.devices import DeviceError
+
+    try:
+        command = commands.check if name == "check" else commands.bridge
+        command(arguments.config, arguments.overrides, show=arguments.cfg)
+    except DeviceError as error:
+        raise Stop(str(error)) from None
+
+
+def child(descriptor: int) -> int:
+    """The exit status of a bridge that its client started, and gave the socket ``descriptor``."""
+    with contextlib.closing(Link(socket.socket(fileno=descriptor))) as link:
+        try:
+            check_installed()
+        except SettingsError as error:
+            link.send(End(f"In {sys.executable}: {error}", {"mistake": True}))
+            return 2
+        from hapticx.bridge.process import serve_parent
+
+        return serve_parent(link)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(sys.argv[1:]))

@@ -1,0 +1,95 @@
+"""What ``hapticx bridge`` and ``hapticx check`` do. They need no Hydra."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import yaml
+
+from hapticx.bridge.check import preflight
+from hapticx.bridge.limits import Stop
+from hapticx.bridge.process import make_rig, serve_alone
+from hapticx.bridge.schema import SettingsError, to_plain
+from hapticx.bridge.settings import BridgeSettings, read_settings
+
+Settings = TypeVar("Settings", bound=BridgeSettings)
+_LONGEST_CHECK = 120.0  # s
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServeSettings(BridgeSettings):
+    """A cell, whether it is ``emulated``, and the user's word that a real arm may move."""
+
+    emulated: bool = False
+    confirm: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckSettings(BridgeSettings):
+    """A cell, whether it is ``emulated``, and for how many ``seconds`` it is read."""
+
+    emulated: bool = False
+    seconds: float = 3.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.seconds <= _LONGEST_CHECK:
+            raise ValueError(f"seconds must be above 0 and at most {_LONGEST_CHECK:g}.")
+
+
+def bridge(config: str | None, overrides: Sequence[str], *, show: bool = False) -> None:
+    """Serve one client, or with ``show`` print the settings. A stop raises ``Stop``."""
+    if (settings := _settings(ServeSettings, config, overrides, show)) is None:
+        return
+    if not settings.socket:
+        raise SettingsError("Add socket=PATH, at which the bridge is to wait for its client.")
+    rig = make_rig(settings, {} if settings.emulated else None)
+    if not settings.emulated:
+        require_confirmation(settings.confirm)
+    end = serve_alone(settings, rig, lambda line: print(line, flush=True))
+    if end.reason is not None:
+        raise Stop(end.reason)
+    print(f"The client finished after {end.report['cycles']} cycles. The arm is in position mode.")
+
+
+def check(config: str | None, overrides: Sequence[str], *, show: bool = False) -> None:
+    """Print the preflight's report, or with ``show`` the settings. A fault raises ``Stop``."""
+    if (settings := _settings(CheckSettings, config, overrides, show)) is None:
+        return
+    # Rates and jitter mean nothing in lockstep.
+    emulator = dataclasses.replace(settings.emulator, realtime=True)
+    settings = dataclasses.replace(settings, emulator=emulator)
+    rig = make_rig(settings, {} if settings.emulated else None)
+    lines, faults = preflight(settings, rig, settings.seconds)
+    print("\n".join(lines), flush=True)
+    if faults:
+        raise Stop(" ".join(faults))
+
+
+def require_confirmation(given: bool) -> None:
+    """Return only if the user has said, or now types, that the real arm may move."""
+    if not given and sys.stdin is not None and sys.stdin.isatty():
+        print("The arm will move. Clear its workspace and hold the emergency stop.")
+        print("Type 'move' to go on: ", end="", flush=True)
+        given = sys.stdin.readline().strip() == "move"
+    if not given:
+        raise SettingsError(
+            "This moves a real arm. Clear its workspace, hold the emergency stop, "
+            "and add confirm=true."
+        )
+
+
+def _settings(
+    kind: type[Settings], config: str | None, overrides: Sequence[str], show: bool
+) -> Settings | None:
+    settings = read_settings(kind, config, overrides)
+    if not show:
+        return settings
+    values = to_plain(settings)
+    # What is printed can serve as the file of either command.
+    shared = {field.name: values[field.name] for field in dataclasses.fields(BridgeSettings)}
+    print(yaml.safe_dump(shared, sort_keys=False), end="")
+    return None

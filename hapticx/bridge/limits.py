@@ -1,0 +1,58 @@
+"""What the bridge allows, whatever its client sends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+
+
+class Stop(Exception):
+    """The session must end. The message says why."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SafetyLimits:
+    """Commands are clamped inside these bounds, and a measurement beyond one stops the arm.
+
+    Attributes:
+        force: N of contact. The spring gives at most 75 % of it, and 90 % stops the arm.
+        torque: N·m of contact about the tool frame's origin; likewise.
+        speed: m/s of the tool. The rest pose moves at no more than 60 % of it.
+        angular_speed: rad/s; likewise.
+        travel: m from the tool's first position to the rest pose. 20 mm more stops the arm.
+        turn: rad from its first heading, likewise; 0.2 rad more stops the arm.
+        height: m by which the tool may leave the work plane.
+        tilt: rad by which it may tip out of it.
+        stiffness: N/m in any direction.
+        angular_stiffness: N·m/rad about the tool frame's origin.
+        stiffness_rate: N/m by which the stiffness may change in a second.
+        angular_stiffness_rate: N·m/rad in a second.
+        joint_margin: rad that each limited joint keeps from the end of its range.
+        client_silence: s without a valid command.
+        sensor_age: s without a new force sample.
+        cycle_gap: s from one cycle to the next.
+        missed_share: Share of the cycles in a second that may be missed.
+    """
+
+    force: float = 40.0
+    torque: float = 4.0
+    speed: float = 0.5
+    angular_speed: float = 3.0
+    travel: float = 0.4
+    turn: float = 2.6
+    height: float = 0.02
+    tilt: float = 0.15
+    stiffness: float = 3000.0
+    angular_stiffness: float = 50.0
+    stiffness_rate: float = 30_000.0
+    angular_stiffness_rate: float = 500.0
+    joint_margin: float = 0.05
+    client_silence: float = 0.5
+    sensor_age: float = 0.03
+    cycle_gap: float = 0.03
+    missed_share: float = 0.25
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if not 0 < (value := getattr(self, field.name)) < math.inf:
+                raise ValueError(f"{field.name} must be a finite number above zero, not {value!r}.")

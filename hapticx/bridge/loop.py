@@ -1,0 +1,217 @@
+"""One session: tare, take the arm, follow the client at 1 kHz, unload, and hand the arm back."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hapticx.bridge.arm.control import Controller
+from hapticx.bridge.arm.geometry import JOINT_EFFORTS
+from hapticx.bridge.devices import DeviceError, JointState
+from hapticx.bridge.guard import Guard
+from hapticx.bridge.limits import Stop
+from hapticx.bridge.link import Link
+from hapticx.bridge.protocol import Bye, Command, End, Floats, Hello, State
+from hapticx.bridge.rig import Rig
+from hapticx.bridge.settings import BridgeSettings
+from hapticx.bridge.spring import Spring
+from hapticx.bridge.timing import PERIOD, Series, uninterrupted
+from hapticx.bridge.wrench import Wrist
+
+_TARE_CYCLES, _UNLOAD_CYCLES = 200, 400
+_TARE_SPEED = 0.05  # rad/s of any joint, above which the arm is not at rest
+_LOST_CYCLES = 10  # of the unloading, after which the arm is taken not to listen
+_LONGEST_STEP = 5 * PERIOD  # of the spring, so that a late cycle makes no jump
+_PERIODS = (0.002, 0.2)  # s between states that a client may ask for
+_POLL = 0.05  # s between looks for a signal
+
+
+class _Finished(Exception):
+    """The client said goodbye."""
+
+
+class Session:
+    """Serves one client.
+
+    Args:
+        rig: The devices, connected.
+        settings: The cell, the gains and the limits.
+        heed: Called each cycle. It raises ``Stop`` once the process has been told to end.
+    """
+
+    def __init__(self, rig: Rig, settings: BridgeSettings, heed: Callable[[], None]) -> None:
+        self._rig, self._limits, self._heed = rig, settings.limits, heed
+        self._controller = Controller(settings.cell, settings.control)
+        self._wrist, self._guard = Wrist(settings.cell), Guard(settings.limits)
+        self._most = np.array(JOINT_EFFORTS, dtype=float)
+        self._least = -self._most
+        self._gaps, self._work, self._exchanges = Series(), Series(), Series()
+        self._pose: Floats = (0.0, 0.0, 0.0)
+        self._engaged = False
+
+    def serve(self, link: Link, hello: Hello) -> End:
+        """Run to the end. Whatever happens, the arm is handed back; the result says why."""
+        reasons: list[str] = []
+        with uninterrupted():
+            try:
+                self._follow(link, hello.period, self._prepare(link, hello.period))
+            except _Finished:
+                pass
+            except Exception as error:
+                reasons.append(explained(error))
+            finally:
+                released = self._hand_back(reasons) if self._engaged else True
+        report: dict[str, Any] = {
+            "released": released,
+            "cycles": self._work.count,
+            "ignored": link.ignored,
+            "gap": self._gaps.summary(),
+            "work": self._work.summary(),
+            "exchange": self._exchanges.summary(),
+        }
+        return End(" ".join(reasons) or None, report | self._rig.report())
+
+    def _prepare(self, link: Link, period: float) -> Command:
+        """Tare, send the state of time zero, and wait in position mode for the first command."""
+        if not _PERIODS[0] <= period <= _PERIODS[1]:
+            raise Stop(f"The client's period must be {_PERIODS[0]} to {_PERIODS[1]} s.")
+        rig, readings = self._rig, []
+        for _ in range(_TARE_CYCLES):
+            self._heed()
+            rig.tick()
+            state = rig.arm.read()
+            self._guard.check_joints(state)
+            if np.abs(state.velocity).max() > _TARE_SPEED:
+                raise Stop("The arm is moving, so the force sensor cannot be tared.")
+            sample = self._guard.check_sample(rig.sensor.latest(), rig.clock())
+            readings.append(sample.wrench.copy())
+        tool = self._controller.observe(state)
+        self._home = self._pose = tuple(tool.pose.tolist())
+        self._guard.check_tool(tool, self._pose, self._home)
+        self._wrist.tare(np.mean(readings, axis=0), tool.rotation)
+        self._wrist.add(sample.wrench, tool.rotation)
+        age = rig.clock() - sample.time
+        link.send(State(0.0, age, self._pose, self._wrist.take_mean(), rig.truth()))
+        while (command := self._receive(link)) is None:
+            self._heed()
+            if rig.patience:
+                link.wait(_POLL)
+            else:
+                rig.idle()
+        return command
+
+    def _follow(self, link: Link, period: float, first: Command) -> None:
+        rig, guard, wrist, controller = self._rig, self._guard, self._wrist, self._controller
+        # A first command that is refused must leave the arm in position mode.
+        Spring(self._limits, self._home).command(first, 0.0)
+        guard.check_joints(self._observe(rig.arm.read()))
+        self._spring = spring = Spring(self._limits, self._pose)
+        self._state = rig.arm.engage()
+        self._engaged = True
+        controller.reset(self._state)
+        self._observe(self._state)
+        rig.idle()
+        spring.command(first, 0.0)
+        start = last = rig.clock()
+        heard, due = 0.0, period
+        while True:
+            rig.tick()
+            began, now = time.perf_counter(), rig.clock()
+            gap, last, t = now - last, now, now - start
+            self._gaps.add(gap)
+            self._heed()
+            guard.check_pace(gap)
+            exchange = self._drive(min(gap, _LONGEST_STEP))
+            guard.check_joints(self._state)
+            guard.check_tool(self._tool, self._pose, self._home)
+            sample = guard.check_sample(rig.sensor.latest(), now)
+            guard.check_load(*wrist.add(sample.wrench, self._tool.rotation))
+            paused = 0.0
+            if t > due - PERIOD / 2:
+                due = max(due + period, t + period / 2)
+                mean, age = wrist.take_mean(), max(now - sample.time, 0.0)
+                paused, truth = time.perf_counter(), rig.truth()
+                paused = time.perf_counter() - paused
+                link.send(State(t, age, self._pose, mean, truth))
+                if rig.patience and t - heard < 1.5 * period:
+                    paused += self._await(link)
+            command = self._receive(link)
+            if command is not None and spring.command(command, t):
+                heard = t
+            elif t - heard > self._limits.client_silence:
+                raise Stop(f"The client was silent for {self._limits.client_silence:g} s.")
+            self._work.add(time.perf_counter() - began - rig.waited(exchange) - paused)
+            self._exchanges.add(exchange)
+
+    def _drive(self, dt: float) -> float:
+        """Send the next torque and observe the answer. It gives the s that the arm took."""
+        torque = self._controller.torque(*self._spring.advance(dt, self._pose))
+        if not math.isfinite(sum(torque.tolist())):
+            raise Stop("The controller gave a torque that is not finite.")
+        torque = np.minimum(np.maximum(torque, self._least), self._most)
+        began = time.perf_counter()
+        state = self._rig.arm.exchange(torque)
+        took = time.perf_counter() - began
+        self._observe(state)
+        return took
+
+    def _observe(self, state: JointState) -> JointState:
+        self._state, self._tool = state, self._controller.observe(state)
+        pose = tuple(self._tool.pose.tolist())
+        if not math.isfinite(sum(pose)):
+            raise Stop("The arm reports a position that is not finite.")
+        self._pose = pose
+        return state
+
+    def _receive(self, link: Link) -> Command | None:
+        message = link.receive()
+        if isinstance(message, Bye):
+            raise _Finished
+        if link.closed:
+            raise Stop("The client has gone.")
+        return message if isinstance(message, Command) else None
+
+    def _await(self, link: Link) -> float:
+        """In lockstep, hold time still until the client answers. It gives the s that took."""
+        began, patience = time.perf_counter(), self._rig.patience
+        while not link.wait(min(patience, _POLL)) and time.perf_counter() < began + patience:
+            self._heed()
+        return time.perf_counter() - began
+
+    def _hand_back(self, reasons: list[str]) -> bool:
+        """Unload, then return to position mode; whether that worked. Failures join ``reasons``."""
+        try:
+            self._unload()
+        except Exception as error:
+            reasons.append(f"The contact could not be unloaded. {explained(error)}")
+        try:
+            self._rig.arm.release()
+        except Exception as error:
+            advice = "The arm may not be in position mode: use the emergency stop."
+            reasons.insert(0, f"{advice} {explained(error)}")
+            return False
+        return True
+
+    def _unload(self) -> None:
+        self._spring.relax(self._pose, self._wrist.recent)
+        lost = 0
+        for _ in range(_UNLOAD_CYCLES):
+            if self._state.fault is not None:
+                raise Stop("An arm in fault takes no commands.")
+            self._rig.tick()
+            try:
+                self._drive(PERIOD)
+            except DeviceError:
+                if (lost := lost + 1) >= _LOST_CYCLES:
+                    raise Stop("The arm does not answer.") from None
+
+
+def explained(error: Exception) -> str:
+    """``error`` as one sentence. One that nobody foresaw keeps its type."""
+    text = " ".join(str(error).split()).rstrip(".") + "."
+    known = isinstance(error, Stop | DeviceError)
+    return text if known else f"The bridge failed with {type(error).__name__}: {text}"

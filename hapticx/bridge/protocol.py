@@ -1,0 +1,131 @@
+"""The packets between the bridge and its client.
+
+A packet is a four-byte mark, a kind, a 64-bit count, a payload and the CRC-32 of all that, in
+little-endian order. Poses and wrenches are in the work plane's axes, in SI units.
+"""
+
+from __future__ import annotations
+
+import json
+import struct
+import zlib
+from typing import Any, NamedTuple
+
+LONGEST = 8192  # bytes in a packet
+_MARK = b"HPX1"  # its digit is the protocol's version
+_HEAD, _CRC = struct.Struct("<4sBQ"), struct.Struct("<I")
+_HELLO, _COMMAND, _BYE, _STATE, _END = range(1, 6)
+
+Floats = tuple[float, ...]
+
+
+class Hello(NamedTuple):
+    """The client's first packet. It asks for a state every ``period`` s."""
+
+    period: float
+
+
+class Command(NamedTuple):
+    """An impedance to reach by the time ``t``, in s on the clock of the states.
+
+    Attributes:
+        pose: ``(3,)`` rest pose (m, m, rad).
+        stiffness: ``(9,)`` row by row, about the tool frame's origin.
+    """
+
+    t: float
+    pose: Floats
+    stiffness: Floats
+
+
+class Bye(NamedTuple):
+    """The client has finished."""
+
+
+class State(NamedTuple):
+    """What the arm sensed in the period that ends at ``t`` s.
+
+    Attributes:
+        age: s since the latest force sample arrived.
+        pose: ``(3,)`` of the tool frame at ``t``.
+        wrench: ``(3,)`` mean of what the object applies to the tool, about the tool frame's origin.
+        truth: What an emulator knows besides; empty on real devices.
+    """
+
+    t: float
+    age: float
+    pose: Floats
+    wrench: Floats
+    truth: Floats = ()
+
+
+class End(NamedTuple):
+    """The bridge's last packet.
+
+    Attributes:
+        reason: Why it stopped; ``None`` if the client asked it to.
+        report: Counts and times of the session, as plain values.
+    """
+
+    reason: str | None
+    report: dict[str, Any]
+
+
+Message = Hello | Command | Bye | State | End
+
+
+def encode(message: Message, count: int) -> bytes:
+    """The packet of ``message``. Each sender numbers its packets upwards from 1."""
+    if isinstance(message, State):
+        t, age, pose, wrench, truth = message
+        kind, payload = _STATE, _packed((t, age, *pose, *wrench, *truth))
+    elif isinstance(message, Command):
+        kind, payload = _COMMAND, _packed((message.t, *message.pose, *message.stiffness))
+    elif isinstance(message, Hello):
+        kind, payload = _HELLO, _packed(message)
+    elif isinstance(message, End):
+        reason = message.reason and message.reason[: LONGEST // 16]
+        kind, payload = _END, json.dumps([reason, message.report]).encode()
+    else:
+        kind, payload = _BYE, b""
+    body = _HEAD.pack(_MARK, kind, count) + payload
+    return body + _CRC.pack(zlib.crc32(body))
+
+
+def decode(packet: bytes) -> tuple[Message, int] | None:
+    """The message and its count; ``None`` for anything else. Values are not judged here."""
+    body = packet[: -_CRC.size]
+    if len(body) < _HEAD.size or packet[len(body) :] != _CRC.pack(zlib.crc32(body)):
+        return None
+    mark, kind, count = _HEAD.unpack_from(body)
+    message = _message(kind, body[_HEAD.size :]) if mark == _MARK else None
+    return None if message is None else (message, count)
+
+
+def _packed(values: Floats) -> bytes:
+    return struct.pack(f"<{len(values)}d", *values)
+
+
+def _message(kind: int, payload: bytes) -> Message | None:
+    if kind == _END:
+        return _end(payload)
+    size, rest = divmod(len(payload), 8)
+    if rest:
+        return None
+    values = struct.unpack(f"<{size}d", payload)
+    if kind == _COMMAND and size == 13:
+        return Command(values[0], values[1:4], values[4:])
+    if kind == _STATE and size >= 8:
+        return State(values[0], values[1], values[2:5], values[5:8], values[8:])
+    if kind == _HELLO and size == 1:
+        return Hello(*values)
+    return Bye() if kind == _BYE and not size else None
+
+
+def _end(payload: bytes) -> End | None:
+    try:
+        reason, report = json.loads(payload)
+    except (ValueError, TypeError, RecursionError):
+        return None
+    valid = isinstance(reason, str | None) and isinstance(report, dict)
+    return End(reason, report) if valid else None

@@ -1,0 +1,148 @@
+"""All that describes a cell to the bridge, and how a file and a command line give it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import yaml
+
+from hapticx.bridge.arm.control import ControlSettings
+from hapticx.bridge.arm.geometry import CellSettings
+from hapticx.bridge.arm.kortex import ArmSettings
+from hapticx.bridge.limits import SafetyLimits
+from hapticx.bridge.schema import SettingsError, from_plain, plain_defaults
+from hapticx.bridge.sensors import SensorSettings
+
+Settings = TypeVar("Settings")
+Fault = Literal[
+    "arm-fault",
+    "arm-estop",
+    "arm-timeout",
+    "arm-drop",
+    "arm-repeat",
+    "arm-reorder",
+    "sensor-silent",
+    "sensor-saturated",
+    "sensor-fault",
+    "sensor-garbage",
+    "sensor-lose_bytes",
+    "sensor-drop",
+    "sensor-repeat",
+    "sensor-reorder",
+    "stall",
+]
+_TEXTS = ("address", "socket", "python")  # of these, 1.10 or true is a name
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmulatorSettings:
+    """How the emulators run, where they stand in for the devices.
+
+    Attributes:
+        realtime: Follow the wall clock. Otherwise time waits for each command, so runs repeat.
+        patience: s of wall time for which it waits so, before the client counts as silent.
+        fault: One to rehearse. It strikes once the tool has pressed with 2 N for 0.1 s.
+    """
+
+    realtime: bool = False
+    patience: float = 600.0
+    fault: Fault | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.patience < math.inf:
+            raise ValueError(f"patience must be a finite number above zero, not {self.patience}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BridgeSettings:
+    """A cell. It holds no credentials.
+
+    Attributes:
+        arm: Its address and effort mode.
+        sensor: Its kind and address.
+        cell: The work plane, and the sensor and tool on the wrist.
+        control: The gains.
+        limits: What the bridge enforces.
+        emulator: For the emulated cell only.
+        socket: The path at which a bridge that is started alone listens, and a client joins it.
+        python: The interpreter with which a client starts its own bridge; ``None`` is its own.
+    """
+
+    arm: ArmSettings = field(default_factory=ArmSettings)
+    sensor: SensorSettings = field(default_factory=lambda: SensorSettings(kind="netft"))
+    cell: CellSettings = field(default_factory=CellSettings)
+    control: ControlSettings = field(default_factory=ControlSettings)
+    limits: SafetyLimits = field(default_factory=SafetyLimits)
+    emulator: EmulatorSettings = field(default_factory=EmulatorSettings)
+    socket: str | None = None
+    python: str | None = None
+
+
+def read_settings(kind: type[Settings], path: str | None, overrides: Sequence[str]) -> Settings:
+    """The defaults of ``kind``, then the YAML file at ``path``, then each ``KEY=VALUE``.
+
+    Of a file for ``hapticx run``, the section ``kinova`` is taken.
+    """
+    values = {} if path is None else _read(path)
+    for line in overrides:
+        key, equals, text = line.partition("=")
+        try:
+            value = yaml.safe_load(text)
+        except yaml.YAMLError:
+            equals = ""
+        if not equals:
+            raise SettingsError(f"Cannot read '{line}'. Write KEY=VALUE, and a list as [a,b].")
+        names = key.removeprefix("kinova.").split(".")
+        if names[-1] in _TEXTS and value is not None:
+            value = text
+        for name in reversed(names):
+            value = {name: value}
+        _merge(values, value)
+    return changed(kind, values)
+
+
+def changed(kind: type[Settings], changes: Mapping[str, Any], prefix: str = "") -> Settings:
+    """The defaults of ``kind`` with nested ``changes``. Messages put ``prefix`` before a key."""
+    values = plain_defaults(kind)
+    _merge(values, changes)
+    return from_plain(kind, values, prefix)
+
+
+def _read(path: str) -> dict[str, Any]:
+    try:
+        values = yaml.safe_load(Path(os.path.expanduser(path)).read_bytes())
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
+    except yaml.YAMLError as error:
+        raise SettingsError(f"{path} is not valid YAML: {error}") from None
+    values = values.get("kinova", values) if isinstance(values, dict) else None
+    if not isinstance(values, dict):
+        raise SettingsError(f"{path} holds no settings. Write lines such as 'socket: PATH'.")
+    if "confirm" in values:
+        raise SettingsError(f"{path} sets confirm, which counts only on the command line.")
+    return values
+
+
+def _merge(values: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    for name, value in changes.items():
+        if isinstance(value, dict) and isinstance(values.get(name), dict):
+            _merge(values[name], value)
+        else:
+            values[name] = value if name in _TEXTS else _numbers(value)
+
+
+def _numbers(value: Any) -> Any:
+    """YAML reads 5e-4 as text, for want of a decimal point."""
+    if isinstance(value, dict):
+        return {name: item if name in _TEXTS else _numbers(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_numbers(item) for item in value]
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
