@@ -33,6 +33,8 @@ class ControlSettings:
 
     Attributes:
         damping_ratio: Of every mode of the impedance, whatever its stiffness; 1 is critical.
+        damping_bandwidth: rad/s; no mode is damped so hard that it would stop the bare rotors
+            faster. Lower it if the arm hums.
         lead_acceleration: m/s² with which the damper may take up the speed of the rest pose.
         normal_stiffness: N/m out of the plane.
         tilt_stiffness: N·m/rad out of the plane.
@@ -46,14 +48,15 @@ class ControlSettings:
         torque_rate: N·m/s by which the command may change.
     """
 
-    damping_ratio: float = 0.9
+    damping_ratio: float = 0.8
+    damping_bandwidth: float = 120.0
     lead_acceleration: float = 0.3
-    normal_stiffness: float = 5000.0
-    tilt_stiffness: float = 150.0
+    normal_stiffness: float = 3000.0
+    tilt_stiffness: float = 80.0
     posture_stiffness: float = 60.0
     posture_damping: float = 10.0
     rotor_inertia: tuple[float, float] = (0.3, 0.18)
-    friction_bandwidth: tuple[float, float] = (100.0, 150.0)
+    friction_bandwidth: tuple[float, float] = (60.0, 100.0)
     friction_limit: tuple[float, float] = (10.0, 5.0)
     offset_limit: tuple[float, float] = (1.5, 0.5)
     torque_rate: tuple[float, float] = (1000.0, 500.0)
@@ -226,8 +229,7 @@ class Controller:
         rotors, ratio = np.diag(self._rotors), self._settings.damping_ratio
         while True:
             jacobian = self._jacobian
-            upper = np.triu(pin.crba(self._model, self._data, self._state.position))
-            mass = upper + upper.T - np.diag(upper.diagonal()) + rotors
+            mass = pin.crba(self._model, self._data, self._state.position) + rotors
             yield
             response = np.linalg.solve(mass, jacobian.T)
             yield
@@ -241,7 +243,12 @@ class Controller:
             squared_rates, modes = np.linalg.eigh(root.T.dot(self._stiffness).dot(root))
             yield
             modes = inverse.T.dot(modes)
-            self._damping = (modes * (2 * ratio * np.sqrt(np.abs(squared_rates)))).dot(modes.T)
+            # Beyond the gears' springs a motor feels only its rotor. Braking that too hard, with
+            # feedback that is a cycle or two old, would make it ring.
+            on_rotors = np.square(modes.T.dot(jacobian)).dot(1 / self._rotors)
+            most = self._settings.damping_bandwidth / (on_rotors + 1e-12)
+            rates = np.minimum(2 * ratio * np.sqrt(np.abs(squared_rates)), most)
+            self._damping = (modes * rates).dot(modes.T)
             yield
 
 
