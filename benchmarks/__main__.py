@@ -9,7 +9,17 @@ from pathlib import Path
 
 import torch
 
-from benchmarks import agent, equilibria, filtering, insertions, memory, planning, report, scaling
+from benchmarks import (
+    agent,
+    bridge,
+    equilibria,
+    filtering,
+    insertions,
+    memory,
+    planning,
+    report,
+    scaling,
+)
 from benchmarks.measure import Options, Row
 from hapticx.errors import HapticxError, InputError, unknown_name
 from hapticx.physics.device import resolve_device
@@ -23,6 +33,7 @@ BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "scaling": scaling.run,
     "run": memory.run_peak,
     "contact": memory.run_contact,
+    "bridge": bridge.run,
 }
 _DEFAULTS = {
     "device": "cpu",

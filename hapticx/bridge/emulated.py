@@ -123,6 +123,7 @@ class EmulatedRig(Rig):
             self._gen3.step()
         truth = self._gen3.truth()
         return {
+            "struck": self._pressed >= _PRESS_CYCLES,
             "position_mode": bool(self._gen3.in_position_mode),
             "peak_force": float(truth.peak_force),
             "final_force": math.hypot(*truth.wrench[:2]),

@@ -15,7 +15,7 @@ class SafetyLimits:
     """Commands are clamped inside these bounds, and a measurement beyond one stops the arm.
 
     Attributes:
-        force: N of contact. The spring gives at most 75 % of it, and 90 % stops the arm.
+        force: N of contact. The impedance pushes with at most 75 % of it; 90 % stops the arm.
         torque: N·m of contact about the tool frame's origin; likewise.
         speed: m/s of the tool. The rest pose moves at no more than 60 % of it.
         angular_speed: rad/s; likewise.
@@ -36,8 +36,8 @@ class SafetyLimits:
 
     force: float = 40.0
     torque: float = 4.0
-    speed: float = 0.5
-    angular_speed: float = 3.0
+    speed: float = 0.3
+    angular_speed: float = 2.0
     travel: float = 0.4
     turn: float = 2.6
     height: float = 0.02

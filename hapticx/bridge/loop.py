@@ -130,16 +130,17 @@ class Session:
             guard.check_tool(self._tool, self._pose, self._home)
             sample = guard.check_sample(rig.sensor.latest(), now)
             guard.check_load(*wrist.add(sample.wrench, self._tool.rotation))
-            paused = 0.0
+            paused = patience = 0.0
             if t > due - PERIOD / 2:
                 due = max(due + period, t + period / 2)
                 mean, age = wrist.take_mean(), max(now - sample.time, 0.0)
                 paused, truth = time.perf_counter(), rig.truth()
                 paused = time.perf_counter() - paused
                 link.send(State(t, age, self._pose, mean, truth))
-                if rig.patience and t - heard < 1.5 * period:
-                    paused += self._await(link)
-            command = self._receive(link)
+                patience = rig.patience if t - heard < 1.5 * period else 0.0
+            # In lockstep, time stands still here until the client has answered.
+            while (command := self._receive(link)) is None and paused < patience:
+                paused += self._await(link, min(patience, _POLL))
             if command is not None and spring.command(command, t):
                 heard = t
             elif t - heard > self._limits.client_silence:
@@ -149,7 +150,8 @@ class Session:
 
     def _drive(self, dt: float) -> float:
         """Send the next torque and observe the answer. It gives the s that the arm took."""
-        torque = self._controller.torque(*self._spring.advance(dt, self._pose))
+        impedance = self._spring.advance(dt, self._pose, self._tool.velocity.tolist())
+        torque = self._controller.torque(*impedance)
         if not math.isfinite(sum(torque.tolist())):
             raise Stop("The controller gave a torque that is not finite.")
         torque = np.minimum(np.maximum(torque, self._least), self._most)
@@ -175,11 +177,11 @@ class Session:
             raise Stop("The client has gone.")
         return message if isinstance(message, Command) else None
 
-    def _await(self, link: Link) -> float:
-        """In lockstep, hold time still until the client answers. It gives the s that took."""
-        began, patience = time.perf_counter(), self._rig.patience
-        while not link.wait(min(patience, _POLL)) and time.perf_counter() < began + patience:
-            self._heed()
+    def _await(self, link: Link, seconds: float) -> float:
+        """Wait for a packet. It gives the s that took."""
+        began = time.perf_counter()
+        link.wait(seconds)
+        self._heed()
         return time.perf_counter() - began
 
     def _hand_back(self, reasons: list[str]) -> bool:

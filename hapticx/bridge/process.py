@@ -88,8 +88,9 @@ def serve_parent(link: Link) -> int:
             end = end or End(explained(error), {})
         link.send(end)
         if link.closed and end.reason is not None:
+            mode = " The arm is in position mode." if end.report.get("released") else ""
             with contextlib.suppress(OSError):
-                print(f"hapticx bridge: {end.reason}", file=sys.stderr)
+                print(f"hapticx bridge: {end.reason}{mode}", file=sys.stderr)
     return 0 if end.reason is None else 1
 
 

@@ -6,6 +6,7 @@ It works on plain floats, which for three numbers are several times faster than 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _HOLD = (1000.0, 0.0, 0.0, 0.0, 1000.0, 0.0, 0.0, 0.0, 10.0)
 _SHORTEST = 0.01  # s over which a late command is spread
 _RETREAT, _RETREAT_TURN, _RETREAT_TIME = 0.002, 0.01, 0.05  # m, rad, s
 _TOUCH = 0.5  # N above which there is a contact to back away from
+_MASS, _INERTIA = 15.0, 0.3  # kg, kg·m²; about the most that the arm shows at the tool
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -27,7 +29,7 @@ class Spring:
 
     def __init__(self, limits: SafetyLimits, pose: Floats) -> None:
         self._limits, self._home = limits, pose
-        self._rest, self._velocity = pose, _STILL[:]
+        self._rest, self._velocity = pose, _STILL
         self._stiffness = self._wanted = self._bounded(_HOLD)
         self._matrix = np.array(self._stiffness).reshape(3, 3)
         self._moving = self._changing = 0.0
@@ -73,10 +75,14 @@ class Spring:
             goal = pose[0] + share * x, pose[1] + share * y, pose[2] + share * phi
             self._aim(goal, _RETREAT_TIME)
 
-    def advance(self, dt: float, pose: Floats) -> tuple[Array, Array, Array]:
+    def advance(
+        self, dt: float, pose: Floats, velocity: Sequence[float] = _STILL
+    ) -> tuple[Array, Array, Array]:
         """The rest pose ``(3,)``, stiffness ``(3, 3)`` and rest velocity ``(3,)``, ``dt`` later.
 
         The rest pose is drawn towards the measured ``pose`` until its pull is within the limits.
+        The damper pushes too while the rest pose outruns the measured ``velocity``, and gets only
+        what the spring leaves.
         """
         step = min(dt, self._moving)
         self._moving -= step
@@ -98,7 +104,12 @@ class Spring:
         excess = max(force / self._limits.force, torque / self._limits.torque) / _PUSH
         if excess > 1:
             x, y, phi = pose[0] + dx / excess, pose[1] + dy / excess, pose[2] + turn / excess
-            vx, vy, spin = _STILL  # or the damper would push on top of the spring
+        room = _PUSH * max(1 - excess, 0.0)
+        push = math.sqrt(_MASS * max(xx, yy)) * math.hypot(vx - velocity[0], vy - velocity[1])
+        twist = math.sqrt(_INERTIA * pp) * abs(spin - velocity[2])
+        damper = 2 * max(push / self._limits.force, twist / self._limits.torque)
+        if damper > room:
+            vx, vy, spin = vx * room / damper, vy * room / damper, spin * room / damper
         return np.array((x, y, phi)), self._matrix, np.array((vx, vy, spin))
 
     def _aim(self, goal: Floats, duration: float) -> None:

@@ -1,0 +1,169 @@
+"""``hapticx bridge``, ``hapticx check`` and ``robot=kinova``, as a user meets them."""
+
+import importlib.util
+import json
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+pytest.importorskip("pinocchio")
+pytest.importorskip("serial")
+
+from hapticx.bridge.client import Client
+from hapticx.bridge.schema import SettingsError
+from hapticx.bridge.settings import BridgeSettings
+from hapticx.cli.main import main
+from hapticx.experiments.simulation import TrialSettings
+from hapticx.experiments.study.variants import method_name
+from hapticx.robots.gen3_world import GEN3_MOTION
+
+CELL = "arm.address=127.0.0.1 sensor.kind=digital sensor.address=absent"
+REAL = "run robot=kinova guess=[0.45,0] " + " ".join(f"kinova.{key}" for key in CELL.split())
+PATIENT = ["limits.cycle_gap=60", "limits.missed_share=1", "limits.sensor_age=60"]
+
+
+@pytest.fixture(autouse=True)
+def _login_and_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("KINOVA_USERNAME", "nobody")
+    monkeypatch.setenv("KINOVA_PASSWORD", "made-up")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("bridge emulated=true", "socket=PATH"),
+        ("bridge socket=s confirm=true", "arm.address=... sensor.address=..."),
+        (f"bridge socket=s {CELL}", "confirm=true"),
+        ("bridge limits.forse=3", "Did you mean limits.force?"),
+        ("bridge limits.force=.nan", "limits.force must be a number"),
+        ("bridge limits.force=1e999", "finite"),
+        ("bridge sensor.kind=analog", "digital, controller, netft"),
+        ("bridge limits", "KEY=VALUE"),
+        ("bridge --config absent.yaml", "absent.yaml"),
+        ("bridge emulated=true socket=absent/s", "Cannot listen"),
+        ("check", "no default address"),
+        ("check emulated=true seconds=0", "seconds"),
+        ("run robot=kinova", "guess=[x,y]"),
+        ("run guess=[0.4,0]", "Only robot=kinova"),
+        ("run robot=kinova guess=[0.4,0] confirm=true", "kinova.arm.address"),
+        (REAL, "confirm=true"),
+        ("run robot=kinova-emulated kinova.limits.forse=3", "kinova.limits.force"),
+        ("run -m robot=mujoco,kinova-emulated", "apart"),
+        ("study name=three robot=kinova", "kinova-emulated"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(line, cause, capsys, tmp_path):
+    assert main(line.split()) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_login_must_be_in_the_environment(monkeypatch, capsys):
+    monkeypatch.delenv("KINOVA_PASSWORD")
+    assert main(f"check {CELL}".split()) == 2
+    assert "KINOVA_PASSWORD" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("line", [f"bridge socket=s {CELL}", REAL])
+def test_a_file_cannot_confirm(line, tmp_path, capsys):
+    (tmp_path / "cell.yaml").write_text("confirm: true")
+    assert main([*line.split(), "--config", "cell.yaml"]) == 2
+    assert "sets confirm" in capsys.readouterr().err
+
+
+def test_a_missing_package_is_named(monkeypatch, capsys):
+    find = importlib.util.find_spec
+    monkeypatch.setattr(
+        importlib.util, "find_spec", lambda n: None if n == "pinocchio" else find(n)
+    )
+    for line in ("check", "run robot=kinova-emulated"):
+        assert main(line.split()) == 2
+        assert "pip install pin" in capsys.readouterr().err
+
+
+def test_an_absent_interpreter_is_named():
+    with pytest.raises(SettingsError, match="Cannot run"):
+        Client.start(BridgeSettings(python="./absent"), 0.02, {})
+
+
+@pytest.mark.parametrize("command", ["run", "study name=three"])
+def test_a_gen3_has_its_own_speeds_and_the_user_wins(command, capsys):
+    line = f"{command} robot=kinova-emulated method.motion.free_speed=0.15 --cfg"
+    assert main(line.split()) == 0
+    motion = yaml.safe_load(capsys.readouterr().out)["method"]["motion"]
+    assert motion.items() >= {**GEN3_MOTION, "free_speed": 0.15}.items()
+    method = TrialSettings(tool="spanner-34", objects=("hex-34",), robot="kinova-emulated").method
+    assert vars(method.motion).items() >= GEN3_MOTION.items()
+    assert method_name(method) == "hapticx"
+
+
+def test_printed_settings_serve_as_a_file(capsys, tmp_path):
+    assert main(["bridge", "limits.sensor_age=2e-2", "cell.plane_origin=[0,0,0.3]", "--cfg"]) == 0
+    printed = capsys.readouterr().out
+    assert "made-up" not in printed
+    (tmp_path / "cell.yaml").write_text(yaml.safe_dump({"kinova": yaml.safe_load(printed)}))
+    assert main(["check", "--config", "cell.yaml", "--cfg"]) == 0
+    assert capsys.readouterr().out == printed
+    assert main(["run", "--config", "cell.yaml", "robot=kinova-emulated", "--cfg"]) == 0
+    assert yaml.safe_load(capsys.readouterr().out)["kinova"] == yaml.safe_load(printed)
+
+
+@pytest.mark.parametrize("kind", ["digital", "controller", "netft"])
+def test_the_preflight_reports_and_commands_nothing(kind, capsys, monkeypatch):
+    for call in ("engage", "exchange", "release"):
+        monkeypatch.delattr(f"hapticx.bridge.arm.kortex.KortexArm.{call}")
+    assert main(["check", "emulated=true", f"sensor.kind={kind}", "seconds=0.2", *PATIENT]) == 0
+    rows = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
+    assert {"cycles", "arm", "sensor", "noise", "bias"} < rows.keys()
+    assert rows["faults"] == "none"
+
+
+def test_the_preflight_fails_on_what_would_stop_a_session(capsys):
+    assert main(["check", "emulated=true", "seconds=0.1", "limits.joint_margin=2", *PATIENT]) == 1
+    assert "end of its range" in capsys.readouterr().err
+
+
+_ALONE = """
+import sys
+from hapticx.bridge.__main__ import main
+status = main(["emulated=true", "socket=s"])
+loaded = {name.split(".")[1] for name in sys.modules if name.startswith("hapticx.")}
+assert loaded == {"bridge"}, loaded
+assert not {"torch", "tensorboard", "hydra", "warp"} & set(sys.modules)
+sys.exit(status)
+"""
+
+
+def test_a_run_joins_a_lone_bridge_which_takes_no_second_client(tmp_path, monkeypatch):
+    join, refusals = Client.join, []
+
+    def join_twice(path, period):
+        client = join(path, period)
+        with pytest.raises(SettingsError, match="No bridge waits") as refusal:
+            join(path, period)
+        refusals.append(refusal)
+        return client
+
+    monkeypatch.setattr(Client, "join", join_twice)
+    line = "run robot=kinova kinova.socket=s guess=[0.5,0] confirm=true limits.time=0.1 out=out"
+    with subprocess.Popen([sys.executable, "-c", _ALONE], stdout=subprocess.PIPE) as bridge:
+        try:
+            assert b"Waiting" in bridge.stdout.readline()
+            assert main([*line.split(), "animation=false", "tensorboard=false"]) == 0
+            assert bridge.wait(60) == 0
+        finally:
+            bridge.kill()
+    assert refusals
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    assert "time limit" in result["reason"]
+    assert "score" not in result
+    assert yaml.safe_load((tmp_path / "out/config.yaml").read_text())["confirm"] is False
+
+
+def test_the_other_robots_need_none_of_the_bridges_packages():
+    code = "import sys; sys.modules.update(pinocchio=None, serial=None); "
+    subprocess.run([sys.executable, "-c", code + "import hapticx.cli.run"], check=True)
