@@ -21,7 +21,7 @@ __all__ = ["ArmSettings", "KortexArm"]
 _TCP_PORT, _UDP_PORT = 10000, 10001
 _SERVO_ENABLE, _SERVOING_READY = 1, 7
 _COUNTER = 0xFFFF
-_MOST_CURRENT = per_joint(10.0, 6.0)  # A
+_MOST_CURRENT = per_joint(10.0, 6.0).tolist()  # A
 _POLL = 0.05  # s
 _Timeout = concurrent.futures.TimeoutError
 
@@ -46,7 +46,7 @@ class KortexArm:
         self._settings, self._login, self._api = settings, (username, password), api
         self._closers: list[Callable[[], object]] = []
         self._state: JointState | None = None
-        self._connected = self._engaged = False
+        self._connected = self._engaged = self._stranded = False
         self._frame = self._unanswered = self.lost = 0
 
     def connect(self) -> None:
@@ -158,12 +158,13 @@ class KortexArm:
                     step()
             except DeviceError as error:
                 failures.append(error)
+        self._stranded = bool(failures)
         if failures:
             raise DeviceError(f"{failures[0]} ({len(failures)} of 8 steps failed)")
 
     def close(self) -> None:
         """Release the arm if need be, and close the sessions. It never raises."""
-        if self._engaged:
+        if self._engaged or self._stranded:
             with suppress(DeviceError):
                 self.release()
         self._connected = False
