@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import time
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,7 @@ _TARE_SPEED = 0.05  # rad/s of any joint, above which the arm is not at rest
 _LOST_CYCLES = 10  # of the unloading, after which the arm is taken not to listen
 _LONGEST_STEP = 5 * PERIOD  # of the spring, so that a late cycle makes no jump
 _PERIODS = (0.002, 0.2)  # s between states that a client may ask for
+_EFFORTS = JOINT_EFFORTS.tolist()
 _POLL = 0.05  # s between looks for a signal
 
 
@@ -47,8 +49,6 @@ class Session:
         self._rig, self._limits, self._heed = rig, settings.limits, heed
         self._controller = Controller(settings.cell, settings.control)
         self._wrist, self._guard = Wrist(settings.cell), Guard(settings.limits)
-        self._most = np.array(JOINT_EFFORTS, dtype=float)
-        self._least = -self._most
         self._gaps, self._work, self._exchanges = Series(), Series(), Series()
         self._pose: Floats = (0.0, 0.0, 0.0)
         self._engaged = False
@@ -152,9 +152,8 @@ class Session:
         """Send the next torque and observe the answer. It gives the s that the arm took."""
         impedance = self._spring.advance(dt, self._pose, self._tool.velocity.tolist())
         torque = self._controller.torque(*impedance)
-        if not math.isfinite(sum(torque.tolist())):
-            raise Stop("The controller gave a torque that is not finite.")
-        torque = np.minimum(np.maximum(torque, self._least), self._most)
+        if not all(map(operator.le, map(abs, torque.tolist()), _EFFORTS)):
+            raise Stop("The controller gave a torque that is not finite, or is beyond a joint's.")
         began = time.perf_counter()
         state = self._rig.arm.exchange(torque)
         took = time.perf_counter() - began
