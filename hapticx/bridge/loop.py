@@ -51,7 +51,8 @@ class Session:
         self._wrist, self._guard = Wrist(settings.cell), Guard(settings.limits)
         self._gaps, self._work, self._exchanges = Series(), Series(), Series()
         self._pose: Floats = (0.0, 0.0, 0.0)
-        self._engaged = False
+        # An attempt to take the arm may fail halfway, so it alone calls for a release.
+        self._asked = self._engaged = False
 
     def serve(self, link: Link, hello: Hello) -> End:
         """Run to the end. Whatever happens, the arm is handed back; the result says why."""
@@ -64,7 +65,7 @@ class Session:
             except Exception as error:
                 reasons.append(explained(error))
             finally:
-                released = self._hand_back(reasons) if self._engaged else True
+                released = self._hand_back(reasons) if self._asked else True
         report: dict[str, Any] = {
             "released": released,
             "cycles": self._work.count,
@@ -110,10 +111,11 @@ class Session:
         Spring(self._limits, self._home).command(first, 0.0)
         guard.check_joints(self._observe(rig.arm.read()))
         self._spring = spring = Spring(self._limits, self._pose)
+        self._asked = True
         self._state = rig.arm.engage()
-        self._engaged = True
         controller.reset(self._state)
         self._observe(self._state)
+        self._engaged = True
         rig.idle()
         spring.command(first, 0.0)
         start = last = rig.clock()
@@ -186,7 +188,8 @@ class Session:
     def _hand_back(self, reasons: list[str]) -> bool:
         """Unload, then return to position mode; whether that worked. Failures join ``reasons``."""
         try:
-            self._unload()
+            if self._engaged:
+                self._unload()
         except Exception as error:
             reasons.append(f"The contact could not be unloaded. {explained(error)}")
         try:

@@ -12,7 +12,7 @@ from hydra.errors import HydraException
 from hapticx.cli.schema import unknown_setting
 from hapticx.errors import InputError, unknown_name
 
-_PATH_KEYS = ("out", "log", "tool", "truth", "objects")
+_PATH_KEYS = ("out", "log", "tool", "truth", "objects", "kinova.socket", "kinova.python")
 
 
 def checked_override(

@@ -166,6 +166,18 @@ def test_an_unforeseen_error_unloads_and_is_reported():
     assert_left_safe(client)
 
 
+def test_a_failure_on_taking_the_arm_hands_it_back():
+    def halfway():
+        type(rig.arm).engage(rig.arm)
+        raise DeviceError("No reply.")
+
+    with session() as (client, _, rig):
+        rig.arm.engage = halfway
+        with pytest.raises(Stop, match="No reply"):
+            press(client, 1)
+    assert client.end.report["position_mode"]
+
+
 def test_a_failed_release_is_not_passed_over():
     def refuse():
         del rig.arm.release
