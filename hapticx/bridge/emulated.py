@@ -68,7 +68,6 @@ class EmulatedRig(Rig):
         self._gen3 = gen3 = EmulatedGen3(world, settings.cell, seed)
         # The address reaches only the emulator's stand-in for Kinova's library.
         arm = dataclasses.replace(settings.arm, address="emulated")
-        self._refresh_time = 0.0
         gen3.api.BaseCyclicClient = self._timed(gen3.api.BaseCyclicClient)
         self.arm = KortexArm(arm, gen3.username, gen3.password, gen3.api)
         self._errors = _errors(noise, seed)
@@ -108,10 +107,6 @@ class EmulatedRig(Rig):
         super().idle()
         self._stepped = time.monotonic()
 
-    def waited(self, exchange: float) -> float:
-        """Only the emulated call itself, so that the driver's share counts as work."""
-        return self._refresh_time
-
     def truth(self) -> Floats:
         """Tool pose (3), the screw's turn, wrench (3), peak force and slip."""
         truth = self._gen3.truth()
@@ -131,11 +126,11 @@ class EmulatedRig(Rig):
 
     def _timed(self, client: Any) -> Any:
         def refresh(instance: Any, *arguments: Any) -> Any:
-            began = time.perf_counter()
+            began = time.thread_time()
             try:
                 return client.Refresh(instance, *arguments)
             finally:
-                self._refresh_time = time.perf_counter() - began
+                self.emulating = time.thread_time() - began
 
         return type(client.__name__, (client,), {"Refresh": refresh})
 

@@ -122,7 +122,7 @@ class Session:
         heard, due = 0.0, period
         while True:
             rig.tick()
-            began, now = time.perf_counter(), rig.clock()
+            began, now = time.thread_time(), rig.clock()
             gap, last, t = now - last, now, now - start
             self._gaps.add(gap)
             self._heed()
@@ -132,22 +132,25 @@ class Session:
             guard.check_tool(self._tool, self._pose, self._home)
             sample = guard.check_sample(rig.sensor.latest(), now)
             guard.check_load(*wrist.add(sample.wrench, self._tool.rotation))
-            paused = patience = 0.0
-            if t > due - PERIOD / 2:
+            aside, waited, patience = rig.emulating, 0.0, 0.0
+            if reporting := t > due - PERIOD / 2:
                 due = max(due + period, t + period / 2)
                 mean, age = wrist.take_mean(), max(now - sample.time, 0.0)
-                paused, truth = time.perf_counter(), rig.truth()
-                paused = time.perf_counter() - paused
+                aside, truth = aside - time.thread_time(), rig.truth()
+                aside += time.thread_time()
                 link.send(State(t, age, self._pose, mean, truth))
                 patience = rig.patience if t - heard < 1.5 * period else 0.0
             # In lockstep, time stands still here until the client has answered.
-            while (command := self._receive(link)) is None and paused < patience:
-                paused += self._await(link, min(patience, _POLL))
+            while (command := self._receive(link)) is None and waited < patience:
+                waited += self._await(link, min(patience, _POLL))
             if command is not None and spring.command(command, t):
                 heard = t
             elif t - heard > self._limits.client_silence:
                 raise Stop(f"The client was silent for {self._limits.client_silence:g} s.")
-            self._work.add(time.perf_counter() - began - rig.waited(exchange) - paused)
+            if command is None and not reporting:
+                controller.refresh()
+            # Processor time: what the scheduler takes away shows in the gaps.
+            self._work.add(time.thread_time() - began - aside)
             self._exchanges.add(exchange)
 
     def _drive(self, dt: float) -> float:

@@ -24,11 +24,12 @@ class Rig:
 
     Attributes:
         patience: s for which time can be held still for a client: none, but for an emulator.
+        emulating: s of processor time that an emulator took within the last exchange.
     """
 
     arm: Arm
     sensor: ForceSensor
-    patience = 0.0
+    patience = emulating = 0.0
 
     def __init__(self) -> None:
         self._metronome = Metronome()
@@ -45,10 +46,6 @@ class Rig:
         """Pass a moment outside the loop, and keep the sensor's stream from piling up."""
         time.sleep(PERIOD)
         self.sensor.latest()
-
-    def waited(self, exchange: float) -> float:
-        """Of the s that the last ``exchange`` took, those not counted as the bridge's own work."""
-        return exchange
 
     def truth(self) -> Floats:
         """What only an emulator knows, for the next state."""

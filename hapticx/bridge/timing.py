@@ -29,7 +29,9 @@ class Metronome:
         spare = self._due - time.monotonic()
         if spare < -PERIOD / 2:
             self._due -= spare
-        elif spare > _SPIN:
+        elif spare > _SPIN and os.sched_getscheduler(0) == os.SCHED_FIFO:
+            # The kernel throttles a real-time thread that never sleeps. Any other has to poll, as
+            # it may be woken milliseconds late.
             time.sleep(spare - _SPIN)
         while time.monotonic() < self._due:
             pass

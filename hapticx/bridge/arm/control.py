@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hapticx.bridge.arm.checks import check
-from hapticx.bridge.arm.geometry import JOINT_EFFORTS, CellSettings, per_joint
+from hapticx.bridge.arm.geometry import CellSettings, per_joint
 from hapticx.bridge.arm.model import build_model, pin
+from hapticx.bridge.arm.motors import Motors
 from hapticx.bridge.devices import Array, JointState
+from hapticx.bridge.timing import PERIOD
 
-PERIOD = 1e-3
-"""s between calls of :meth:`Controller.torque`."""
 _PLANAR = np.ravel_multi_index(np.ix_((0, 1, 5), (0, 1, 5)), (6, 6)).ravel()
 _SWIVEL = 2  # With the tool held, this joint says where the elbow is.
-_STAGES = 6
+_STAGES, _STALEST = 9, 3  # slices of the slow work; cycles that may pass without one
 _LEVER = 0.1  # m that a turn of one radian counts as
 _SINGULAR = 1e-4 * np.eye(6)  # 1/kg; keeps the tool's apparent mass finite at full stretch
 _LEVELLING = 0.01 * PERIOD, 0.05 * PERIOD  # m and rad a cycle
@@ -99,14 +99,18 @@ class Controller:
         self._data, self._frame = self._model.createData(), self._model.getFrameId("tool")
         self._tool_to_sensor = cell.sensor_to_tool[:3, :3].T.copy()
         self._rotors = per_joint(*settings.rotor_inertia)
-        self._bandwidth = per_joint(*settings.friction_bandwidth)
-        self._blend, self._momentum = self._bandwidth * PERIOD, self._bandwidth * self._rotors
-        self._most_friction = per_joint(*settings.friction_limit)
-        self._most_change = per_joint(*settings.torque_rate) * PERIOD
-        tilt = settings.tilt_stiffness
-        self._stiffness = np.diag([1.0, 1.0, settings.normal_stiffness, tilt, tilt, 1.0])
-        self._damping, self._swivel = np.zeros((6, 6)), np.zeros(7)
-        self._heading = 0.0
+        self._motors = Motors(
+            self._rotors,
+            per_joint(*settings.friction_bandwidth),
+            per_joint(*settings.friction_limit),
+            per_joint(*settings.torque_rate),
+        )
+        # Spring and damper share one matrix, so that one product gives their wrench.
+        tilt, self._gains = settings.tilt_stiffness, np.zeros((12, 6))
+        self._stiffness, self._damping = self._gains[:6], self._gains[6:]
+        self._stiffness[:] = np.diag([1.0, 1.0, settings.normal_stiffness, tilt, tilt, 1.0])
+        self._swivel = [0.0] * 7
+        self._heading, self._stale = 0.0, 0
         self._offset: Array | None = None
         self._stages: Iterator[None] | None = None
 
@@ -143,8 +147,7 @@ class Controller:
             self._offset = np.clip(unexplained, -limit, limit)
         self._posture = float(state.position[_SWIVEL])
         self._level = self._pose[2:5]
-        self._command = np.clip(state.torque, -JOINT_EFFORTS, JOINT_EFFORTS)
-        self._filtered = self._momentum * state.velocity
+        self._motors.reset(state, self._offset)
         self._lead, self._stages = 0.0, None
 
     def torque(
@@ -162,21 +165,24 @@ class Controller:
         self._stiffness.put(_PLANAR, stiffness)
         if self._stages is None:
             self._stages = self._refresh()
-            for _ in range(_STAGES - 1):
-                next(self._stages)
-        next(self._stages)
+            for _ in range(_STAGES):
+                self.refresh()
+        self._stale += 1
+        if self._stale > _STALEST:
+            self.refresh()
 
         settings, state = self._settings, self._state
         elbow = settings.posture_stiffness * (self._posture - state.position.item(_SWIVEL))
         elbow -= settings.posture_damping * state.velocity.item(_SWIVEL)
-        torque = self._wrench(rest_pose, rest_velocity).dot(self._jacobian)
-        torque += elbow * self._swivel
-        torque += self._bias()
-        torque += self._offset
-        torque += self._friction()
-        torque = _within(torque - self._command, self._most_change) + self._command
-        self._command = _within(torque, JOINT_EFFORTS)
-        return self._command.copy()
+        task = self._wrench(rest_pose, rest_velocity).dot(self._jacobian).tolist()
+        rows = zip(task, self._bias().tolist(), self._swivel, strict=True)
+        return self._motors.command([a + b + elbow * c for a, b, c in rows], state)
+
+    def refresh(self) -> None:
+        """Do a slice of the slow work, in a cycle that has time. Else ``torque`` does, later."""
+        if self._stages is not None:
+            self._stale = 0
+            next(self._stages)
 
     def _bias(self) -> Array:
         """``(7,)`` N·m of gravity, Coriolis and centrifugal forces."""
@@ -197,7 +203,7 @@ class Controller:
         vx, vy, vz, wx, wy, wz = self._twist
         ux, uy, spin = self._eased(rest_velocity)
         slip = ux - vx, uy - vy, -vz, -wx, -wy, spin - wz
-        wrench: Array = self._stiffness.dot(error) + self._damping.dot(slip)
+        wrench: Array = np.array(error + slip).dot(self._gains)
         return wrench
 
     def _eased(self, rest_velocity: Array | None) -> tuple[float, float, float]:
@@ -212,20 +218,8 @@ class Controller:
         share = self._lead / speed if speed > self._lead else 1.0
         return share * vx, share * vy, share * spin
 
-    def _friction(self) -> Array:
-        """``(7,)`` N·m lost between the motors and the joints' torque sensors, low-pass filtered.
-
-        That loss is command - sensed - rotor inertia · acceleration. Filtering the rotor's
-        momentum along with it avoids differentiating the velocity.
-        """
-        momentum = self._momentum * self._state.velocity
-        friction = _within(self._filtered - momentum, self._most_friction)
-        friction += self._blend * (self._command - self._state.torque - friction)
-        self._filtered = friction + momentum
-        return friction
-
     def _refresh(self) -> Iterator[None]:
-        """Update the terms that depend on the inertia, one of ``_STAGES`` in each cycle."""
+        """Update the terms that depend on the inertia, in ``_STAGES`` slices."""
         rotors, ratio = np.diag(self._rotors), self._settings.damping_ratio
         while True:
             jacobian = self._jacobian
@@ -237,24 +231,23 @@ class Controller:
             yield
             # The tool's apparent inertia is inverse.T @ inverse.
             inverse = np.linalg.inv(root)
-            self._swivel = -inverse.dot(response[_SWIVEL]).dot(inverse).dot(jacobian)
+            yield
+            self._swivel = (-inverse.dot(response[_SWIVEL]).dot(inverse).dot(jacobian)).tolist()
             self._swivel[_SWIVEL] += 1
             yield
-            squared_rates, modes = np.linalg.eigh(root.T.dot(self._stiffness).dot(root))
+            scaled = root.T.dot(self._stiffness).dot(root)
+            yield
+            squared_rates, modes = np.linalg.eigh(scaled)
             yield
             modes = inverse.T.dot(modes)
             # Beyond the gears' springs a motor feels only its rotor. Braking that too hard, with
             # feedback that is a cycle or two old, would make it ring.
             on_rotors = np.square(modes.T.dot(jacobian)).dot(1 / self._rotors)
             most = self._settings.damping_bandwidth / (on_rotors + 1e-12)
-            rates = np.minimum(2 * ratio * np.sqrt(np.abs(squared_rates)), most)
-            self._damping = (modes * rates).dot(modes.T)
             yield
-
-
-def _within(values: Array, limit: Array) -> Array:
-    # Faster than np.clip.
-    return np.minimum(np.maximum(values, -limit), limit)
+            rates = np.minimum(2 * ratio * np.sqrt(np.abs(squared_rates)), most)
+            self._damping[:] = (modes * rates).dot(modes.T)
+            yield
 
 
 def _shrunk(value: float, step: float) -> float:
