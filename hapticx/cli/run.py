@@ -18,12 +18,13 @@ from hapticx.cli.output import LOG, RESULT, OutputSettings, Recorder, claim_fold
 from hapticx.cli.robots import robot_defaults
 from hapticx.errors import InputError
 from hapticx.estimation.result import Result
+from hapticx.experiments.frames import sample_frame
 from hapticx.experiments.hardware import RealTrial, build_real_trial
-from hapticx.experiments.scoring import Score, score, snapshot_error
+from hapticx.experiments.scoring import Score, score
 from hapticx.experiments.simulation import NOISES, REAL, Trial, TrialSettings, build_trial
 from hapticx.experiments.trial import Sample
 from hapticx.io import LogWriter, write_result
-from hapticx.report.frame import Frame, Parts
+from hapticx.report.frame import Parts
 from hapticx.report.terminal import print_verdict, progress
 from hapticx.robots.kinova import bridge_settings, check_cell
 
@@ -66,7 +67,7 @@ def main(arguments: Namespace) -> None:
 
 
 def run(settings: RunSettings) -> None:
-    """Run one trial. However it ends, the folder holds a readable log and a result."""
+    """Run one trial. However it ends, the folder holds a readable log, a result and a report."""
     console = Console(highlight=False)
     if settings.robot == REAL:
         check_cell(bridge_settings(settings.kinova), settings.confirm)
@@ -99,7 +100,7 @@ def _record(trial: Trial | RealTrial, folder: Path, recorder: Recorder, console:
     def observe(sample: Sample) -> None:
         log.write(*sample.reading, sample.command.pose, sample.command.stiffness)
         samples.append(sample)
-        frame = _frame(trial, sample, samples[0].reading.t)
+        frame = sample_frame(trial.scene, sample, samples[0].reading.t)
         recorder.add(frame)
         show(frame.t, frame.snapshot)
 
@@ -119,20 +120,6 @@ def _record(trial: Trial | RealTrial, folder: Path, recorder: Recorder, console:
         conclude(result, None if scene is None else score(scene, trial.tool, result, samples))
         raise
     conclude(result, marks)
-
-
-def _frame(trial: Trial | RealTrial, sample: Sample, start: float) -> Frame:
-    t, pose, wrench = sample.reading
-    return Frame(
-        t - start,
-        pose,
-        wrench,
-        sample.snapshot,
-        sample.command.pose,
-        sample.command.stiffness,
-        None if sample.truth is None else sample.truth.head_pose,
-        None if trial.scene is None else snapshot_error(trial.scene, sample.snapshot, sample.truth),
-    )
 
 
 def _notes(marks: Score | None) -> dict[str, str]:

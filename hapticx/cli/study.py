@@ -21,6 +21,7 @@ from hapticx.cli.robots import robot_defaults
 from hapticx.cli.study_folder import (
     StudyCommandSettings,
     claim_study_folder,
+    write_interim_report,
     write_pictures,
     write_tables,
 )
@@ -40,7 +41,7 @@ _PAPER_SIMULATION = {"method": "paper", "robot": "model"}
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for. Trials that the folder already holds are kept."""
-    console = Console(highlight=False, markup=False)
+    console = Console(highlight=False, markup=False, emoji=False)
     with composing("study", StudyCommandSettings, {"method": METHODS, "noise": NOISES}) as hydra:
         settings, lines = compose(hydra, "study", StudyCommandSettings, arguments, _implied)
         if settings is None:
@@ -96,6 +97,9 @@ def _run_trials(
         kept = f"{len(keys & store.stored())} of {len(cases)} trials are kept."
         advice = f"To resume, repeat the command with out={folder} and without overwrite=true."
         console.print(kept, advice, soft_wrap=True)
+        stored = store.stored()
+        if done := [store.read(case.key) for case in cases if case.key in stored]:
+            write_interim_report(folder, settings.name, done, len(cases))
         raise
     return folder, [store.read(case.key) for case in cases]
 

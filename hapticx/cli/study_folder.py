@@ -9,12 +9,13 @@ from pathlib import Path
 
 import yaml
 
-from hapticx.cli.output import CONFIG, EVENTS, make_folder
+from hapticx.cli.output import CONFIG, EVENTS, REPORT, make_folder
 from hapticx.cli.schema import to_plain
 from hapticx.errors import InputError
 from hapticx.experiments.study.design import StudySettings
 from hapticx.experiments.study.store import Store, write_whole
 from hapticx.io.table import read_text
+from hapticx.report.page.study import study_page
 from hapticx.report.study.layout import as_csv, as_markdown
 from hapticx.report.study.record import Record
 from hapticx.report.study.tables import Line
@@ -22,7 +23,7 @@ from hapticx.report.study.tables import Line
 _ROWS, _RECORDS, _TABLES, _FIGURES = "trials.csv", "trials", "tables", "figures"
 _TABLE_FILES = (_ROWS, f"{_TABLES}/*.md", f"{_TABLES}/*.csv")
 _PICTURES = (f"{_FIGURES}/**/*.png", f"{EVENTS}/**/events.out.tfevents.*")
-_PRODUCTS = (f"{_RECORDS}/*.json", *_TABLE_FILES, *_PICTURES, CONFIG)
+_PRODUCTS = (f"{_RECORDS}/*.json", *_TABLE_FILES, *_PICTURES, REPORT, CONFIG)
 # These choose among trials, or what is written, and change no trial.
 _FREE = ("trials", "truths", "variants", "out", "overwrite", "figures", "tensorboard")
 
@@ -70,18 +71,27 @@ def write_tables(folder: Path, records: Sequence[Record], tables: Mapping[str, l
 
 
 def write_pictures(folder: Path, records: Sequence[Record], settings: StudyCommandSettings) -> None:
-    """Replace the figures and events by those of ``records`` that ``settings`` ask for."""
+    """Replace the report, and the figures and events that ``settings`` ask for."""
     # Workers import this module and draw nothing, so they are spared these imports.
     from hapticx.report.study.events import write_events
     from hapticx.report.study.figures import figures
 
     _remove(folder, _PICTURES)
+    drawn = {}
     for name, figure in figures(records) if settings.figures else ():
         picture = io.BytesIO()
         figure.savefig(picture, format="png")
-        write_whole(folder / _FIGURES / f"{name}.png", picture.getvalue())
+        drawn[name] = picture.getvalue()
+        write_whole(folder / _FIGURES / f"{name}.png", drawn[name])
+    write_whole(folder / REPORT, study_page(settings.name, records, drawn))
     if settings.tensorboard:
         write_events(folder / EVENTS, records)
+
+
+def write_interim_report(folder: Path, name: str, records: Sequence[Record], total: int) -> None:
+    """Write the report of a study that was stopped, without figures, which take long to draw."""
+    note = f"Interrupted after {len(records)} of {total} trials. Repeat the command to resume."
+    write_whole(folder / REPORT, study_page(name, records, {}, note))
 
 
 def _conflict(folder: Path, values: Mapping[str, object]) -> str | None:

@@ -1,1 +1,1 @@
-"""What a person sees of a run: the terminal, the animation and TensorBoard."""
+"""What a person sees of a run: the terminal, the page, the animation and TensorBoard."""

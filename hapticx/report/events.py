@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from hapticx.report.animation import spaced
 from hapticx.report.frame import Frame, Parts, spread
+from hapticx.report.names import for_tensorboard
 from hapticx.report.picture import Painter
 
 _PERIOD = 0.055  # s; every third sample at 50 Hz keeps a run within TensorBoard's 1,000 points
@@ -29,14 +29,10 @@ class EventWriter:
     def __init__(self, folder: Path, parts: Parts) -> None:
         self._parts = parts
         self._main = SummaryWriter(str(folder), flush_secs=_FLUSH)
-        self._shapes: dict[str, SummaryWriter] = {}
-        taken: set[str] = set()
-        for part in parts.objects:
-            name = re.sub(r"[^\w.-]|^\.", "_", part.name)
-            while name.casefold() in taken:
-                name += "_"
-            taken.add(name.casefold())
-            self._shapes[part.name] = SummaryWriter(str(folder / name), flush_secs=_FLUSH)
+        self._shapes = {
+            name: SummaryWriter(str(folder / safe), flush_secs=_FLUSH)
+            for name, safe in for_tensorboard(part.name for part in parts.objects).items()
+        }
         self._written = -math.inf
         self._held: Frame | None = None
 

@@ -13,9 +13,27 @@ from hapticx.report.frame import Frame, Parts
 
 _TOOL, _TOOL_EDGE, _TRUTH, _PLAN, _FORCE = "#9fb0c3", "#3e4c59", "#7b7568", "#d7301f", INK
 _MOST_PARTICLES, _MOST_ROLLOUTS = 12, 24  # more only blur the picture
-_AFTER_PLANNING = ("turn", "withdraw", "done")
-_LEAST_WEIGHT = 0.005
+AFTER_PLANNING = ("turn", "withdraw", "done")
+LEAST_WEIGHT = 0.005
 _LONGEST_ARROW, _DOT = 70.0, 4.0  # pixels
+
+
+def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]:
+    """Two corners of a box that holds the object and the tool's front end, and the tool's seat."""
+    radius = max(part.radius for part in [*parts.objects, parts.truth] if part is not None)
+    corners = parts.tool.corners
+    front = corners[corners[:, 0] >= corners[:, 0].max() - 2 * radius]
+    seat = front.mean(axis=0) if parts.seat is None else parts.seat
+    poses = np.array([frame.pose for frame in frames])
+    points = shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
+    last = frames[-1]
+    if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
+        # A tool that comes from afar must not shrink the object to a dot.
+        points = np.clip(points, target[:2] - 3 * radius, target[:2] + 3 * radius)
+        points = np.vstack([points, target[:2] - radius, target[:2] + radius])
+    low, high = points.min(axis=0), points.max(axis=0)
+    margin = np.maximum(radius - (high - low), 0) / 2
+    return low - margin, high + margin, seat
 
 
 class SceneView:
@@ -26,20 +44,9 @@ class SceneView:
 
     def __init__(self, parts: Parts, frames: Sequence[Frame], width: int, height: int) -> None:
         self._parts, self._size = parts, np.array([width, height])
-        radius = max(part.radius for part in [*parts.objects, parts.truth] if part is not None)
-        corners = parts.tool.corners
-        front = corners[corners[:, 0] >= corners[:, 0].max() - 2 * radius]
-        self._seat = front.mean(axis=0) if parts.seat is None else parts.seat
-        poses = np.array([frame.pose for frame in frames])
-        points = shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
-        last = frames[-1]
-        if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
-            # A tool that comes from afar must not shrink the object to a dot.
-            points = np.clip(points, target[:2] - 3 * radius, target[:2] + 3 * radius)
-            points = np.vstack([points, target[:2] - radius, target[:2] + radius])
-        low, high = points.min(axis=0), points.max(axis=0)
+        low, high, self._seat = framing(parts, frames)
         self._centre = (low + high) / 2
-        self._scale = float(((self._size - 70) / np.maximum(high - low, radius)).min())  # pixels/m
+        self._scale = float(((self._size - 70) / (high - low)).min())  # pixels/m
         self._arrow = _LONGEST_ARROW / max(1.0, *(frame.force for frame in frames))  # pixels/N
 
     def draw(self, canvas: Canvas, frame: Frame) -> None:
@@ -72,7 +79,7 @@ class SceneView:
         best = result.pose if snapshot.tracked is None else snapshot.tracked
         for i, part in enumerate(self._parts.objects):
             weight = result.weights[part.name]
-            shown = snapshot.tracked is None and weight > _LEAST_WEIGHT
+            shown = snapshot.tracked is None and weight > LEAST_WEIGHT
             if snapshot.particles is not None and shown:
                 colour = tint(shape_colour(i), 0.2 + 0.4 * weight)
                 for pose in snapshot.particles[i, :_MOST_PARTICLES]:
@@ -82,7 +89,7 @@ class SceneView:
 
     def _plan(self, canvas: Canvas, frame: Frame) -> None:
         rollouts, costs = frame.snapshot.rollouts, frame.snapshot.rollout_costs
-        if rollouts is None or not len(rollouts) or frame.snapshot.phase in _AFTER_PLANNING:
+        if rollouts is None or not len(rollouts) or frame.snapshot.phase in AFTER_PLANNING:
             return
         order = np.arange(len(rollouts)) if costs is None else np.argsort(costs)
         paths = self._pixels(shifted(rollouts[order[:_MOST_ROLLOUTS]], self._seat)[..., :2])

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hapticx.estimation.result import Result
+from hapticx.experiments.frames import sample_frame
 from hapticx.experiments.friction import misaligned_insertion
 from hapticx.experiments.scoring import Score, snapshot_error
 from hapticx.experiments.simulation import Trial, build_trial
@@ -18,7 +18,8 @@ from hapticx.experiments.study.design import Case
 from hapticx.experiments.trial import Sample
 from hapticx.geometry.se2 import rotation, shifted
 from hapticx.report.animation import spaced
-from hapticx.report.frame import spread
+from hapticx.report.frame import Parts, spread
+from hapticx.report.page.scene import BRIEF, plain, scene_data
 from hapticx.report.study.record import TURNED_DEG, Record
 
 _MM, _DEG = ("_mm", 1e3), ("_deg", 180 / math.pi)
@@ -54,9 +55,10 @@ def record_case(case: Case) -> Record:
         return Record(
             _row(case, result, marks),
             _trace(trial, kept),
-            {name: _plain([belief[name] for belief in beliefs]) for name in result.weights},
+            {name: plain([belief[name] for belief in beliefs]) for name in result.weights},
             _scene(trial, result),
             _plan(trial, samples),
+            _replay(trial, kept),
         )
     except Exception as error:
         return record_crash(case, f"{type(error).__name__}: {error}")
@@ -82,12 +84,12 @@ def record_friction(seed: int) -> dict[str, Record]:
             "outcome": "inserted" if short < _SEATED_MM else "jammed",
             "position_error_mm": None,
             "true_friction": float(mu),
-            "depth_mm": _plain(depth[-1]),
-            "short_of_seat_mm": _plain(short),
-            "peak_force_N": _plain(force.max()),
-            "final_force_N": _plain(force[-1]),
+            "depth_mm": plain(depth[-1]),
+            "short_of_seat_mm": plain(short),
+            "peak_force_N": plain(force.max()),
+            "final_force_N": plain(force[-1]),
         }
-        trace = {"t_s": _plain(curves.t), "depth_mm": _plain(depth), "force_N": _plain(force)}
+        trace = {"t_s": plain(curves.t), "depth_mm": plain(depth), "force_N": plain(force)}
         records[f"friction_mu-{mu:g}"] = Record(row, trace)
     return records
 
@@ -96,7 +98,7 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
     measures = {}
     for name in (f.name for f in dataclasses.fields(Score) if f.name not in _NOT_MEASURES):
         value, (suffix, factor) = getattr(marks, name, None), _UNITS.get(name, ("", 1.0))
-        measures[name + suffix] = _plain(factor * value, 6) if isinstance(value, float) else value
+        measures[name + suffix] = plain(factor * value, 6) if isinstance(value, float) else value
     return {
         "experiment": case.experiment,
         "variant": case.variant,
@@ -109,7 +111,7 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
         "condition": case.condition,
         "success": marks is not None and _succeeded(case, result, marks),
         **measures,
-        "friction": None if result.friction is None else _plain(result.friction, 6),
+        "friction": None if result.friction is None else plain(result.friction, 6),
         "reason": result.reason,
         "error": None,
     }
@@ -137,17 +139,23 @@ def _trace(trial: Trial, samples: Sequence[Sample]) -> dict[str, list[float | No
         )
 
     names = "t_s", "position_error_mm", "angle_error_deg", "position_std_mm", "force_N", "torque_Nm"
-    return dict(zip(names, _plain(np.array([values(s) for s in samples]).T), strict=True))
+    return dict(zip(names, plain(np.array([values(s) for s in samples]).T), strict=True))
 
 
 def _scene(trial: Trial, result: Result) -> dict[str, Any]:
     scene = trial.scene
-    found = {"head_mm": _plain(1e3 * scene.head.placed(scene.head_pose), 2)}
+    found = {"head_mm": plain(1e3 * scene.head.placed(scene.head_pose), 2)}
     if result.pose is not None and result.covariance is not None:
         to_tool = rotation(-scene.start[2])[:2, :2]
-        found["miss_mm"] = _plain(1e3 * to_tool @ (result.pose - scene.head_pose)[:2])
-        found["covariance_mm2"] = _plain(1e6 * to_tool @ result.covariance[:2, :2] @ to_tool.T, 8)
+        found["miss_mm"] = plain(1e3 * to_tool @ (result.pose - scene.head_pose)[:2])
+        found["covariance_mm2"] = plain(1e6 * to_tool @ result.covariance[:2, :2] @ to_tool.T, 8)
     return found
+
+
+def _replay(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
+    parts = Parts(trial.tool.outline, trial.objects, trial.scene.head, trial.tool.seat)
+    frames = [sample_frame(trial.scene, sample, samples[0].reading.t) for sample in samples]
+    return scene_data(parts, frames, BRIEF)
 
 
 def _plan(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
@@ -167,15 +175,9 @@ def _plan(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
     head = next((part for part in trial.objects if part.name == belief.shape), None)
     believed = np.empty(0) if head is None or belief.pose is None else head.placed(belief.pose)
     return {
-        "t_s": _plain(sample.reading.t - samples[0].reading.t),
+        "t_s": plain(sample.reading.t - samples[0].reading.t),
         "shape": belief.shape,
-        "tool_mm": _plain(1e3 * trial.tool.outline.placed(sample.reading.pose), 2),
-        "belief_mm": _plain(1e3 * believed, 2),
-        "paths_mm": _plain(1e3 * paths, 2),
+        "tool_mm": plain(1e3 * trial.tool.outline.placed(sample.reading.pose), 2),
+        "belief_mm": plain(1e3 * believed, 2),
+        "paths_mm": plain(1e3 * paths, 2),
     }
-
-
-def _plain(values: ArrayLike, decimals: int = 4) -> Any:
-    """Rounded floats in nested lists, with ``None`` for those that JSON cannot hold."""
-    array = np.round(np.asarray(values, dtype=float), decimals) + 0.0
-    return np.where(np.isfinite(array), array, np.array(None)).tolist()

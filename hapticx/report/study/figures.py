@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from hapticx.report.names import for_matplotlib
 from hapticx.report.study import curves, outcomes, scenes
 from hapticx.report.study.record import Record, grouped, is_friction
 
@@ -15,6 +18,7 @@ def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
     if is_friction(records):
         yield "friction", curves.friction_curves(records)
         return
+    records = [_literal(record) for record in records]
     variants = grouped(records, "variant")
     yield "wrenches", outcomes.wrench_boxes(records)
     if matched := [record for record in records if record.row["condition"] == "matched"]:
@@ -28,3 +32,16 @@ def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
             yield f"{folder}rollouts", scenes.rollouts(traced)
         if located := [trial for trial in trials if "miss_mm" in trial.scene]:
             yield f"{folder}ellipses", scenes.error_ellipses(located)
+
+
+def _literal(record: Record) -> Record:
+    """``record`` with the names of its parts as matplotlib must be given them."""
+
+    def renamed(values: Mapping[str, Any]) -> dict[str, Any]:
+        keys = [key for key in ("experiment", "truth", "shape") if values.get(key)]
+        return {**values, **{key: for_matplotlib(values[key]) for key in keys}}
+
+    weights = {for_matplotlib(name): curve for name, curve in record.weights.items()}
+    return dataclasses.replace(
+        record, row=renamed(record.row), weights=weights, plan=renamed(record.plan)
+    )

@@ -9,7 +9,9 @@ from collections.abc import Mapping, Sequence
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
+from hapticx.report.names import for_markdown, for_spreadsheet
 from hapticx.report.study.intervals import Measure
 from hapticx.report.study.tables import Line
 
@@ -42,15 +44,28 @@ def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     names = [name for name in flat[0] if name not in unused]
     writer = csv.DictWriter(text, names, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
-    writer.writerows(flat)
+    for row in flat:
+        writer.writerow(
+            {k: for_spreadsheet(v) if isinstance(v, str) else v for k, v in row.items()}
+        )
     return text.getvalue()
 
 
-def as_markdown(lines: Sequence[Line]) -> str:
-    """A table with every interval in brackets, without the columns that are empty."""
+def as_cells(lines: Sequence[Line]) -> list[list[str]]:
+    """Headings, then rows with every interval in brackets, without the columns that are empty."""
     names = _filled(lines)
-    rows = [[_heading(name) for name in names], ["---"] * len(names)]
-    rows += [[_cell(line[name], full=True) for name in names] for line in lines]
+    rows = [[_cell(line[name], full=True) for name in names] for line in lines]
+    return [[heading(name) for name in names], *rows]
+
+
+def as_markdown(lines: Sequence[Line]) -> str:
+    """The table of :func:`as_cells`."""
+    escaped = [
+        {name: for_markdown(cell) if isinstance(cell, str) else cell for name, cell in line.items()}
+        for line in lines
+    ]
+    headings, *rows = as_cells(escaped)
+    rows = [headings, ["---"] * len(headings), *rows]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
@@ -62,12 +77,12 @@ def print_table(console: Console, lines: Sequence[Line]) -> None:
     if len(lines) == 1:
         table = Table("Overall", "Value [95% interval]", box=box.SIMPLE_HEAD, pad_edge=False)
         for name in _filled(lines):
-            table.add_row(_heading(name), _cell(lines[0][name], full=True))
+            table.add_row(heading(name), Text(_cell(lines[0][name], full=True)))
         console.print(table)
         return
     cells = {name: [_cell(line[name], full=False) for line in lines] for name in _filled(lines)}
     labels = [name for name in _LABELS if len(set(cells.get(name, ()))) > 1]
-    widths = {name: 2 + max(map(len, [*cells[name], *_heading(name).split()])) for name in cells}
+    widths = {name: 2 + max(map(len, [*cells[name], *heading(name).split()])) for name in cells}
     parts: list[list[str]] = []
     for name in cells:
         if name in (*_LABELS, "tool"):
@@ -78,9 +93,9 @@ def print_table(console: Console, lines: Sequence[Line]) -> None:
     for part in parts:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
         for name in part:
-            table.add_column(_heading(name), width=widths[name] - 2)
+            table.add_column(heading(name), width=widths[name] - 2)
         for row in zip(*(cells[name] for name in part), strict=True):
-            table.add_row(*row)
+            table.add_row(*map(Text, row))
         console.print("", table)
 
 
@@ -100,7 +115,8 @@ def _filled(lines: Sequence[Line]) -> list[str]:
     return [n for n in lines[0] if any(_cell(line[n], full=False) != _NOTHING for line in lines)]
 
 
-def _heading(name: str) -> str:
+def heading(name: str) -> str:
+    """The title of a column."""
     *words, last = name.capitalize().split("_")
     unit = {"mm": "(mm)", "n": "(N)"}.get(last, last)
     return _HEADINGS.get(name, " ".join([*words, unit]))

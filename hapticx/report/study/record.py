@@ -28,6 +28,8 @@ class Record:
         plan: One planning step in the base frame, if there was any: ``t_s``, the outlines
             ``tool_mm`` and ``belief_mm``, the believed ``shape``, and the seat's ``paths_mm``
             ``(M, N, 2)``, best first.
+        replay: The scene over time, as :func:`hapticx.report.page.scene.scene_data` gives it.
+            A record need not have one.
     """
 
     row: dict[str, Any]
@@ -35,6 +37,7 @@ class Record:
     weights: dict[str, list[float]] = field(default_factory=dict)
     scene: dict[str, Any] = field(default_factory=dict)
     plan: dict[str, Any] = field(default_factory=dict)
+    replay: dict[str, Any] = field(default_factory=dict)
 
 
 def is_friction(records: Sequence[Record]) -> bool:

@@ -1,0 +1,59 @@
+"""The page of a run or an estimate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from hapticx.estimation.result import Result
+from hapticx.report.animation import spaced
+from hapticx.report.canvas import shape_colour
+from hapticx.report.frame import Frame, Parts, spread
+from hapticx.report.page.charts import stiffness_charts, trace_charts, weight_chart
+from hapticx.report.page.document import document
+from hapticx.report.page.scene import FULL, scene_data, shown_shapes
+from hapticx.report.verdict import findings, headline
+
+
+def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
+    """The HTML that states ``result`` and replays ``frames``, of which there is at least one."""
+    frames = [frames[i] for i in spaced(len(frames), FULL.frames)]
+    scene = scene_data(parts, frames, FULL)
+    t, shown = scene["frames"]["t"], shown_shapes(parts, frames)
+    names = [parts.objects[i].name for i in shown]
+    weights = {name: [frame.snapshot.result.weights[name] for frame in frames] for name in names}
+    rows = [_values(frame) for frame in frames]
+    charts = [
+        weight_chart(t, weights, [shape_colour(i) for i in shown]),
+        *trace_charts(t, {name: [row[name] for row in rows] for name in rows[0]}),
+        *stiffness_charts(scene),
+    ]
+    title, tone = headline(result.outcome, result.shape)
+    facts = {"tool": parts.tool.name, **findings(result), **_truth(parts, frames[-1])}
+    facts["duration"] = f"{frames[-1].t:.1f} s"
+    verdict = {"title": title, "tone": tone, "reason": result.reason, "facts": list(facts.items())}
+    return document(title, {"verdict": verdict, "replay": {"scene": scene, "charts": charts}})
+
+
+def _values(frame: Frame) -> dict[str, float]:
+    covariance, unknown = frame.snapshot.result.covariance, (math.nan, math.nan)
+    std, error = unknown if covariance is None else spread(covariance), frame.error or unknown
+    return {
+        "position_error_mm": 1e3 * error[0],
+        "position_std_mm": 1e3 * std[0],
+        "angle_error_deg": math.degrees(abs(error[1])),
+        "angle_std_deg": math.degrees(std[1]),
+        "fx_N": frame.wrench[0],
+        "fy_N": frame.wrench[1],
+        "force_N": frame.force,
+        "torque_Nm": frame.wrench[2] if len(frame.wrench) > 2 else math.nan,
+    }
+
+
+def _truth(parts: Parts, last: Frame) -> dict[str, str]:
+    if parts.truth is None:
+        return {}
+    if last.error is None:
+        return {"truth": parts.truth.name}
+    miss = f"{1e3 * last.error[0]:.2f} mm and {math.degrees(abs(last.error[1])):.1f} deg"
+    return {"truth": f"{parts.truth.name}; the last estimate is off by {miss}"}
