@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 from argparse import Namespace
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rich.console import Console
 
@@ -19,7 +18,7 @@ from hapticx.errors import InputError
 from hapticx.estimation import offline
 from hapticx.estimation.result import Result
 from hapticx.estimation.snapshot import Snapshot
-from hapticx.io import load_part, read_log, write_result
+from hapticx.io import ReadSettings, load_part, read_log, write_result
 from hapticx.physics.device import resolve_device
 from hapticx.report.frame import Parts, replay
 from hapticx.report.terminal import print_verdict, progress
@@ -31,6 +30,7 @@ class EstimateSettings(OutputSettings):
 
     Attributes:
         log: The path of a log.
+        read: What the file does not say about itself.
         tool: The part that did the touching.
         objects: The candidate parts.
         seed: Of the estimator's particles.
@@ -39,6 +39,7 @@ class EstimateSettings(OutputSettings):
     """
 
     log: str
+    read: ReadSettings = field(default_factory=ReadSettings)
     tool: str
     objects: tuple[str, ...]
     seed: int = 0
@@ -58,7 +59,7 @@ def estimate(settings: EstimateSettings) -> None:
     """Estimate from one log. If stopped early, write the answer so far and say so in it."""
     console = Console(highlight=False)
     parts = Parts(load_part(settings.tool), load_candidates(settings.objects))
-    log = read_log(os.path.expanduser(settings.log))
+    log = read_log(settings.log, settings.read)
     device = str(resolve_device(settings.device))
     folder = claim_folder(dataclasses.replace(settings, device=device))
     start, end = float(log.t[0]), float(log.t[-1])

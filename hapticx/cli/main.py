@@ -31,7 +31,17 @@ _COMMON = """\
   animation=true    tensorboard=true
 
 A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path
-of a CSV of vertices under x_mm, y_mm."""
+of an outline: a CSV of vertices under x_mm, y_mm, or a DXF, SVG or STL file."""
+
+_READ = """\
+  log=FILE          a CSV or other delimited text, or a ROS bag (folder, .bag, .mcap, .db3)
+  read.columns.phi=LABEL   a column whose name is not known; likewise t, x, y, fx, fy, tau, ...
+  read.units.length=mm     units that the file does not state; also angle, force, torque, time
+  read.rate=HZ             if there is no time column
+  read.wrench_file=FILE    if the wrench was saved apart
+  read.pose_topic=TOPIC    read.wrench_topic=TOPIC   if a bag has several
+  read.wrench_frame=tool   or base; read.wrench_sign=-1 if it is the force on the object
+  read.plane=xy            read.tool_axis=x   for 3D poses; --cfg lists the rest"""
 
 _CELL = """\
   arm.address=IP    there is no default
@@ -58,11 +68,17 @@ _COMMANDS = {
     "estimate": _Command(
         "Name and locate the object that a recorded log touched.",
         f"""\
-  log=FILE          a CSV with t, x, y, phi, fx, fy and optionally tau, in SI units
+{_READ}
   tool=PART
   'objects=[PART,...]'   the candidates
 {_COMMON}""",
         "log=log.csv tool=spanner-34 'objects=[hex-36,hex-34,head.csv]'",
+    ),
+    "inspect": _Command(
+        "Show how a log file is understood and what it lacks, and plot it.",
+        f"{_READ}\n  out=DIR           for the plot; default outputs/<date>/<time>",
+        "log.csv read.units.length=mm",
+        sweeps=False,
     ),
     "study": _Command(
         "Run many trials, and write their tables and figures.",
@@ -81,6 +97,15 @@ _COMMANDS = {
 
 The fields of method, limits, noise, scene and mujoco apply to every trial.""",
         "name=six noise=rough out=six-rough",
+        sweeps=False,
+    ),
+    "parts": _Command(
+        "List and draw shapes with their dimensions.",
+        """\
+  'objects=[PART,...]'   default the standard parts
+  tool=PART         also show its seat, and how each object fits it
+  out=DIR           for the drawing; default outputs/<date>/<time>""",
+        "tool=spanner-34 'objects=[hex-34,head.dxf]'",
         sweeps=False,
     ),
     "bridge": _Command(
@@ -169,4 +194,6 @@ def _parser(name: str) -> argparse.ArgumentParser:
 
 
 def _say(message: str) -> None:
-    print(f"hapticx: {' '.join(message.split())}", file=sys.stderr)
+    # A file's own words may be quoted, and must not steer the terminal.
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(message.split()))
+    print(f"hapticx: {line}", file=sys.stderr)

@@ -1,7 +1,16 @@
 """Logs, outlines and results as files."""
 
-from hapticx.io.logs import LogWriter, read_log
+from hapticx.io.logs import LogWriter, ReadSettings, inspect_log, read_log
 from hapticx.io.outlines import load_part, read_outline
 from hapticx.io.results import read_result, write_result
 
-__all__ = ["LogWriter", "load_part", "read_log", "read_outline", "read_result", "write_result"]
+__all__ = [
+    "LogWriter",
+    "ReadSettings",
+    "inspect_log",
+    "load_part",
+    "read_log",
+    "read_outline",
+    "read_result",
+    "write_result",
+]

@@ -1,60 +1,79 @@
-"""Text files and tables of numbers, as programs, people and spreadsheets save them."""
+"""Tables of numbers, as programs, people and spreadsheets save them."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import math
-import os
 import re
 import warnings
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from hapticx.errors import InputError
 from hapticx.geometry.se2 import Array
+from hapticx.io.cells import Converter, Parser, fault, looks_cut
+from hapticx.io.header import Header, by_names, by_shape, plain_name, split
+from hapticx.io.text import PADDING, PathLike, open_text, read_text
 
-PathLike = str | os.PathLike[str]
+__all__ = ["MOST_ROWS", "PathLike", "Table", "read_log_table", "read_table", "read_text"]
 
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+MOST_ROWS = 5_000_000
+_MOST_BYTES = 4_000_000_000
+_LONGEST_LINE = 100_000  # characters
+_LONGEST_PREAMBLE = 200  # lines
+_BLOCK = 1 << 22  # characters parsed at a time
+_RECENT = 10  # rows that a last line is compared with
 # A spreadsheet's errors (#N/A, #DIV/0!, ####) start like comments, but stand for lost values.
 _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]*[!?]$|N/[ADV]$|NV$|##+$)")
-_DELIMITERS = ",;\t| "
-_LONGEST_PREAMBLE = 200  # lines
-_RECENT = 10  # rows that a last line is compared with
 
 
-@dataclass(frozen=True, eq=False)
 class Table:
-    """The cells of a delimited file, still as text.
+    """A delimited file whose header is known. Its body is read on demand, a block at a time.
 
     Attributes:
         path: The file.
         header: Line number of the header, from 1.
-        names: Column names in lower case, with ``_`` for spaces and punctuation.
-        rows: The cells of each data row, one for each name.
-        lines: Line number of each row.
+        delimiter: Between cells; a space stands for any white space.
+        title: The text above the header.
+        labels: Column names as written.
+        names: The same in lower case, with ``_`` for spaces and punctuation.
+        has_header: False if the labels are only the columns' numbers.
+        units: The row of units under the header; empty text where there is none.
+        first: The cells of the first few rows.
     """
 
-    path: Path
-    header: int
-    names: list[str]
-    rows: list[list[str]]
-    lines: list[int]
+    def __init__(
+        self,
+        path: Path,
+        head: Sequence[str],
+        header: Header,
+        is_unit: Callable[[str], bool] = lambda _: False,
+        *,
+        may_be_cut: bool = False,
+    ) -> None:
+        self.path, self._may_be_cut = path, may_be_cut
+        self.header, self.delimiter, self.labels, self.has_header = header
+        self.names = [plain_name(label) for label in self.labels]
+        self.title = "".join(head[: self.header - self.has_header])
+        self._start, self._most = self.header, _count_lines(path)
+        body = enumerate(head[self.header :], self.header + 1)
+        rows = [(n, cells) for n, line in body if (cells := self._cells(line, units=is_unit))]
+        self.units = [""] * len(self.labels)
+        if rows and _is_unit_row(rows[0][1], is_unit):
+            self._start, cells = rows.pop(0)
+            self.units = [*cells, *self.units][: len(self.labels)]
+        self.first = [cells for _, cells in rows if len(cells) >= len(self.labels)]
 
-    def error(self, row: int, cause: str) -> InputError:
-        """An error that points at the line of data row ``row``."""
-        return _error(self.path, self.lines[row], cause)
+    @cached_property
+    def lines(self) -> list[int]:
+        """Line number of each row."""
+        return [number for numbers, _ in self._blocks(warn=False) for number in numbers]
+
+    def error(self, row: int | None, cause: str) -> InputError:
+        """An error that points at the line of data row ``row``, or at the header."""
+        return _error(self.path, max(self.header, 1) if row is None else self.lines[row], cause)
 
     def require(self, names: Sequence[str]) -> None:
         """Refuse a table that lacks one of ``names`` or has it twice."""
@@ -63,147 +82,143 @@ class Table:
                 f"no column {', '.join(missing)}. The header has {', '.join(self.names)}; "
                 f"it needs {', '.join(names)}."
             )
-            raise _error(self.path, self.header, cause)
+            raise self.error(None, cause)
         if twice := [name for name in names if self.names.count(name) > 1]:
-            raise _error(self.path, self.header, f"column {twice[0]} appears twice. Remove one.")
+            raise self.error(None, f"column {twice[0]} appears twice. Remove one.")
 
     def numbers(self, names: Sequence[str]) -> Array:
         """``(rows, len(names))`` finite numbers, written with decimal points or decimal commas."""
         self.require(names)
-        columns = [self.names.index(name) for name in names]
-        cells = [[row[column] for column in columns] for row in self.rows]
-        # Beside a decimal point, a comma could as well separate thousands.
-        mark = "." if any("." in cell for row in cells for cell in row) else ","
-        values = np.array([[_number(cell.replace(mark, ".")) for cell in row] for row in cells])
-        if (bad := np.argwhere(~np.isfinite(values))).size:
-            row, column = bad[0]
-            raise self.error(row, f"{names[column]} {_fault(cells[row][column])}")
-        return values
+        return self.read([self.names.index(name) for name in names], {}, gaps=False)
+
+    def read(
+        self, columns: Sequence[int], converters: Mapping[int, Converter], *, gaps: bool = True
+    ) -> Array:
+        """``(rows, len(columns))`` numbers. With ``gaps``, an empty cell is NaN and no error."""
+        parser = Parser(self.delimiter, columns, converters)
+        values, count = np.empty((self._most, len(columns)), order="F"), 0
+        for numbers, lines in self._blocks(warn=True):
+            block = parser.parse(lines)
+            if (bad := np.argwhere(np.isinf(block) if gaps else ~np.isfinite(block))).size:
+                row, column = bad[0, 0], columns[bad[0, 1]]
+                cause = fault(split(lines[row], self.delimiter)[column])
+                name = self.labels[column] or f"column {column + 1}"
+                raise _error(self.path, numbers[row], f"{name} {cause}")
+            values[count : count + len(block)] = block
+            count += len(block)
+        if not count:
+            raise self.error(None, "there are no rows under the header.")
+        return values[:count]
+
+    def _blocks(self, *, warn: bool) -> Iterator[tuple[list[int], list[str]]]:
+        """The data rows, each with a cell under every label, and their line numbers."""
+        width, delimiter = len(self.labels), self.delimiter
+        with open_text(self.path) as file:
+            # Stopping at the lines first counted keeps a file that is still growing in bounds.
+            rest = islice(enumerate(file, 1), self._start, self._most)
+            numbers: list[int] = []
+            lines: list[str] = []
+            size = 0
+            for number, line in rest:
+                count = len(line.split()) if delimiter == " " else line.count(delimiter) + 1
+                usual = count == width and line[0] in "0123456789-" and line[-1] == "\n"
+                if not usual or '"' in line:
+                    line = line.replace("\ufeff", "").rstrip(PADDING)
+                    if not (cells := self._cells(line)):
+                        continue
+                    if self._may_be_cut and line[-1] != "\n":
+                        recent = [split(above, delimiter) for above in lines[-_RECENT:]]
+                        if looks_cut([*recent, cells], width):
+                            if warn:
+                                cut = f"{self.path}, line {number}: dropped, as it is cut short."
+                                warnings.warn(cut, stacklevel=2)
+                            break
+                    self._check(number, line, cells)
+                if size > _BLOCK:
+                    yield numbers, lines
+                    numbers, lines, size = [], [], 0
+                numbers.append(number)
+                lines.append(line)
+                size += len(line)
+            if lines:
+                yield numbers, lines
+
+    def _cells(self, line: str, units: Callable[[str], bool] | None = None) -> list[str]:
+        """The cells of a line; none for a blank one, a comment or the header again."""
+        if units and _is_unit_row(cells := split(line.lstrip("#% "), self.delimiter), units):
+            return cells
+        cells = split(line, self.delimiter)
+        if not any(cells) or _COMMENT.match(cells[0]) or not line.strip().strip("#"):
+            return []
+        return [] if self.has_header and cells[: len(self.labels)] == self.labels else cells
+
+    def _check(self, number: int, line: str, cells: list[str]) -> None:
+        width = len(self.labels)
+        if len(cells) < width or any(cells[width:]):
+            cause = f"{len(cells)} values under {width} column names. Mend or remove the line."
+            raise _error(self.path, number, cause)
+        if line.count('"') % 2 and any(cell[:1] == '"' for cell in self._raw(line)):
+            raise _error(self.path, number, "a quote is not closed. Keep each row on one line.")
+
+    def _raw(self, line: str) -> list[str]:
+        return [cell.strip() for cell in line.split(self.delimiter.strip(" ") or None)]
 
 
-def read_text(path: PathLike) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a legacy code page, with ``\\n`` line ends."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        cause = "it is a folder" if os.path.isdir(path) else error.strerror
-        raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
-    # Numbers and the names we look for are ASCII, so a legacy code page need not be identified.
-    text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "")
-    text = text.rstrip("\x00\x1a")  # padding after a power cut, and the DOS end-of-file mark
-    if _CONTROL.search(text):
-        raise InputError(f"{path} is not a text file. Export it as plain text (UTF-8).")
-    if not text.strip():
-        raise InputError(f"{path} is empty.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def read_table(path: PathLike, known: Collection[str]) -> Table:
+    """Open a delimited file, skipping a preamble, blank rows and ``#`` comments.
 
-
-def read_table(path: PathLike, known: Collection[str], *, may_be_cut: bool = False) -> Table:
-    """Read a delimited file, skipping a preamble, blank rows and ``#`` comments.
-
-    Args:
-        path: The file.
-        known: Column names to look for. The line and the delimiter that yield the most of them
-            are taken as the header and the file's delimiter.
-        may_be_cut: Whether its writer may have been killed. An unfinished last line is then
-            dropped with a warning.
+    The line and the delimiter that yield the most names from ``known`` are taken as the header
+    and the file's delimiter.
     """
-    path = Path(path)
-    text = read_text(path).split("\n")
-    header, delimiter, names = _find_header(path, text, known)
-    rows, lines = [], []
-    for number, line in enumerate(text[header:], header + 1):
-        cells = _split(line, delimiter)
-        if any(cells) and not _COMMENT.match(cells[0]) and line.strip().strip("#"):
-            rows.append(cells)
-            lines.append(number)
-    if may_be_cut and rows and lines[-1] == len(text) and _looks_cut(rows, len(names)):
-        warnings.warn(f"{path}, line {lines[-1]}: dropped, as it is cut short.", stacklevel=3)
-        del rows[-1], lines[-1]
-    if not rows:
-        raise _error(path, header, "there are no rows under the header.")
-    for number, cells in zip(lines, rows, strict=True):
-        if len(cells) < len(names) or any(cells[len(names) :]):
-            cause = f"{len(cells)} values under {len(names)} column names. Mend or remove the line."
-            raise _error(path, number, cause)
-    return Table(path, header, names, rows, lines)
+    head = _head(Path(path))
+    if (header := by_names(head, lambda label: plain_name(label) in known, 1)) is None:
+        raise _no_header(Path(path), head, f"names from {', '.join(known)}")
+    return Table(Path(path), head, header)
+
+
+def read_log_table(
+    path: PathLike, known: Callable[[str], bool], is_unit: Callable[[str], bool]
+) -> Table:
+    """As :func:`read_table`, for a file that may have other names or none, and a row of units.
+
+    Its writer may have been killed, so an unfinished last line is dropped with a warning.
+    """
+    head = _head(Path(path))
+    if (header := by_names(head, known, 2) or by_shape(head)) is None:
+        raise _no_header(Path(path), head, "names such as t, x, y, phi, fx, fy")
+    return Table(Path(path), head, header, is_unit, may_be_cut=True)
+
+
+def _is_unit_row(cells: Sequence[str], is_unit: Callable[[str], bool]) -> bool:
+    return not re.search(r"\d", "".join(cells)) and sum(map(is_unit, cells)) >= 2
+
+
+def _head(path: Path) -> list[str]:
+    with open_text(path) as file:
+        head = list(islice(iter(lambda: file.readline(_LONGEST_LINE), ""), _LONGEST_PREAMBLE))
+    for number, line in enumerate(head, 1):
+        if len(line) == _LONGEST_LINE and line.strip(PADDING):
+            raise _error(path, number, f"over {_LONGEST_LINE:,} characters. Write a row a line.")
+    return head
+
+
+def _count_lines(path: Path) -> int:
+    """At least the number of lines. A file past the limits is refused before it is parsed."""
+    remedy = "Split it, or save it at a lower rate."
+    if path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path} is over the limit of {_MOST_BYTES / 1e9:g} GB. {remedy}")
+    count = 1
+    with open_text(path) as file:
+        while block := file.read(_BLOCK):
+            if (count := count + block.count("\n")) > MOST_ROWS + _LONGEST_PREAMBLE:
+                raise InputError(f"{path} is over the limit of {MOST_ROWS:,} rows. {remedy}")
+    return count
+
+
+def _no_header(path: Path, head: Sequence[str], wanted: str) -> InputError:
+    number, first = next(((n, line) for n, line in enumerate(head, 1) if line.strip()), (1, ""))
+    return _error(path, number, f"expected a header with {wanted}; found {first.strip()[:60]!r}.")
 
 
 def _error(path: Path, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows as a zero in every other byte.
-    for encoding, high in (("utf-16-le", data[1:64:2]), ("utf-16-be", data[0:64:2])):
-        if high.count(0) > 0.75 * len(high):
-            return encoding
-    return "utf-8"
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        cells = [line]
-    return [cell.strip() for cell in cells]
-
-
-def _find_header(path: Path, text: list[str], known: Collection[str]) -> tuple[int, str, list[str]]:
-    def matches(candidate: tuple[int, str, list[str]]) -> tuple[int, int]:
-        found = len(set(candidate[2]).intersection(known))
-        # A title may mention the columns too, but among other words.
-        return found, found - len(candidate[2])
-
-    candidates = (
-        (number, delimiter, _names(_split(line.lstrip("#% "), delimiter)))
-        for number, line in enumerate(text[:_LONGEST_PREAMBLE], 1)
-        for delimiter in _DELIMITERS
-    )
-    best = max(candidates, key=matches)
-    if not matches(best)[0]:
-        number, first = next((n, line) for n, line in enumerate(text, 1) if line.strip())
-        cause = f"expected a header with names from {', '.join(known)}; found {first[:60]!r}."
-        raise _error(path, number, cause)
-    return best
-
-
-def _names(cells: list[str]) -> list[str]:
-    names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
-    while names and not names[-1]:
-        names.pop()
-    return names
-
-
-def _looks_cut(rows: list[list[str]], width: int) -> bool:
-    """Whether a last row with no line end is unfinished, or only saved that way by an editor."""
-    if len(rows[-1]) < width:
-        return True
-    last = rows[-1][width - 1]
-    above = [row[width - 1] for row in rows[-1 - _RECENT : -1] if len(row) >= width]
-    if not above or not all(math.isfinite(_number(cell.replace(",", "."))) for cell in above):
-        return False
-    # Part of a number is often still a number, but a shorter one than its neighbours.
-    return len(last) < min(map(len, above)) or math.isnan(_number(last.replace(",", ".")))
-
-
-def _number(cell: str) -> float:
-    try:
-        return math.nan if "_" in cell else float(cell.replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        return math.nan
-
-
-def _fault(cell: str) -> str:
-    if not cell:
-        return "is empty. Fill it in or remove the line."
-    if cell.lower().lstrip("+-") in ("nan", "inf", "infinity"):
-        return f"is NaN or infinite ({cell!r}). Mend or remove the line."
-    if "," in cell:
-        return f"is {cell[:40]!r}. Use one decimal mark throughout, and no thousands separators."
-    return f"is {cell[:40]!r}, which is not a finite number. Write plain numbers, without units."

@@ -1,0 +1,131 @@
+"""From files to a log, with an account of how they were understood."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hapticx.errors import InputError
+from hapticx.estimation.log import Log
+from hapticx.geometry.se2 import Array
+from hapticx.io.logs import plane
+from hapticx.io.logs.bags import is_bag, read_bag
+from hapticx.io.logs.clocks import EPOCH
+from hapticx.io.logs.columns import find
+from hapticx.io.logs.doubts import doubts
+from hapticx.io.logs.names import COMMAND, STIFFNESS
+from hapticx.io.logs.settings import ReadSettings
+from hapticx.io.logs.sheets import read_sheet, stiffness_matrices
+from hapticx.io.logs.tracks import Findings, Track, missing
+from hapticx.io.text import PathLike
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a log file was understood.
+
+    Attributes:
+        log: What an estimate would be given; ``None`` if anything is lacking.
+        notes: Pairs of a subject and a text: the layout, the clock, each column.
+        lacks: What stands between the file and an estimate, each with its remedy.
+        tracks: ``pose`` and ``wrench`` as far as found, in SI units and the file's own axes.
+    """
+
+    log: Log | None
+    notes: list[tuple[str, str]]
+    lacks: list[str]
+    tracks: dict[str, Track]
+
+
+def read_log(path: PathLike, settings: ReadSettings | None = None) -> Log:
+    """Read a delimited text file or a ROS bag as a log in SI units and base axes.
+
+    It needs a time, a pose and a force: in our own format the columns ``t, x, y, phi, fx, fy``,
+    and optionally ``tau``, the command ``ux, uy, uphi``, and its stiffness ``kx, ky, kphi`` with
+    ``kxy, kxphi, kyphi`` unless diagonal. Usual aliases and units are understood, and ``settings``
+    say the rest. Calendar times are counted from the first sample.
+
+    An ambiguous file is refused with the setting to give. Suspect values raise warnings.
+    """
+    reading = inspect_log(path, settings)
+    if reading.log is None:
+        rest = " hapticx inspect lists what else it lacks." if reading.lacks[1:] else ""
+        raise InputError(reading.lacks[0] + rest)
+    return reading.log
+
+
+def inspect_log(path: PathLike, settings: ReadSettings | None = None) -> Reading:
+    """As :func:`read_log`, but a file that lacks something is read as far as it goes."""
+    settings, found = settings or ReadSettings(), Findings()
+    files: list[tuple[PathLike, tuple[str, ...]]] = [(path, ("pose", "wrench"))]
+    if settings.wrench_file is not None:
+        files = [(path, ("pose",)), (settings.wrench_file, ("wrench",))]
+    for name, groups in files:
+        file = Path(os.path.expanduser(name))
+        (read_bag if is_bag(file) else read_sheet)(file, groups, settings, found)
+    for role, label in settings.columns.items():
+        if label is not None and not find(found.labels, label):
+            has = ", ".join(list(dict.fromkeys(found.labels))[:40])
+            found.lacks.insert(0, f"read.columns.{role}={label} is not in {path}, which has {has}.")
+    for group, track in found.tracks.items():
+        found.notes.append((f"{group} rate", _extent(track)))
+    log, suspect = None, []
+    try:
+        log = _joined(found, settings)
+    except InputError as error:
+        found.lacks.append(str(error))
+    if log is not None:
+        suspect = doubts(log.t, log.pose, log.wrench)
+    else:
+        for group, track in found.tracks.items():
+            suspect += _doubts_alone(group, track, settings)
+    for text in suspect:
+        warnings.warn(f"{path}: {text}", stacklevel=3)
+    return Reading(log, found.notes, found.lacks, found.tracks)
+
+
+def _joined(found: Findings, settings: ReadSettings) -> Log | None:
+    if len(found.tracks) < 2:
+        return None
+    pose, wrench = found.tracks["pose"], found.tracks["wrench"]
+    frame = plane.wrench_frame(pose, wrench, settings)
+    if found.lacks:
+        return None
+    if settings.rate and pose.source != wrench.source and len(pose.t) != len(wrench.t):
+        raise InputError(
+            f"read.rate holds for both files, but they have {len(pose.t)} and {len(wrench.t)} "
+            "rows. Files at different rates each need a time column, and no read.rate."
+        )
+    pose, wrench = plane.synchronised(pose, wrench, settings.wrench_delay)
+    log = Log(
+        pose.t - pose.t[0] if pose.t[0] > EPOCH[0] else pose.t,
+        plane.planar_pose(pose, settings),
+        plane.planar_wrench(pose, wrench, frame, settings),
+        pose.stack(*COMMAND) if pose.has(*COMMAND) else None,
+        stiffness_matrices(pose.values) if pose.has(*STIFFNESS[:3]) else None,
+    )
+    heading = f", heading of the tool's {settings.tool_axis} axis" if pose.spatial else ""
+    torque = "" if log.has_torque else ", without torque"
+    found.notes.append(("plane", f"{settings.plane}{heading}; wrench from {frame} axes{torque}"))
+    return log
+
+
+def _doubts_alone(group: str, track: Track, settings: ReadSettings) -> list[str]:
+    # Without a clock, a usual rate stands in.
+    t: Array = track.t if track.timed else track.t / 100
+    if group == "pose":
+        return doubts(t, track.stack(*settings.plane, "phi"), None)
+    if missing(group, track.values, "xy"):
+        return []
+    return doubts(t, None, track.stack("fx", "fy", "tau"))
+
+
+def _extent(track: Track) -> str:
+    count, span = len(track.t), float(np.ptp(track.t))
+    if not track.timed or span == 0:
+        return f"unknown; {count:,} samples"
+    return f"{(count - 1) / span:.4g} Hz; {count:,} samples over {span:.3f} s"

@@ -1,0 +1,209 @@
+"""Poses and wrenches from delimited text."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hapticx.geometry.se2 import Array
+from hapticx.io.logs import clocks
+from hapticx.io.logs.columns import Column, choose, find, with_units
+from hapticx.io.logs.names import COMMAND, POSE, STIFFNESS, STIFFNESS_ENTRIES, WRENCH, meaning
+from hapticx.io.logs.settings import ReadSettings
+from hapticx.io.logs.tracks import Findings, Track, missing
+from hapticx.io.logs.units import is_unit
+from hapticx.io.table import Table, read_log_table
+
+_ROLES = {"pose": (*POSE, *COMMAND, *STIFFNESS), "wrench": WRENCH}
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
+
+def read_sheet(path: Path, groups: Sequence[str], settings: ReadSettings, found: Findings) -> None:
+    """Add to ``found`` what the file holds of ``groups``: ``pose``, ``wrench`` or both."""
+    given = [name for name in settings.columns.values() if isinstance(name, str)]
+    table = read_log_table(
+        path, lambda label: bool(meaning(label)) or any(find([label], n) for n in given), is_unit
+    )
+    roles = [role for group in groups for role in _ROLES[group]]
+    chosen, doubts = choose(
+        table.labels, roles if settings.rate else ["t", "nanosec", *roles], settings
+    )
+    if not settings.rate and "t" not in {*chosen, *settings.columns} and _unnamed_time(table):
+        chosen["t"] = Column(0, "")
+        warnings.warn(f"{path}: the unnamed first column is taken for the time.", stacklevel=2)
+    doubts = doubts[:1] or _absent(table, groups, chosen, settings)
+    columns, unclear = with_units(chosen, table.units, table.title, settings)
+    doubts += unclear
+    header = f"header on line {table.header}" if table.has_header else "no header"
+    found.notes.append(("file", f"{path}: {_SEPARATORS[table.delimiter]}, {header}"))
+    found.labels += table.labels
+    if columns:
+        doubts += _read(table, columns, groups, settings, found)
+    used = {column.position for column in columns.values()}
+    if unused := [label for i, label in enumerate(table.labels) if i not in used and label]:
+        found.notes.append(("unused", ", ".join(unused)))
+    for i, name in enumerate(table.names):
+        role = name.partition("_")[0]
+        wanted = role in roles and role not in {*columns, *settings.columns}
+        if wanted and i not in used and role in ("tau", *COMMAND, *STIFFNESS):
+            advice = f"If it holds {role}, give read.columns.{role}={i + 1}."
+            warnings.warn(f"{path}: column {name} is ignored. {advice}", stacklevel=2)
+    found.lacks += [str(table.error(None, doubt)) for doubt in doubts]
+
+
+def _read(
+    table: Table,
+    columns: dict[str, Column],
+    groups: Sequence[str],
+    settings: ReadSettings,
+    found: Findings,
+) -> list[str]:
+    clock = columns.get("t")
+    written = clock is not None and any(":" in row[clock.position] for row in table.first[:3])
+    converters = {clock.position: clocks.from_text} if clock and written else {}
+    numbers = table.read([column.position for column in columns.values()], converters)
+    values = dict(zip(columns, numbers.T, strict=True))
+    t, doubts = _time(table, columns, values, written, settings, found)
+    if re.search("counts per", table.title, re.IGNORECASE) and "fx" in values:
+        if (values["fx"] % 1).any():
+            found.notes.append(("counts", "not applied, as the values are not whole numbers"))
+        elif not {"force", "fx"} & settings.units.keys():
+            doubts.append(
+                "the wrench seems to be in counts. Give the SI value of one count, as in "
+                "read.units.force=1e-6 read.units.torque=1e-6."
+            )
+    for group in groups:
+        if not (roles := [role for role in _ROLES[group] if role in columns]):
+            continue
+        # A table of several topics leaves a row empty for those that had no message.
+        empty = np.stack([np.isnan(values[role]) for role in roles], -1)
+        _refuse_empty(table, empty & ~empty.all(1, keepdims=True), [columns[r] for r in roles])
+        if empty.all():
+            _refuse_empty(table, empty, [columns[r] for r in roles])
+        for role in roles:
+            values[role] *= columns[role].scale
+        rows = ~empty[:, 0] if empty.any() else slice(None)
+        own = {role: values[role][rows] for role in roles}
+        timed = clock is not None or settings.rate is not None
+        found.tracks[group] = Track(str(table.path), t[rows], own, timed)
+        found.notes.append((group, describe({role: columns[role] for role in roles})))
+    if all(role in values for role in STIFFNESS[:3]):
+        _check_stiffness(table, values)
+    return doubts
+
+
+def describe(columns: dict[str, Column]) -> str:
+    """Each quantity with its column and its unit, where they are not its own name and SI."""
+    parts = []
+    for role, column in columns.items():
+        text = role if column.label == role else f"{role} = {column.label}"
+        parts.append(text if column.scale == 1 else f"{text} in {column.unit}")
+    return ", ".join(parts)
+
+
+def _time(
+    table: Table,
+    columns: dict[str, Column],
+    values: dict[str, Array],
+    written: bool,
+    settings: ReadSettings,
+    found: Findings,
+) -> tuple[Array, list[str]]:
+    if (column := columns.get("t")) is None:
+        rows = np.arange(len(next(iter(values.values()))), dtype=float)
+        if settings.rate is None:
+            return rows, ["no column t. Give the rate as read.rate=HZ, or read.columns.t=LABEL."]
+        found.notes.append(("time", f"rows at {settings.rate:g} Hz"))
+        return rows / settings.rate, []
+    t, doubt = values["t"], None
+    _refuse_empty(table, np.isnan(t)[:, None], [column])
+    if written:
+        t, how = clocks.past_midnight(t), "date and time" if t[0] > clocks.DAY else "time of day"
+    elif "nanosec" in values:
+        _refuse_empty(table, np.isnan(values["nanosec"])[:, None], [columns["nanosec"]])
+        t, how = t + values["nanosec"] / 1e9, f"s, plus {columns['nanosec'].label}"
+    else:
+        t, how, doubt = clocks.from_numbers(t, column, rostopic=table.labels[0] == "%time")
+    if (back := np.flatnonzero(np.diff(t) < 0)).size:
+        row = int(back[0]) + 1
+        cause = f"time runs backwards, from {t[row - 1]} s to {t[row]} s. Sort or split the log."
+        raise table.error(row, cause)
+    if repeats := int((np.diff(t) == 0).sum()):
+        how += f"; {repeats} of {len(t)} stamps repeat"
+    found.notes.append(("time", f"{column.label or 'column 1'}: {how}"))
+    if doubt and column.label == "t":
+        # Our own format says that this column is in seconds.
+        warnings.warn(f"{table.path}: {doubt}", stacklevel=2)
+        return t, []
+    return t, [doubt] if doubt else []
+
+
+def _unnamed_time(table: Table) -> bool:
+    """Whether the first column has no name and rises by fractions, as no row counter does."""
+    if table.labels[0]:
+        return False
+    try:
+        t = np.array([row[0].replace(",", ".") for row in table.first], float)
+    except ValueError:
+        return all(":" in row[0] for row in table.first)
+    return bool((t % 1).any() and (np.diff(t) >= 0).all())
+
+
+def _absent(
+    table: Table, groups: Sequence[str], chosen: dict[str, Column], settings: ReadSettings
+) -> list[str]:
+    """A sentence for each group of which a needed column is not there."""
+    if not table.has_header and not chosen:
+        return ["expected a header. Add one, or number the columns: read.columns.t=1 and so on."]
+    causes = []
+    for group in groups:
+        if not (lacking := missing(group, chosen, settings.plane)):
+            continue
+        names = [name for name in table.names if re.search(r"(^|_)(q|quat\w*|ori\w*)_?\d$", name)]
+        remedy = f"Name a column as in read.columns.{lacking[0]}=LABEL"
+        if group == "pose" and names and not {"x", "y"} & {*lacking}:
+            remedy = (
+                f"The names {', '.join(names)} do not say whether w comes first or last. "
+                "Give read.columns.qw=LABEL, and likewise qx, qy and qz"
+            )
+        elif lacking == ["phi"] and "rz" in table.names:
+            remedy = (
+                "rz may be an angle or part of a rotation vector. Give read.columns.phi=rz (with "
+                "roll and pitch in 3D), or read.columns.rvz=rz with rvx and rvy"
+            )
+        elif len(groups) > 1 and not chosen.keys() & _ROLES[group]:
+            remedy += ", or give two files: log=POSES read.wrench_file=WRENCHES"
+        causes.append(f"no column {', '.join(lacking)} for the {group}. {remedy}.")
+    for group, needs in ((COMMAND, COMMAND), (STIFFNESS, STIFFNESS[:3]), (STIFFNESS[3:],) * 2):
+        if chosen.keys() & group and (lacking := [r for r in needs if r not in chosen]):
+            has = next(role for role in group if role in chosen)
+            remedy = f"Add it, or leave the rest out as in read.columns.{has}=null"
+            causes.append(f"no column {', '.join(lacking)} beside {has}. {remedy}.")
+    return causes
+
+
+def _refuse_empty(table: Table, empty: np.ndarray, columns: Sequence[Column]) -> None:
+    if empty.any():
+        row, index = np.argwhere(empty)[0]
+        label = columns[index].label or "the time"
+        raise table.error(int(row), f"{label} is empty. Fill it in or remove the line.")
+
+
+def stiffness_matrices(values: dict[str, Array]) -> Array:
+    """``(N, 3, 3)`` from the entries in ``values``; those absent are zero."""
+    matrices = np.zeros((len(values["kx"]), 3, 3))
+    for role, row, column in zip(STIFFNESS, *STIFFNESS_ENTRIES, strict=True):
+        matrices[:, row, column] = matrices[:, column, row] = values.get(role, 0.0)
+    return matrices
+
+
+def _check_stiffness(table: Table, values: dict[str, Array]) -> None:
+    rows = np.flatnonzero(~np.isnan(values["kx"]))
+    matrices = stiffness_matrices({r: values[r][rows] for r in STIFFNESS if r in values})
+    if (bad := np.flatnonzero(np.linalg.eigvalsh(matrices)[:, 0] <= 0)).size:
+        cause = f"the stiffness {matrices[bad[0]].tolist()} is not positive definite."
+        raise table.error(int(rows[bad[0]]), cause)
