@@ -25,17 +25,17 @@ def forces(contact: hapticx.OutlineContact) -> Tensor:
     return hapticx.equilibrium(arm + contact, torch.zeros(3), commands, block_pose).wrench[:, 0]
 
 
-# These stand in for your measurements: a pad of 3000 N/m, and a sensor with 0.05 N of noise.
+# These stand in for your measurements: a pad of 1000 N/m, and a sensor with 0.05 N of noise.
 noise = 0.05 * torch.randn(len(commands), generator=torch.Generator().manual_seed(0))
-measured = forces(padded(3000.0)) + noise
+measured = forces(padded(1000.0)) + noise
 
-contact = padded(20_000.0)
+contact = padded(10_000.0)
 log_stiffness = contact.barrier.log_stiffness.requires_grad_()
-optimiser = torch.optim.SGD([log_stiffness], lr=0.5)
-for step in range(41):
+optimiser = torch.optim.Adam([log_stiffness], lr=0.2)
+for step in range(101):
     loss = (forces(contact) - measured).square().mean()
-    if step % 10 == 0:
-        print(f"step {step:2}: {log_stiffness.exp():5.0f} N/m, misfit {loss.sqrt():.3f} N")
+    if step % 20 == 0:
+        print(f"step {step:3}: {log_stiffness.exp():5.0f} N/m, misfit {loss.sqrt():.3f} N")
     optimiser.zero_grad()
     loss.backward()
     optimiser.step()

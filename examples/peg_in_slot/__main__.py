@@ -29,9 +29,7 @@ if options.slot not in (None, *task.block.slots):
 if options.seed < 0 or options.trials < 1:
     parser.error("--seed must be at least 0, and --trials at least 1.")
 
-print(
-    "seed  truth      named      outcome     error/mm  depth/mm  force/N  impact/N  time/s  success"
-)
+print("seed  truth      named      outcome     error/mm  depth/mm  force/N  impact/N  time/s  ok")
 successes = 0
 for seed in range(options.seed, options.seed + options.trials):
     score = run_trial(task, seed, options.slot, NOISES[options.noise])

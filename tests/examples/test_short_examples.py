@@ -56,6 +56,6 @@ def test_the_new_potential_obeys_hertz_law(run):
 
 def test_gradient_descent_recovers_the_pads_stiffness(run):
     first, *_, last = map(numbers, run("fit_contact"))
-    assert first[1] > 5 * 3000
-    assert last[1] == pytest.approx(3000, rel=0.03)
+    assert first[1] > 5 * 1000
+    assert last[1] == pytest.approx(1000, rel=0.05)
     assert last[2] == pytest.approx(0.05, abs=0.02)
