@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from argparse import Namespace
 from dataclasses import dataclass, field
 
+from hydra.core.override_parser.types import Quote, QuotedString
 from rich.console import Console
 from rich.text import Text
 
@@ -13,9 +15,11 @@ from hapticx.cli.output import make_folder
 from hapticx.errors import InputError
 from hapticx.io import ReadSettings, inspect_log
 from hapticx.io.logs import Reading
-from hapticx.report.log_plot import Curves, log_curves, plot_log
+from hapticx.io.logs.names import COMMAND, KINDS
+from hapticx.report.log_plot import Curve, log_curves, plot_log
 
 PLOT = "log.png"
+_UNITS = {"length": "m", "angle": "rad", "number": "", "force": "N", "torque": "N m"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +41,7 @@ class InspectSettings:
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for. A bare path stands for ``log=PATH``."""
-    arguments.overrides = [line if "=" in line else f"log={line}" for line in arguments.overrides]
+    arguments.overrides = [_as_override(line) for line in arguments.overrides]
     if len(logs := [line[4:] for line in arguments.overrides if line.startswith("log=")]) > 1:
         raise InputError(
             f"Give one log, not {' and '.join(logs)}. A second file is read.wrench_file=FILE."
@@ -52,7 +56,7 @@ def inspect(settings: InspectSettings) -> None:
     """Print how the log was read and what it lacks, and plot what it holds."""
     reading = inspect_log(settings.log, settings.read)
     rows, curves = list(reading.notes), _curves(reading)
-    rows += [(name, f"{v.min():.6g} to {v.max():.6g}") for name, (_, v) in curves.items()]
+    rows += [(curve.name, _range(curve)) for curve in curves]
     if curves:
         plot = make_folder(settings.out) / PLOT
         if plot.exists() and not settings.overwrite:
@@ -71,15 +75,27 @@ def inspect(settings: InspectSettings) -> None:
     Console(highlight=False).print(text, soft_wrap=True)
 
 
-def _curves(reading: Reading) -> Curves:
+def _as_override(line: str) -> str:
+    if "=" in line and not os.path.exists(line):
+        return line
+    return f"log={QuotedString(line, Quote.single).with_quotes()}"
+
+
+def _curves(reading: Reading) -> list[Curve]:
     if reading.log is not None:
         return log_curves(reading.log)
-    return {
-        name: (track.t, values)
-        for track in reading.tracks.values()
+    tracks = [*(("", track) for track in reading.tracks.values()), *reading.rivals.items()]
+    return [
+        Curve(name, track.t, values, _printable(topic))
+        for topic, track in tracks
         for name, values in track.values.items()
-        if name[0] not in "uk"  # the command and its stiffness
-    }
+        if KINDS[name] in _UNITS and name not in COMMAND
+    ]
+
+
+def _range(curve: Curve) -> str:
+    text = f"{curve.values.min():.6g} to {curve.values.max():.6g} {_UNITS[KINDS[curve.name]]}"
+    return f"{text.strip()} in {curve.topic}" if curve.topic else text.strip()
 
 
 def _printable(text: str) -> str:

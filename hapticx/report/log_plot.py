@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,9 +12,6 @@ from matplotlib.figure import Figure
 
 from hapticx.estimation.log import Log
 from hapticx.geometry.se2 import Array
-
-# For each quantity, its times (s) and its values in SI units.
-Curves = Mapping[str, tuple[Array, Array]]
 
 _PANELS = (
     ("position from start (mm)", 1e3, ("x", "y", "z")),
@@ -26,27 +24,45 @@ _BINS = 2000
 _ARROWS = 150
 
 
-def log_curves(log: Log) -> Curves:
+class Curve(NamedTuple):
+    """A quantity such as ``fx`` in SI units at times ``t`` (s), and its topic if one of several."""
+
+    name: str
+    t: Array
+    values: Array
+    topic: str = ""
+
+
+def log_curves(log: Log) -> list[Curve]:
     """The pose and the wrench of ``log``, by name."""
     columns = zip(("x", "y", "phi", "fx", "fy", "tau"), [*log.pose.T, *log.wrench.T], strict=False)
-    return {name: (log.t, values) for name, values in columns}
+    return [Curve(name, log.t, values) for name, values in columns]
 
 
-def plot_log(path: Path, title: str, curves: Curves, log: Log | None, *, timed: bool) -> None:
+def plot_log(
+    path: Path, title: str, curves: Sequence[Curve], log: Log | None, *, timed: bool
+) -> None:
     """Draw ``curves`` over time, or over rows unless ``timed``, beside the tool's path.
 
     With ``log``, the forces are drawn on the path.
     """
-    panels = [panel for panel in _PANELS if curves.keys() & panel[2]]
-    has_path = "x" in curves and "y" in curves
+    topics = dict.fromkeys(curve.topic for curve in curves)
+    panels = [
+        (label, scale, shown)
+        for topic in topics
+        for label, scale, names in _PANELS
+        if (shown := [curve for curve in curves if curve.topic == topic and curve.name in names])
+    ]
+    own = {curve.name: curve.values for curve in curves if not curve.topic}
+    has_path = "x" in own and "y" in own
     figure = Figure((12 if has_path else 8, max(4, 1.9 * len(panels))), layout="constrained")
     figure.suptitle(title, parse_math=False)
     grid = figure.add_gridspec(len(panels), 1 + has_path, width_ratios=[3, 2][: 1 + has_path])
-    start = min(t[0] for t, _ in curves.values())
-    for row, (label, scale, names) in enumerate(panels):
+    start = min(curve.t[0] for curve in curves)
+    for row, (label, scale, shown) in enumerate(panels):
         axes = figure.add_subplot(grid[row, 0], sharex=figure.axes[0] if row else None)
-        for name in (name for name in names if name in curves):
-            t, values = curves[name]
+        axes.set_title(shown[0].topic, loc="left", fontsize="medium", parse_math=False)
+        for name, t, values, _ in shown:
             rows, zero = _extremes(values), values[0] if name in "xyz" else 0.0
             axes.plot(t[rows] - start, scale * (values[rows] - zero), linewidth=0.9, label=name)
         axes.set_ylabel(label.replace(" from", "\nfrom"))
@@ -54,7 +70,7 @@ def plot_log(path: Path, title: str, curves: Curves, log: Log | None, *, timed: 
         axes.grid(alpha=0.3)
     axes.set_xlabel("time (s)" if timed else "row")
     if has_path:
-        _path(figure.add_subplot(grid[:, 1]), 1e3 * curves["x"][1], 1e3 * curves["y"][1], log)
+        _path(figure.add_subplot(grid[:, 1]), 1e3 * own["x"], 1e3 * own["y"], log)
     figure.savefig(path, dpi=110)
 
 

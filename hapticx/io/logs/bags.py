@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from array import array
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
@@ -14,14 +15,14 @@ import numpy as np
 from hapticx.errors import InputError
 from hapticx.geometry.se2 import Array
 from hapticx.io.extras import optional
-from hapticx.io.logs.columns import Column, choose, with_units
+from hapticx.io.logs.columns import Column, choose, describe, with_units
 from hapticx.io.logs.names import POSE, WRENCH
 from hapticx.io.logs.settings import ReadSettings
-from hapticx.io.logs.sheets import describe
 from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.table import MOST_ROWS
 
 _ROLES = {"pose": POSE, "wrench": WRENCH}
+_MOST_RIVALS = 4  # topics shown for each of pose and wrench
 _SAME_CLOCK = 0.5  # s by which the topics' delays may differ, if their senders share a clock
 
 
@@ -48,7 +49,9 @@ def read_bag(path: Path, groups: Sequence[str], settings: ReadSettings, found: F
     # Bags from before ROS 2 Iron hold no definitions.
     standard = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
     try:
-        with highlevel.AnyReader([path], default_typestore=standard) as reader:
+        reader = highlevel.AnyReader([path], default_typestore=standard)
+        _check_type_names(path, reader.readers[0])
+        with reader:
             _read(path, reader, groups, settings, found)
     except InputError:
         raise
@@ -57,6 +60,17 @@ def read_bag(path: Path, groups: Sequence[str], settings: ReadSettings, found: F
             f"Cannot read the bag {path}: {str(error).rstrip('.') or type(error).__name__}. If its "
             "recording was cut short, run rosbag reindex, ros2 bag reindex or mcap recover."
         ) from None
+
+
+def _check_type_names(path: Path, storage: Any) -> None:
+    """rosbags generates its decoders, and parses all that goes into them but these names."""
+    with storage:
+        for connection in storage.connections:
+            if not re.fullmatch(r"\w+(/\w+)*", connection.msgtype, re.ASCII):
+                raise InputError(
+                    f"{path}: {connection.topic} has the type {connection.msgtype[:60]!r}, which "
+                    "is no name of a ROS message. Filter the topic out."
+                )
 
 
 def _read(
@@ -79,9 +93,12 @@ def _read(
         names = [name for name in options if not wanted or name.strip("/") == wanted.strip("/")]
         if len(names) != 1:
             found.lacks.append(f"{path}: {_no_topic(group, wanted, list(options))}")
+            for name in names[:_MOST_RIVALS]:
+                if columns := with_units(options[name][0], None, "", settings)[0]:
+                    found.rivals[name], _ = _track(f"{path}, {name}", reader, topics[name], columns)
             continue
         topic, (chosen, doubts) = topics[names[0]], options[names[0]]
-        columns, _ = with_units(chosen, [""] * len(topic.labels), "", settings)
+        columns, _ = with_units(chosen, None, "", settings)
         if lacking := missing(group, columns, settings.plane):
             cause = doubts[0] if doubts else f"no field {', '.join(lacking)}."
             found.lacks.append(

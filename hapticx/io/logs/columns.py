@@ -7,7 +7,16 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from hapticx.io.header import plain_name
-from hapticx.io.logs.names import KINDS, POSE, WRENCH, meaning, unit_in
+from hapticx.io.logs.names import (
+    EULER,
+    KINDS,
+    POSE,
+    QUATERNION,
+    ROTATION_VECTOR,
+    WRENCH,
+    meaning,
+    unit_in,
+)
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.units import factor
 
@@ -28,7 +37,7 @@ def choose(
 
     With ``prefixes``, the settings' topics narrow the choice to labels that start with them.
     """
-    mapped = {role: find(labels, name) for role, name in settings.columns.items()}
+    mapped = {role: find(labels, name) for role, name in settings.columns.items() if role in roles}
     taken = {i for found in mapped.values() for i in found}
     known = {i: m for i, label in enumerate(labels) if i not in taken and (m := meaning(label))}
     chosen, doubts = {}, []
@@ -48,6 +57,10 @@ def choose(
             options = " or ".join(f"{labels[i]} (column {i + 1})" for i in found)
             topic = f", or how its label starts as read.{group}_topic=" if group else ""
             doubts.append(f"{role} could be {options}. Give read.columns.{role}=NUMBER{topic}.")
+    # A heading that is named as ours, or by the user, is not overruled by other angles.
+    if "phi" in chosen and ("phi" in mapped or known[chosen["phi"].position].stem == "phi"):
+        for role in {*EULER[:2], *QUATERNION, *ROTATION_VECTOR} - mapped.keys():
+            chosen.pop(role, None)
     # A part of a second has no meaning beside a time that is not its own whole seconds.
     if "nanosec" in chosen and "nanosec" not in mapped:
         whole = "t" in chosen and re.search(r"(^|_)secs?$", plain_name(chosen["t"].label))
@@ -70,7 +83,7 @@ def find(labels: Sequence[str], name: str | int | None) -> list[int]:
 
 
 def with_units(
-    chosen: dict[str, Column], row: Sequence[str], title: str, settings: ReadSettings
+    chosen: dict[str, Column], row: Sequence[str] | None, title: str, settings: ReadSettings
 ) -> tuple[dict[str, Column], list[str]]:
     """``chosen`` with units, and what is in doubt.
 
@@ -85,7 +98,7 @@ def with_units(
         unit = (
             settings.units.get(role, settings.units.get(kind))
             or (known.unit if known else unit_in(column.label, kind))
-            or row[column.position].strip("[](){}- ")
+            or (row[column.position].strip("[](){}- ") if row else "")
             or (stated[1].strip() if stated else "")
         )
         if (scale := factor(kind, unit)) is not None:
@@ -104,3 +117,12 @@ def with_units(
                 f"Give read.units.{role}=UNIT, or read.units.{kind}=UNIT for all."
             )
     return columns, doubts
+
+
+def describe(columns: dict[str, Column]) -> str:
+    """Each quantity with its column and its unit, where they are not its own name and SI."""
+    parts = []
+    for role, column in columns.items():
+        text = role if column.label == role else f"{role} = {column.label}"
+        parts.append(text if column.scale == 1 else f"{text} in {column.unit}")
+    return ", ".join(parts)

@@ -18,8 +18,9 @@ WRENCH = (*FORCE, *TORQUE)
 COMMAND = ("ux", "uy", "uphi")
 STIFFNESS = ("kx", "ky", "kphi", "kxy", "kxphi", "kyphi")
 STIFFNESS_ENTRIES = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # their rows and columns
+GROUPS = {"pose": (*POSE, *COMMAND, *STIFFNESS), "wrench": WRENCH}
 KINDS = {
-    **dict.fromkeys(("t", "nanosec"), "time"),
+    **dict.fromkeys(("t", "wrench_t", "nanosec"), "time"),
     **dict.fromkeys(("x", "y", "z", "ux", "uy"), "length"),
     **dict.fromkeys((*EULER, *ROTATION_VECTOR, "uphi"), "angle"),
     **dict.fromkeys(QUATERNION, "number"),

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from hapticx.io.logs.sheets import read_sheet, stiffness_matrices
 from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.text import PathLike
 
+Value = TypeVar("Value")
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -33,12 +36,14 @@ class Reading:
         notes: Pairs of a subject and a text: the layout, the clock, each column.
         lacks: What stands between the file and an estimate, each with its remedy.
         tracks: ``pose`` and ``wrench`` as far as found, in SI units and the file's own axes.
+        rivals: Likewise by name, a bag's topics among which the settings do not choose.
     """
 
     log: Log | None
     notes: list[tuple[str, str]]
     lacks: list[str]
     tracks: dict[str, Track]
+    rivals: dict[str, Track]
 
 
 def read_log(path: PathLike, settings: ReadSettings | None = None) -> Log:
@@ -51,41 +56,60 @@ def read_log(path: PathLike, settings: ReadSettings | None = None) -> Log:
 
     An ambiguous file is refused with the setting to give. Suspect values raise warnings.
     """
-    reading = inspect_log(path, settings)
-    if reading.log is None:
+    reading = _read(path, settings or ReadSettings())
+    if (log := reading.log) is None:
         rest = " hapticx inspect lists what else it lacks." if reading.lacks[1:] else ""
         raise InputError(reading.lacks[0] + rest)
-    return reading.log
+    del reading  # its tracks are a second copy of the log
+    _warn(path, doubts(log.t, log.pose, log.wrench))
+    return log
 
 
 def inspect_log(path: PathLike, settings: ReadSettings | None = None) -> Reading:
     """As :func:`read_log`, but a file that lacks something is read as far as it goes."""
-    settings, found = settings or ReadSettings(), Findings()
+    settings = settings or ReadSettings()
+    reading = _read(path, settings)
+    if (log := reading.log) is not None:
+        _warn(path, doubts(log.t, log.pose, log.wrench))
+    else:
+        for group, track in reading.tracks.items():
+            _warn(path, _doubts_alone(group, track, settings))
+    return reading
+
+
+def _read(path: PathLike, settings: ReadSettings) -> Reading:
+    found = Findings()
     files: list[tuple[PathLike, tuple[str, ...]]] = [(path, ("pose", "wrench"))]
     if settings.wrench_file is not None:
         files = [(path, ("pose",)), (settings.wrench_file, ("wrench",))]
     for name, groups in files:
         file = Path(os.path.expanduser(name))
-        (read_bag if is_bag(file) else read_sheet)(file, groups, settings, found)
+        own = settings
+        if "pose" not in groups:
+            own = replace(own, columns=_second(own.columns), units=_second(own.units))
+        (read_bag if is_bag(file) else read_sheet)(file, groups, own, found)
     for role, label in settings.columns.items():
         if label is not None and not find(found.labels, label):
             has = ", ".join(list(dict.fromkeys(found.labels))[:40])
             found.lacks.insert(0, f"read.columns.{role}={label} is not in {path}, which has {has}.")
     for group, track in found.tracks.items():
         found.notes.append((f"{group} rate", _extent(track)))
-    log, suspect = None, []
+    log = None
     try:
         log = _joined(found, settings)
     except InputError as error:
         found.lacks.append(str(error))
-    if log is not None:
-        suspect = doubts(log.t, log.pose, log.wrench)
-    else:
-        for group, track in found.tracks.items():
-            suspect += _doubts_alone(group, track, settings)
-    for text in suspect:
+    return Reading(log, found.notes, found.lacks, found.tracks, found.rivals)
+
+
+def _warn(path: PathLike, texts: list[str]) -> None:
+    for text in texts:
         warnings.warn(f"{path}: {text}", stacklevel=3)
-    return Reading(log, found.notes, found.lacks, found.tracks)
+
+
+def _second(values: dict[str, Value]) -> dict[str, Value]:
+    """A map of columns or units for the wrench's own file, where ``wrench_t`` is the time."""
+    return {key.removeprefix("wrench_"): value for key, value in values.items() if key != "t"}
 
 
 def _joined(found: Findings, settings: ReadSettings) -> Log | None:

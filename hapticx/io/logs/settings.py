@@ -20,7 +20,8 @@ class ReadSettings:
 
     Attributes:
         columns: The label, or the number from 1, of the column that holds a quantity, such as
-            ``{"phi": "A6"}``. ``None`` leaves the quantity out.
+            ``{"phi": "A6"}``. ``None`` leaves the quantity out. ``wrench_t`` is the time in
+            ``wrench_file``, here and in ``units``.
         units: The unit of a quantity or of a kind, such as ``{"length": "mm", "tau": "Nmm"}``,
             or its value in SI units. It overrules the header.
         rate: Hz, for rows without a time. It overrules a time column.

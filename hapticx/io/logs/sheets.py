@@ -10,15 +10,22 @@ from pathlib import Path
 import numpy as np
 
 from hapticx.geometry.se2 import Array
+from hapticx.io.cells import number
 from hapticx.io.logs import clocks
-from hapticx.io.logs.columns import Column, choose, find, with_units
-from hapticx.io.logs.names import COMMAND, POSE, STIFFNESS, STIFFNESS_ENTRIES, WRENCH, meaning
+from hapticx.io.logs.columns import Column, choose, describe, find, with_units
+from hapticx.io.logs.lacks import absent
+from hapticx.io.logs.names import (
+    COMMAND,
+    GROUPS,
+    STIFFNESS,
+    STIFFNESS_ENTRIES,
+    meaning,
+)
 from hapticx.io.logs.settings import ReadSettings
-from hapticx.io.logs.tracks import Findings, Track, missing
+from hapticx.io.logs.tracks import Findings, Track
 from hapticx.io.logs.units import is_unit
 from hapticx.io.table import Table, read_log_table
 
-_ROLES = {"pose": (*POSE, *COMMAND, *STIFFNESS), "wrench": WRENCH}
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -28,14 +35,14 @@ def read_sheet(path: Path, groups: Sequence[str], settings: ReadSettings, found:
     table = read_log_table(
         path, lambda label: bool(meaning(label)) or any(find([label], n) for n in given), is_unit
     )
-    roles = [role for group in groups for role in _ROLES[group]]
+    roles = [role for group in groups for role in GROUPS[group]]
     chosen, doubts = choose(
         table.labels, roles if settings.rate else ["t", "nanosec", *roles], settings
     )
     if not settings.rate and "t" not in {*chosen, *settings.columns} and _unnamed_time(table):
         chosen["t"] = Column(0, "")
         warnings.warn(f"{path}: the unnamed first column is taken for the time.", stacklevel=2)
-    doubts = doubts[:1] or _absent(table, groups, chosen, settings)
+    doubts = doubts[:1] or absent(table, groups, chosen, settings)
     columns, unclear = with_units(chosen, table.units, table.title, settings)
     doubts += unclear
     header = f"header on line {table.header}" if table.has_header else "no header"
@@ -52,6 +59,8 @@ def read_sheet(path: Path, groups: Sequence[str], settings: ReadSettings, found:
         if wanted and i not in used and role in ("tau", *COMMAND, *STIFFNESS):
             advice = f"If it holds {role}, give read.columns.{role}={i + 1}."
             warnings.warn(f"{path}: column {name} is ignored. {advice}", stacklevel=2)
+    if "pose" not in groups:
+        doubts = [re.sub(r"(columns|units)\.t=", r"\1.wrench_t=", doubt) for doubt in doubts]
     found.lacks += [str(table.error(None, doubt)) for doubt in doubts]
 
 
@@ -77,7 +86,7 @@ def _read(
                 "read.units.force=1e-6 read.units.torque=1e-6."
             )
     for group in groups:
-        if not (roles := [role for role in _ROLES[group] if role in columns]):
+        if not (roles := [role for role in GROUPS[group] if role in columns]):
             continue
         # A table of several topics leaves a row empty for those that had no message.
         empty = np.stack([np.isnan(values[role]) for role in roles], -1)
@@ -94,15 +103,6 @@ def _read(
     if all(role in values for role in STIFFNESS[:3]):
         _check_stiffness(table, values)
     return doubts
-
-
-def describe(columns: dict[str, Column]) -> str:
-    """Each quantity with its column and its unit, where they are not its own name and SI."""
-    parts = []
-    for role, column in columns.items():
-        text = role if column.label == role else f"{role} = {column.label}"
-        parts.append(text if column.scale == 1 else f"{text} in {column.unit}")
-    return ", ".join(parts)
 
 
 def _time(
@@ -135,11 +135,27 @@ def _time(
     if repeats := int((np.diff(t) == 0).sum()):
         how += f"; {repeats} of {len(t)} stamps repeat"
     found.notes.append(("time", f"{column.label or 'column 1'}: {how}"))
-    if doubt and column.label == "t":
+    found.notes += _other_clocks(table, column, float(t[0]))
+    if doubt and column.label == "t" and settings.wrench_file is None:
         # Our own format says that this column is in seconds.
         warnings.warn(f"{table.path}: {doubt}", stacklevel=2)
         return t, []
     return t, [doubt] if doubt else []
+
+
+def _other_clocks(table: Table, used: Column, start: float) -> list[tuple[str, str]]:
+    """Notes on the unused calendar stamps that disagree with the ``used`` one at its ``start``."""
+    notes = []
+    for i, label in enumerate(table.labels):
+        known = meaning(label)
+        if table.first and i != used.position and known and known.role == "t":
+            first = np.array([number(table.first[0][i].replace(",", "."))])
+            other = clocks.from_numbers(first, Column(i, label), rostopic=False)[0][0]
+            if min(other, start) > clocks.EPOCH[0] and (apart := abs(other - start)) > 1:
+                days = apart / clocks.DAY
+                gap = f"{days:.1f} days" if days > 1 else f"{apart:.1f} s"
+                notes.append(("other clock", f"{label} is {gap} off; read.columns.t= chooses"))
+    return notes
 
 
 def _unnamed_time(table: Table) -> bool:
@@ -151,39 +167,6 @@ def _unnamed_time(table: Table) -> bool:
     except ValueError:
         return all(":" in row[0] for row in table.first)
     return bool((t % 1).any() and (np.diff(t) >= 0).all())
-
-
-def _absent(
-    table: Table, groups: Sequence[str], chosen: dict[str, Column], settings: ReadSettings
-) -> list[str]:
-    """A sentence for each group of which a needed column is not there."""
-    if not table.has_header and not chosen:
-        return ["expected a header. Add one, or number the columns: read.columns.t=1 and so on."]
-    causes = []
-    for group in groups:
-        if not (lacking := missing(group, chosen, settings.plane)):
-            continue
-        names = [name for name in table.names if re.search(r"(^|_)(q|quat\w*|ori\w*)_?\d$", name)]
-        remedy = f"Name a column as in read.columns.{lacking[0]}=LABEL"
-        if group == "pose" and names and not {"x", "y"} & {*lacking}:
-            remedy = (
-                f"The names {', '.join(names)} do not say whether w comes first or last. "
-                "Give read.columns.qw=LABEL, and likewise qx, qy and qz"
-            )
-        elif lacking == ["phi"] and "rz" in table.names:
-            remedy = (
-                "rz may be an angle or part of a rotation vector. Give read.columns.phi=rz (with "
-                "roll and pitch in 3D), or read.columns.rvz=rz with rvx and rvy"
-            )
-        elif len(groups) > 1 and not chosen.keys() & _ROLES[group]:
-            remedy += ", or give two files: log=POSES read.wrench_file=WRENCHES"
-        causes.append(f"no column {', '.join(lacking)} for the {group}. {remedy}.")
-    for group, needs in ((COMMAND, COMMAND), (STIFFNESS, STIFFNESS[:3]), (STIFFNESS[3:],) * 2):
-        if chosen.keys() & group and (lacking := [r for r in needs if r not in chosen]):
-            has = next(role for role in group if role in chosen)
-            remedy = f"Add it, or leave the rest out as in read.columns.{has}=null"
-            causes.append(f"no column {', '.join(lacking)} beside {has}. {remedy}.")
-    return causes
 
 
 def _refuse_empty(table: Table, empty: np.ndarray, columns: Sequence[Column]) -> None:

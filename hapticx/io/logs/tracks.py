@@ -50,12 +50,14 @@ class Findings:
 
     Attributes:
         tracks: ``pose`` and ``wrench``, as far as they were found.
+        rivals: By name, the topics among which the user has yet to choose.
         notes: How it was understood, as pairs of a subject and a text.
         lacks: What stands between it and an estimate, each with its remedy.
         labels: Those of every column looked at.
     """
 
     tracks: dict[str, Track] = field(default_factory=dict)
+    rivals: dict[str, Track] = field(default_factory=dict)
     notes: list[tuple[str, str]] = field(default_factory=list)
     lacks: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)

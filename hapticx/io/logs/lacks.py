@@ -1,0 +1,45 @@
+"""What a table lacks, and the setting that would supply it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from hapticx.io.logs.columns import Column
+from hapticx.io.logs.names import COMMAND, GROUPS, STIFFNESS
+from hapticx.io.logs.settings import ReadSettings
+from hapticx.io.logs.tracks import missing
+from hapticx.io.table import Table
+
+
+def absent(
+    table: Table, groups: Sequence[str], chosen: dict[str, Column], settings: ReadSettings
+) -> list[str]:
+    """A sentence for each group of which a needed column is not there."""
+    if not table.has_header and not chosen:
+        return ["expected a header. Add one, or number the columns: read.columns.t=1 and so on."]
+    causes = []
+    for group in groups:
+        if not (lacking := missing(group, chosen, settings.plane)):
+            continue
+        names = [name for name in table.names if re.search(r"(^|_)(q|quat\w*|ori\w*)_?\d$", name)]
+        remedy = f"Name a column as in read.columns.{lacking[0]}=LABEL"
+        if group == "pose" and names and not {"x", "y"} & {*lacking}:
+            remedy = (
+                f"The names {', '.join(names)} do not say whether w comes first or last. "
+                "Give read.columns.qw=LABEL, and likewise qx, qy and qz"
+            )
+        elif lacking == ["phi"] and "rz" in table.names:
+            remedy = (
+                "rz may be an angle or part of a rotation vector. Give read.columns.phi=rz (with "
+                "roll and pitch in 3D), or read.columns.rvz=rz with rvx and rvy"
+            )
+        elif len(groups) > 1 and not chosen.keys() & GROUPS[group]:
+            remedy += ", or give two files: log=POSES read.wrench_file=WRENCHES"
+        causes.append(f"no column {', '.join(lacking)} for the {group}. {remedy}.")
+    for roles, needs in ((COMMAND, COMMAND), (STIFFNESS, STIFFNESS[:3]), (STIFFNESS[3:],) * 2):
+        if chosen.keys() & roles and (lacking := [r for r in needs if r not in chosen]):
+            has = next(role for role in roles if role in chosen)
+            remedy = f"Add it, or leave the rest out as in read.columns.{has}=null"
+            causes.append(f"no column {', '.join(lacking)} beside {has}. {remedy}.")
+    return causes
