@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import yaml
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -14,6 +17,33 @@ from hapticx.io.table import read_text
 
 _EXPERIMENT = ("tool", "objects", "truth")
 _EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?[eE][+-]?\d+")
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_LAYOUT = re.compile(r"^[ \xa0]*(?:-[ \xa0]+)?(?:[\w.]+[ \xa0]*:[ \xa0]+)?|\xa0+$", re.MULTILINE)
+_MOST_VALUES = 10_000
+
+
+class _Number(str):
+    """A number as it was written. YAML would make 8 of ``010``, and 1.1 of a folder ``1.10``."""
+
+
+class _Loader(yaml.SafeLoader):  # type: ignore[misc]
+    """Leaves numbers for Hydra to read, and refuses a key that is given twice."""
+
+    def construct_number(self, node: Any) -> _Number:
+        return _Number(re.sub(r"\.(inf|nan)$", r"\1", node.value, flags=re.IGNORECASE))
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if (name := str(key.value)) in seen:
+                raise yaml.MarkedYAMLError(None, None, f"{name} is set twice", key.start_mark)
+            seen.add(name)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
 
 
 def file_overrides(path: str, groups: Collection[str], typed: Sequence[str]) -> list[str]:
@@ -22,16 +52,49 @@ def file_overrides(path: str, groups: Collection[str], typed: Sequence[str]) -> 
     Hydra lets any single value beat a choice among ``groups``, so ``method=paper`` would
     otherwise lose to every ``method`` field of a saved config.
     """
-    try:
-        values = yaml.safe_load(read_text(os.path.expanduser(path)))
-    except yaml.YAMLError as error:
-        raise InputError(f"{path} is not valid YAML: {error}") from None
+    values = _load(path)
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Write lines such as 'seed: 3'.")
     replaced = {line.partition("=")[0].lstrip("+~") for line in typed}
     if "experiment" in replaced and "experiment" in groups:
         replaced.update(_EXPERIMENT)
-    return list(_lines(values, replaced, ""))
+    lines = list(_lines(values, replaced, ""))
+    # The code page is unknown, and a wrong guess would name another file or folder.
+    if (foreign := [line for line in lines if not line.isascii()]) and not _is_unicode(path):
+        key = foreign[0].partition("=")[0]
+        raise InputError(f"{path} is not UTF-8, so its {key} cannot be read. Save it as UTF-8.")
+    return lines
+
+
+def _load(path: str) -> object:
+    text = read_text(os.path.expanduser(path))
+    text = _LAYOUT.sub(lambda match: match[0].replace("\xa0", " "), text)
+    try:
+        values = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = text.split("\n")[mark.line]
+        cause = "it has a tab; use spaces" if line[mark.column :][:1] == "\t" else error.problem
+        raise InputError(
+            f"{path}, line {mark.line + 1} ({line.strip()[:40]!r}) is not valid YAML: {cause}."
+        ) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path} is not valid YAML: {error}") from None
+    # Aliases let a short file stand for a huge or endless one.
+    found = [values]
+    for value in found:
+        if isinstance(value, dict | list):
+            found.extend(value.values() if isinstance(value, dict) else value)
+        if len(found) > _MOST_VALUES:
+            raise InputError(f"{path} holds over {_MOST_VALUES:,} values, so it is not a config.")
+    return values
+
+
+def _is_unicode(path: str) -> bool:
+    data = Path(os.path.expanduser(path)).read_bytes()
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data:
+        return True
+    return data.decode(errors="ignore").encode() == data
 
 
 def _lines(values: Mapping[object, object], replaced: set[str], prefix: str) -> Iterator[str]:
@@ -47,7 +110,7 @@ def _lines(values: Mapping[object, object], replaced: set[str], prefix: str) -> 
 def _text(value: object) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(_text, value))}]"
-    if value is None or isinstance(value, int | float):
+    if value is None or isinstance(value, bool | _Number):
         return "null" if value is None else str(value)
     # YAML reads 5e-4 as text, for want of a decimal point; Hydra reads it as a number.
     if isinstance(value, str) and _EXPONENT.fullmatch(value):

@@ -84,6 +84,10 @@ def _run_trials(
     with console.status("Preparing (the first run compiles its kernels)"):
         prepare(cases)
     folder, store = claim_study_folder(settings)
+    if settings.name != "ablation" and (stored := store.stored()):
+        # The method is the same, but its name may not be if a default has changed since.
+        variant = store.read(min(stored)).row["variant"]
+        cases = [dataclasses.replace(case, variant=variant) for case in cases]
     keys = {case.key for case in cases}
     # Read now, so that a damaged record is reported before the long wait and not after it.
     earlier = [store.read(key) for key in sorted(keys & store.stored())]

@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from hapticx.cli.output import CONFIG, EVENTS, REPORT, make_folder
-from hapticx.cli.schema import to_plain
+from hapticx.cli.schema import plain_defaults, to_plain
 from hapticx.errors import InputError
 from hapticx.experiments.study.design import StudySettings
 from hapticx.experiments.study.store import Store, write_whole
@@ -103,8 +103,10 @@ def _conflict(folder: Path, values: Mapping[str, object]) -> str | None:
         return f"results without a readable {CONFIG}"
     if not isinstance(earlier, dict) or "name" not in earlier:
         return "the results of another command"
-    old, new = dict(_leaves(earlier)), dict(_leaves(values))
-    for key in {**new, **old}:
+    # A setting that an earlier release did not have counts as its default.
+    old = dict([*_leaves(plain_defaults(StudyCommandSettings)), *_leaves(earlier)])
+    new = dict(_leaves(values))
+    for key in {**new, **dict(_leaves(earlier))}:
         if key not in _FREE and old.get(key) != new.get(key):
             return f"a study with {key}={old.get(key)}, not {new.get(key)}"
     return None

@@ -7,6 +7,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -48,6 +49,8 @@ def read_result(path: PathLike) -> Result:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}).") from None
     if not isinstance(fields, dict) or "format_version" not in fields:
         raise InputError(f"{path} is not a hapticx result: it has no format_version.")
+    if not isinstance(fields["format_version"], int | float):
+        raise InputError(f"{path}: format_version is {fields['format_version']!r}, not a number.")
     if fields["format_version"] != FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {fields['format_version']!r}, but this hapticx reads "
@@ -57,22 +60,36 @@ def read_result(path: PathLike) -> Result:
         raise InputError(f"{path} has no {', '.join(missing)}.")
     if fields.get("outcome") not in (None, *get_args(Outcome)):
         raise InputError(f"{path} has the unknown outcome {fields['outcome']!r}.")
+    for name in ("shape", "reason"):
+        if not isinstance(fields.get(name), str | None):
+            raise InputError(f"{path}: {name} is {fields[name]!r}, not a text.")
+    if not isinstance(weights := fields["weights"], dict):
+        raise InputError(f"{path}: weights must give a number for each name.")
+    friction = fields["friction"]
+    return Result(
+        shape=fields["shape"],
+        weights={name: _number(path, f"the weight of {name}", w) for name, w in weights.items()},
+        pose=_array(path, "pose", fields["pose"], (3,)),
+        covariance=_array(path, "covariance", fields["covariance"], (3, 3)),
+        friction=None if friction is None else _number(path, "friction", friction),
+        outcome=fields.get("outcome"),
+        reason=fields.get("reason"),
+    )
+
+
+def _number(path: PathLike, name: str, value: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise InputError(f"{path}: {name} is {json.dumps(value)}, not a finite number.")
+
+
+def _array(path: PathLike, name: str, value: object, shape: tuple[int, ...]) -> Array | None:
     try:
-        return Result(
-            shape=fields["shape"],
-            weights={name: float(weight) for name, weight in dict(fields["weights"]).items()},
-            pose=_array(fields["pose"], (3,)),
-            covariance=_array(fields["covariance"], (3, 3)),
-            friction=None if fields["friction"] is None else float(fields["friction"]),
-            outcome=fields.get("outcome"),
-            reason=fields.get("reason"),
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{path} has a malformed field: {error}.") from None
-
-
-def _array(value: object, shape: tuple[int, ...]) -> Array | None:
-    return None if value is None else np.array(value, dtype=float).reshape(shape)
+        return None if value is None else np.array(value, dtype=float).reshape(shape)
+    except (TypeError, ValueError, OverflowError):
+        size = " by ".join(map(str, shape))
+        raise InputError(f"{path}: {name} must be {size} numbers, or null.") from None
 
 
 def _plain(value: Any) -> Any:

@@ -103,6 +103,7 @@ def test_interrupted_run_leaves_a_readable_log_and_result(tmp_path):
     assert "Interrupted" in err
     assert len(read_log(log)) >= 20
     assert result_in(tmp_path)["outcome"] == "aborted"
+    assert "<title>Aborted." in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_help_does_not_load_torch(tmp_path):

@@ -1,6 +1,7 @@
 """``hapticx study`` on a few short trials: its files, kills, crashes and mistakes."""
 
 import csv
+import json
 import os
 import shutil
 import signal
@@ -15,6 +16,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from hapticx.cli.jobs import run_cases
 from hapticx.cli.main import main
+from hapticx.cli.signals import Interrupted
 from hapticx.experiments.study.recording import record_crash
 
 # Cut off soon after the first touch.
@@ -58,6 +60,9 @@ def test_a_study_writes_rows_tables_figures_and_curves(serial):
     for name in ("weights", "errors", "ellipses", "confusion", "rollouts", "wrenches", "loosened"):
         with Image.open(serial / f"figures/{name}.png") as picture:
             picture.verify()
+    assert "of 4 trials succeeded" in (serial / "report.html").read_text(encoding="utf-8")
+    replay = json.loads(min(serial.glob("trials/*.json")).read_text())["replay"]
+    assert replay["frames"]["t"][-1] == float(found[0]["task_time_s"])
     events = EventAccumulator(str(serial / "tensorboard/hapticx/exp1/hex-34")).Reload()
     assert events.Scalars("mean_weight/hex-34")[0].value == pytest.approx(1 / 3, abs=1e-3)
 
@@ -136,6 +141,16 @@ def test_the_command_stores_what_a_worker_without_the_folder_returns(run_with, t
         return record_crash(case, str(case.trial.seed))
 
     assert run_with(work, SERIAL, "trials=2") == ["1000", "1001"]
+
+
+def test_an_interrupted_study_reports_the_trials_so_far(tmp_path, monkeypatch):
+    def stopped(hydra, launcher, cases, store):
+        store.write(cases[0].key, record_crash(cases[0], "Ran."))
+        raise Interrupted(signal.SIGINT)
+
+    monkeypatch.setattr("hapticx.cli.study.run_cases", stopped)
+    assert main([*STUDY, SERIAL, f"out={tmp_path}"]) == 130
+    assert "after 1 of 4 trials" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_friction_study_jams_only_at_high_friction(tmp_path):

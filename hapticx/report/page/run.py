@@ -29,8 +29,11 @@ def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
         *stiffness_charts(scene),
     ]
     title, tone = headline(result.outcome, result.shape)
-    facts = {"tool": parts.tool.name, **findings(result), **_truth(parts, frames[-1])}
-    facts["duration"] = f"{frames[-1].t:.1f} s"
+    facts = {"tool": parts.tool.name, **findings(result), "duration": f"{frames[-1].t:.1f} s"}
+    if parts.truth is not None:
+        facts["truth"] = parts.truth.name + _miss(frames[-1])
+        if result.shape not in (None, parts.truth.name):
+            title, tone = f"{title} The object was really {parts.truth.name}.", "red"
     verdict = {"title": title, "tone": tone, "reason": result.reason, "facts": list(facts.items())}
     return document(title, {"verdict": verdict, "replay": {"scene": scene, "charts": charts}})
 
@@ -50,10 +53,8 @@ def _values(frame: Frame) -> dict[str, float]:
     }
 
 
-def _truth(parts: Parts, last: Frame) -> dict[str, str]:
-    if parts.truth is None:
-        return {}
+def _miss(last: Frame) -> str:
     if last.error is None:
-        return {"truth": parts.truth.name}
-    miss = f"{1e3 * last.error[0]:.2f} mm and {math.degrees(abs(last.error[1])):.1f} deg"
-    return {"truth": f"{parts.truth.name}; the last estimate is off by {miss}"}
+        return ""
+    position, angle = 1e3 * last.error[0], math.degrees(abs(last.error[1]))
+    return f"; at the end the estimate is off by {position:.2f} mm and {angle:.1f} deg"

@@ -9,7 +9,7 @@ function table(headings, rows, kind = "") {
 // A measure's spread and interval go beneath its value.
 function cell(text) {
   const [, value, interval] = text.match(/^([\d./]+) ([±[].*)$/) ?? [null, text];
-  return html("td", {}, value, interval && html("small", {}, interval));
+  return html("td", {}, value, interval && html("small", {}, interval.replace(" [", "\n[")));
 }
 
 function openTrial({ verdict, replay }) {

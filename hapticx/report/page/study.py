@@ -62,7 +62,7 @@ def study_page(
             if key in made
         ],
         "figures": [[key, base64.b64encode(png).decode()] for key, png in figures.items()],
-        "columns": [heading(key) for key in columns],
+        "columns": ["Time (s)" if key == "task_time_s" else heading(key) for key in columns],
         "trials": trials,
     }
     verdict = {"title": title, "tone": tone, "reason": note, "facts": []}
