@@ -27,6 +27,8 @@ class Agent(agent.Agent):
 
     Args:
         tool: A standard name such as ``spanner-34``, an outline file's path, or an outline.
+            Its jaws face +x unless it states otherwise: ``key.dxf@approach=90deg@seat=0,80mm``,
+            or the same through :func:`load_part`.
         objects: The candidate heads, each given in the same way.
         guess: ``(2,)`` m, base frame; within 10 mm of the head's centre.
         seed: The same seed and readings give the same commands.

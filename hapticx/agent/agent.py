@@ -46,8 +46,12 @@ class Agent:
         limits: Limits | None = None,
         device: str = "cpu",
     ) -> None:
+        held = Tool.from_outline(tool)
+        # Within the agent the jaws face +x. That frame is turned about the sensor, so only the
+        # heading differs: wrenches and stiffnesses are in base axes.
+        self._turn = np.array([0.0, 0.0, held.approach])
         self._context = Context(
-            Tool.from_outline(tool),
+            held.aligned,
             objects,
             _vector("guess", guess, 2),
             resolve_method(method),
@@ -89,6 +93,7 @@ class Agent:
         context = self._context
         now = float(_vector("t", t, None))
         measured, sensed = _vector("pose", pose, 3), _vector("wrench", wrench, 3)
+        measured += self._turn
         turns = 0.0
         if self._start is None or self._command is None:
             self._start, sample = now, context.tare.sample(now, measured, sensed)
@@ -111,7 +116,8 @@ class Agent:
         self._refresh(now)
         self._command = context.arm.command()
         # The command's angle follows the caller's own wrapping.
-        return Command(self._command.pose + np.array([0, 0, turns]), self._command.stiffness.copy())
+        goal = self._command.pose + np.array([0, 0, turns]) - self._turn
+        return Command(goal, self._command.stiffness.copy())
 
     def _task(self) -> Steps[None]:
         ending = yield from _STRATEGIES[self._context.method.strategy](self._context)
@@ -155,7 +161,7 @@ class Agent:
             particles = belief.origins(context.method.estimator.particles)
             if tracked is not None:
                 tracked = shifted(tracked, -belief.objects[belief.shape].centre)
-        plans = context.plans or (None, None)
+        plans = (context.plans[0] - self._turn, context.plans[1]) if context.plans else (None, None)
         self._snapshot = Snapshot(t, context.phase, result, particles, tracked, *plans)
 
 

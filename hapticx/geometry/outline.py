@@ -10,12 +10,39 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from hapticx.checks import check_number, checked_array
 from hapticx.errors import InputError
+from hapticx.geometry.detail import MOST_CORNERS, averaged, simplified
 from hapticx.geometry.se2 import Array, rotation
 
-_DETAIL = 5e-6  # m; finer features than this are dropped before any heavy work
+MOST_VERTICES = 250_000
+_FARTHEST = 1e6  # m
 _MOST_FOLDS = 24
+_MOST_TEETH = 120
 _ROUND = 360
+
+
+@dataclass(frozen=True)
+class Jaws:
+    """What a tool states about itself, in the tool frame. ``None`` is found from its outline.
+
+    Attributes:
+        seat: m; where the centre of a held head sits.
+        approach: rad from +x, counter-clockwise: the way the tool moves to take a head.
+        opening: The gap between the jaws, in m.
+    """
+
+    seat: tuple[float, float] | None = None
+    approach: float = 0.0
+    opening: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.seat is not None:
+            object.__setattr__(self, "seat", tuple(checked_array("seat", self.seat, (2,)).tolist()))
+        if self.opening is not None:
+            check_number("opening", self.opening)
+        if abs(checked_array("approach", self.approach, ())) > 2 * math.pi:
+            raise InputError(f"approach is in rad, and {self.approach:g} is more than a full turn.")
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -26,12 +53,15 @@ class Outline:
         name: What results call this shape.
         vertices: ``(N, 2)`` in m, in the part's own frame, in either winding. They are stored
             counter-clockwise, without repeats.
+        jaws: For a tool, its seat, approach direction and opening.
     """
 
     name: str
     vertices: Array
+    jaws: Jaws
 
-    def __init__(self, name: str, vertices: ArrayLike) -> None:
+    def __init__(self, name: str, vertices: ArrayLike, jaws: Jaws | None = None) -> None:
+        object.__setattr__(self, "jaws", jaws or Jaws())
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "vertices", _checked(name, vertices))
 
@@ -40,8 +70,23 @@ class Outline:
 
     @cached_property
     def polygon(self) -> shapely.Polygon:
-        """The outline without detail finer than 5 µm."""
-        return shapely.Polygon(self.vertices).simplify(min(_DETAIL, self._extent / 1000))
+        """The outline without noise, and without detail finer than 5 µm."""
+        return self._simplified[0]
+
+    @property
+    def roughness(self) -> float:
+        """m beyond those 5 µm by which :attr:`polygon` may miss a noisy or intricate outline."""
+        return self._simplified[1]
+
+    @cached_property
+    def _simplified(self) -> tuple[shapely.Polygon, float]:
+        polygon, roughness = simplified(self.vertices)
+        if shapely.get_num_coordinates(polygon) > 2 * MOST_CORNERS:
+            raise InputError(
+                f"Outline {self.name!r} is too intricate: over {MOST_CORNERS} corners stand out by "
+                "a thousandth of its size. Smooth it, or leave out knurls and threads."
+            )
+        return polygon, roughness
 
     @cached_property
     def corners(self) -> Array:
@@ -66,16 +111,22 @@ class Outline:
     @cached_property
     def symmetry(self) -> int:
         """How many turns about the centroid map the outline onto itself; 360 for a circle."""
-        points = self.resample(96)[0] - self.centre
+        # The corners are there for a notch or a key that is narrower than the samples' spacing.
+        points = np.vstack([self.resample(96)[0], self.corners]) - self.centre
         ring = shapely.LinearRing(self.corners - self.centre)
-        tolerance = 1.5e-3 * self._extent
+        tolerance = 1.5e-3 * self._extent + 1.5 * self.roughness
 
-        def repeats(folds: int) -> bool:
-            turned = shapely.points(points @ rotation(2 * math.pi / folds).T)
-            return bool(shapely.distance(turned, ring).max() < tolerance)
+        def repeats(folds: int, steps: int = 1) -> bool:
+            turned = shapely.points(points @ rotation(2 * math.pi * steps / folds).T)
+            return all(shapely.dwithin(ring, point, tolerance) for point in turned)
 
-        order = next(n for n in range(_MOST_FOLDS, 0, -1) if repeats(n))
-        return _ROUND if order == _MOST_FOLDS and repeats(order - 1) else order
+        shapely.prepare(ring)
+        if repeats(_MOST_FOLDS) and repeats(_MOST_FOLDS - 1) and repeats(4):
+            return _ROUND
+        # A small turn moves a nearly round outline little, so larger multiples must hold too.
+        most = max(_MOST_FOLDS, min(_MOST_TEETH, len(self.corners)))
+        orders = range(most, 0, -1)
+        return next(n for n in orders if all(repeats(n, k) for k in {1, n // 4, n // 2} - {0}))
 
     @cached_property
     def flats(self) -> tuple[Array, Array]:
@@ -124,13 +175,23 @@ def _checked(name: str, vertices: ArrayLike) -> Array:
         raise InputError(f"Outline {name!r}: the vertices are not numbers ({error}).") from None
     if points.ndim != 2 or points.shape[1] != 2:
         raise InputError(f"Outline {name!r}: vertices need shape (N, 2), not {points.shape}.")
+    if len(points) > MOST_VERTICES:
+        raise InputError(
+            f"Outline {name!r} has {len(points):,} vertices; the limit is {MOST_VERTICES:,}. "
+            "Export it with a coarser tolerance."
+        )
     if not np.isfinite(points).all():
         row = int(np.flatnonzero(~np.isfinite(points).all(axis=1))[0])
         raise InputError(f"Outline {name!r}: vertex {row + 1} is NaN or infinite.")
+    if np.abs(points).max(initial=0) > _FARTHEST:
+        raise InputError(f"Outline {name!r} has a vertex {np.abs(points).max():.3g} m away.")
     points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
-    if len(points) < 3 or shapely.MultiPoint(points).convex_hull.area == 0:
+    if len(points) < 3 or shapely.LineString(points).convex_hull.area == 0:
         raise InputError(f"Outline {name!r} encloses no area: give three or more vertices.")
     polygon = shapely.Polygon(points)
+    # Noise or rounding makes tiny loops among vertices that are closer together than it is.
+    if not polygon.is_valid and len(means := averaged(points)) >= 3:
+        points, polygon = means, shapely.Polygon(means)
     if not polygon.is_valid:
         where = shapely.is_valid_reason(polygon).partition("[")[2].rstrip("]").split()
         near = ", ".join(f"{1e3 * float(value):.2f}" for value in where)

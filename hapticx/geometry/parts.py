@@ -16,6 +16,7 @@ from hapticx.geometry.se2 import Array
 
 NAME_PATTERNS = ("spanner-N", "hex-N", "squ-N", "flw-N", "rec-LxW", "rec-20", "rec-30")
 _NUMBER = r"(\d+(?:\.\d+)?)"
+_LEAST, _LEAST_SPANNER, _GREATEST = 0.01, 1.0, 10_000  # mm
 _RECTANGLES = {"rec-20": "rec-40x20", "rec-30": "rec-45x30"}
 
 
@@ -80,5 +81,8 @@ def standard_part(name: str) -> Outline:
             sizes = [float(size) for size in match.groups()]
             if min(sizes) <= 0:
                 raise InputError(f"Part {name!r} needs a size above zero.")
+            least = _LEAST_SPANNER if build is _spanner else _LEAST
+            if min(sizes) < least or max(sizes) > _GREATEST:
+                raise InputError(f"Part {name!r} needs a size from {least:g} to {_GREATEST} mm.")
             return Outline(name, 1e-3 * build(*sizes))
     raise unknown_name("part", name, NAME_PATTERNS)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -22,39 +24,41 @@ _SAME_GRIP = math.radians(5)
 
 @dataclass(frozen=True, eq=False)
 class Tool:
-    """A tool whose jaws open towards +x of its frame.
+    """A tool with open jaws.
 
     Attributes:
         outline: In the tool frame, whose origin is the wrist sensor.
         seat: ``(2,)`` m, tool frame: where the centre of a held hexagon sits.
         opening: The gap between the jaws, in m.
+        approach: rad from +x of the tool frame to the direction that the jaws open in.
     """
 
     outline: Outline
     seat: Array
     opening: float
+    approach: float = 0.0
 
     @classmethod
     def from_outline(cls, outline: Outline) -> Tool:
-        """Find the opening and the seat from the pocket that faces +x."""
-        body = outline.polygon
-        pockets = shapely.get_parts(body.convex_hull.difference(body))
-        front = [p for p in pockets if p.area > 0 and not _shadowed(p, body)]
-        if not front:
-            raise InputError(
-                f"Tool {outline.name!r} has no opening towards +x. "
-                "Draw it with the wrist sensor at the origin and the jaws pointing along +x."
-            )
-        pocket = max(front, key=lambda p: p.area)
-        throat, low, mouth, high = pocket.bounds
-        cuts = [
-            pocket.intersection(shapely.LineString([(x, low), (x, high)]))
-            for x in np.linspace(throat, mouth, 23)[8:-1]
-        ]
-        cut = sorted(cuts, key=lambda line: line.length)[len(cuts) // 2]
-        return cls(
-            outline, np.array([throat + cut.length / math.sqrt(3), cut.centroid.y]), cut.length
-        )
+        """Take what ``outline.jaws`` states, and find the rest from the pocket that faces ahead."""
+        jaws = outline.jaws
+        turn, opening = rotation(jaws.approach), jaws.opening
+        seat = None if jaws.seat is None else _checked_seat(outline, np.array(jaws.seat))
+        if opening is not None and opening > 2 * outline.greatest_width:
+            raise InputError(f"Tool {outline.name!r}: an opening of {opening:g} m is too wide.")
+        if seat is None or opening is None:
+            near = None if seat is None else seat @ turn
+            found, gap = _pocket(_turned(outline, jaws.approach), near, jaws.approach)
+            seat, opening = turn @ found if seat is None else seat, opening or gap
+        return cls(outline, seat, opening, jaws.approach)
+
+    @cached_property
+    def aligned(self) -> Tool:
+        """The same tool in a frame that is turned about the sensor, so that its jaws face +x."""
+        if not self.approach:
+            return self
+        seat = self.seat @ rotation(self.approach)
+        return Tool(_turned(self.outline, self.approach), seat, self.opening)
 
     @property
     def name(self) -> str:
@@ -64,7 +68,7 @@ class Tool:
     @property
     def reach(self) -> float:
         """How far the jaws extend beyond the seat, in m."""
-        return float(self.outline.corners[:, 0].max() - self.seat[0])
+        return float(self.aligned.outline.corners[:, 0].max() - self.aligned.seat[0])
 
     def fit(self, head: Outline) -> Fit:
         """Whether the jaws turn ``head``, cannot take it, or slip round it."""
@@ -79,8 +83,10 @@ class Tool:
 
         Each is as deep as the outlines allow, but never past the seat.
         """
+        if self.approach:
+            return self.aligned.grips(head) - np.array([0, 0, self.approach])
         angles, widths = head.flats
-        narrow = angles[widths <= widths.min() + _SAME_WIDTH]
+        narrow = angles[widths <= widths.min() + _SAME_WIDTH + head.roughness]
         headings: list[float] = []
         for heading in np.concatenate([narrow, narrow + math.pi]):
             if all(abs(wrap(heading - other)) > _SAME_GRIP for other in headings):
@@ -96,6 +102,54 @@ class Tool:
             hits = self.outline.polygon.intersects(shapely.Polygon(points + centre + (middle, 0)))
             blocked, free = (middle, free) if hits else (blocked, middle)
         return np.append(head.centre - rotation(heading) @ (centre + np.array([free, 0])), heading)
+
+
+def _turned(outline: Outline, approach: float) -> Outline:
+    return Outline(outline.name, outline.vertices @ rotation(approach)) if approach else outline
+
+
+def _checked_seat(outline: Outline, seat: Array) -> Array:
+    point = shapely.Point(seat)
+    where = f"Tool {outline.name!r}: the seat ({1e3 * seat[0]:g}, {1e3 * seat[1]:g}) mm"
+    if outline.polygon.contains(point):
+        raise InputError(f"{where} is inside its material. Give the centre of a held head.")
+    if outline.polygon.distance(point) > outline.greatest_width / 2:
+        raise InputError(f"{where} is far from it. A number without a unit is in m.")
+    return seat
+
+
+def _pocket(outline: Outline, near: Array | None, approach: float) -> tuple[Array, float]:
+    """The seat and the opening (m) of the pocket facing +x: the largest, or that at ``near``."""
+    body = outline.polygon
+    pockets = shapely.get_parts(body.convex_hull.difference(body))
+    least = 1e-4 * body.area
+    front = [p for p in pockets if p.area > least and not _shadowed(p, body)]
+    if near is not None:
+        seat = shapely.Point(near)
+        front = [p for p in front if p.distance(seat) < math.sqrt(p.area)]
+        front = sorted(front, key=seat.distance)[:1]
+    if not front:
+        towards = f"{math.degrees(approach):g} deg" if approach else "+x"
+        raise InputError(
+            f"Tool {outline.name!r} has no opening towards {towards}"
+            f"{'' if near is None else ' at its seat'}. State where its jaws point, as in "
+            "FILE@approach=90deg, and if need be also @seat=0,100mm@opening=17mm."
+        )
+    pocket = max(front, key=lambda p: p.area)
+    throat, low, mouth, high = pocket.bounds
+    cuts = [
+        pocket.intersection(shapely.LineString([(x, low), (x, high)]))
+        for x in np.linspace(throat, mouth, 23)[8:-1]
+    ]
+    steps = np.diff([line.centroid.coords[0] for line in cuts], axis=0)
+    if abs(slant := float(np.median(np.arctan2(steps[:, 1], steps[:, 0])))) > _SAME_GRIP:
+        warnings.warn(
+            f"The jaws of {outline.name!r} seem to point at {math.degrees(approach + slant):.0f} "
+            f"deg, not {math.degrees(approach):g}. If so, state it with FILE@approach=...deg.",
+            stacklevel=3,
+        )
+    cut = sorted(cuts, key=lambda line: line.length)[len(cuts) // 2]
+    return np.array([throat + cut.length / math.sqrt(3), cut.centroid.y]), cut.length
 
 
 def _shadowed(pocket: shapely.Polygon, body: shapely.Polygon) -> bool:

@@ -2,44 +2,114 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any, Unpack
 
+import numpy as np
+
+from hapticx.checks import checked_array
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import NAME_PATTERNS, is_standard, standard_part
-from hapticx.io.table import PathLike, read_table
+from hapticx.geometry.se2 import Array
+from hapticx.io.shapes.dxf import read_dxf
+from hapticx.io.shapes.options import PartOptions, check_options, split_options
+from hapticx.io.shapes.stl import read_stl
+from hapticx.io.shapes.svg import read_svg
+from hapticx.io.shapes.vertices import read_vertices
+from hapticx.io.table import PathLike
 
-_METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254}
+_READERS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
+    ".dxf": (read_dxf, ("unit", "layer")),
+    ".svg": (read_svg, ("unit", "layer")),
+    ".stl": (read_stl, ("unit", "axis", "height")),
+}
+_FOREIGN = (".dwg", ".step", ".stp", ".iges", ".igs", ".obj", ".3mf", ".ply", ".pdf", ".svgz")
+_JAWS = ("seat", "approach", "opening")
+_PLAUSIBLE = 2e-3, 0.6  # m across
 
 
-def read_outline(path: PathLike) -> Outline:
-    """Read a CSV of vertices under ``x_mm, y_mm``; the outline is named after the file's stem.
-
-    The header may give another unit instead: ``cm``, ``m`` or ``in``.
-    """
-    table = read_table(path, [f"{axis}_{unit}" for unit in _METRES for axis in "xy"])
-    unit = next((unit for unit in _METRES if f"x_{unit}" in table.names), "mm")
-    vertices = table.numbers([f"x_{unit}", f"y_{unit}"]) * _METRES[unit]
+def read_outline(path: PathLike, **options: Unpack[PartOptions]) -> Outline:
+    """Read a CSV, DXF, SVG or STL file, by its suffix. The options are those of ``load_part``."""
+    check_options(options)
+    path, stated = Path(path), dict[str, Any](options)
+    if (suffix := path.suffix.lower()) in _FOREIGN:
+        raise InputError(f"Cannot read {path}: export the part as DXF, SVG, STL or CSV.")
+    reader, keys = _READERS.get(suffix, (read_vertices, ("unit",)))
+    reading = {key: stated.pop(key) for key in keys if key in stated}
+    _check_rest(str(path), stated)
+    vertices = reader(path, **reading)
     try:
-        return Outline(table.path.stem, vertices)
+        outline = _restated(Outline(path.stem, vertices), stated)
+        size = outline.greatest_width
     except InputError as error:
-        raise InputError(f"{path}, lines {table.lines[0]} to {table.lines[-1]}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
+    if "unit" not in options and not _PLAUSIBLE[0] <= size <= _PLAUSIBLE[1]:
+        warnings.warn(
+            f"{path} is {1e3 * size:.5g} mm across. If its unit is wrong, state it, as in "
+            f"{path.name}@unit={'mm' if size > 1 else 'm' if size < 3e-4 else 'in'}.",
+            stacklevel=2,
+        )
+    return outline
 
 
-def load_part(part: PathLike | Outline) -> Outline:
+def load_part(part: PathLike | Outline, **options: Unpack[PartOptions]) -> Outline:
     """The outline for a standard part's name or a file's path. An outline is passed through.
 
-    A standard name wins over a file of that name; write ``./hex-34`` for the file.
+    A standard name wins over a file of that name; write ``./hex-34`` for the file. Options may
+    also follow the name or path, where they can carry a unit: ``head.stl@axis=y@height=3mm``.
+
+    Args:
+        part: A name such as ``hex-34``, the path of a CSV, DXF, SVG or STL file, or an outline.
+        name: What results call it; by default the file's stem.
+        unit: Of the file's numbers, whatever it says itself: ``mm``, ``cm``, ``m``, ``um``,
+            ``in``, ``ft``, ``pt`` or ``px``. A file that says nothing is in mm.
+        layer: The one DXF layer, or SVG layer or id, to read.
+        axis: ``x``, ``y`` or ``z`` (default), which an STL mesh is cut across.
+        height: m along that axis; by default the middle of the mesh.
+        origin: The point ``(x, y)`` of the drawing, in m, that becomes the part's origin; or
+            ``centroid``. A tool's origin is its wrist sensor.
+        seat: For a tool, ``(x, y)`` m from its origin to the centre of a held head.
+        approach: For a tool, rad counter-clockwise from +x to where its jaws open.
+        opening: For a tool, m between its jaws.
     """
+    stated: Any = options
+    is_path = isinstance(part, os.PathLike)
+    if isinstance(part, str | os.PathLike):
+        part, written = split_options(os.fspath(part))
+        stated = {**written, **options}
+        if not is_path and is_standard(part):
+            part = standard_part(part)
     if isinstance(part, Outline):
-        return part
-    if isinstance(part, os.PathLike):
-        return read_outline(part)
+        check_options(stated)
+        _check_rest(repr(part.name), stated)
+        return _restated(part, stated)
     if isinstance(part, str):
-        if is_standard(part):
-            return standard_part(part)
         path = Path(os.path.expanduser(part))
-        if os.path.isfile(path) or path.suffix[1:].isalpha() or os.path.dirname(part):
-            return read_outline(path)
+        if is_path or os.path.isfile(path) or path.suffix[1:].isalpha() or os.path.dirname(part):
+            return read_outline(path, **stated)
     raise unknown_name("part", part, (*NAME_PATTERNS, "or the path of an outline file"))
+
+
+def _check_rest(source: str, options: Mapping[str, Any]) -> None:
+    for key in options:
+        if key not in ("name", "origin", *_JAWS):
+            kinds = {"unit": "files", "layer": "DXF and SVG files"}.get(key, "STL files")
+            raise InputError(f"{source} takes no {key}, which is for {kinds}. Leave it out.")
+
+
+def _restated(outline: Outline, options: Mapping[str, Any]) -> Outline:
+    if not options:
+        return outline
+    origin = options.get("origin", (0.0, 0.0))
+    centred = isinstance(origin, str) and origin == "centroid"
+    shift = outline.centre if centred else checked_array("origin", origin, (2,))
+    stated = {key: options[key] for key in _JAWS if key in options}
+    if outline.jaws.seat is not None:
+        stated.setdefault("seat", np.subtract(outline.jaws.seat, shift))
+    jaws = dataclasses.replace(outline.jaws, **stated)
+    return Outline(options.get("name", outline.name), outline.vertices - shift, jaws)

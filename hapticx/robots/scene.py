@@ -98,7 +98,7 @@ def draw_scene(
     centroid = np.array([random.uniform(*settings.x), random.uniform(*settings.y)])
     angle, miss, heading = random.uniform(-math.pi, math.pi, 3)
     guess = centroid + rotation(miss)[:, 0] * settings.guess_radius * math.sqrt(random.uniform())
-    wrist_to_guess = tool.seat + np.array([random.uniform(*settings.distance), 0.0])
+    wrist_to_guess = tool.seat + random.uniform(*settings.distance) * rotation(tool.approach)[:, 0]
     return Scene(
         tool=tool.outline,
         head=head,

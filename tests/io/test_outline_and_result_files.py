@@ -26,7 +26,7 @@ def test_outline_takes_its_unit_from_the_header_and_its_name_from_the_file(tmp_p
         ("x_mm,y_mm\n0,0\n9,9\n", "no area"),
         ("x_mm,y_mm\n0,0\n9,0\n#REF!,9\n0,9\n", "line 4: x_mm is '#REF!'"),
         ("x_mm,y_m\n0,0\n9,0\n0,9\n", "no column y_mm"),
-        ("x,y\n0,0\n9,0\n0,9\n", "x_mm, y_mm"),
+        ("a,b\n0,0\n9,0\n0,9\n", "x_mm, y_mm"),
     ],
 )
 def test_bad_outline_file_is_refused_with_its_cause(tmp_path, text, cause):

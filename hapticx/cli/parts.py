@@ -1,0 +1,114 @@
+"""``hapticx parts``: shapes as they were understood, in a table and a drawing."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from argparse import Namespace
+from dataclasses import dataclass
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hapticx.api import load_candidates
+from hapticx.cli.launch import compose, composing
+from hapticx.cli.output import make_folder
+from hapticx.errors import InputError
+from hapticx.geometry.outline import Jaws, Outline
+from hapticx.geometry.tool import Tool
+from hapticx.io import load_part
+from hapticx.report.drawing import MOST_PARTS, draw_parts, printable, symmetry_label
+
+DRAWING = "parts.png"
+_STANDARD = ("hex-36", "hex-34", "flw-33", "squ-19", "rec-20", "rec-30")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartsSettings:
+    """What to show. A part is a standard name or an outline file's path.
+
+    Attributes:
+        objects: The parts; ``None`` is a sample of the standard ones.
+        tool: A part to show with its seat, and to judge each object's fit by.
+        out: The drawing's folder; ``None`` is a new ``outputs/<date>/<time>``.
+        overwrite: Whether a drawing already in the folder may be replaced.
+    """
+
+    objects: tuple[str, ...] | None = None
+    tool: str | None = None
+    out: str | None = None
+    overwrite: bool = False
+
+
+def main(arguments: Namespace) -> None:
+    """Run what the command line asks for."""
+    with composing("parts", PartsSettings, {}) as hydra:
+        settings, _ = compose(hydra, "parts", PartsSettings, arguments)
+    if settings is not None:
+        show(settings)
+
+
+def show(settings: PartsSettings) -> None:
+    """Print the table and write the drawing."""
+    names = _STANDARD if settings.objects is None else settings.objects
+    if len(names) > MOST_PARTS:
+        raise InputError(f"objects has {len(names)} parts; one drawing holds {MOST_PARTS}.")
+    objects = load_candidates(names) if names or settings.tool is None else []
+    parts, tool = objects, None
+    if settings.tool is not None:
+        parts = [load_part(settings.tool), *objects]
+        tool = _tool(parts[0])
+    path = make_folder(settings.out) / DRAWING
+    if path.exists() and not settings.overwrite:
+        raise InputError(
+            f"{path.parent} already holds results ({DRAWING}). "
+            "Choose another out=DIR, or add overwrite=true to replace them."
+        )
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(_table(parts, tool))
+    if tool is not None:
+        x, y = (1e3 * tool.seat).round(2) + 0.0
+        console.print(
+            f"{printable(tool.name)}: opening {1e3 * tool.opening:.2f} mm, seat at "
+            f"({x:.2f}, {y:.2f}) mm, approach {math.degrees(tool.approach):g} deg",
+            soft_wrap=True,
+        )
+    draw_parts(path, parts, tool)
+    console.print(f"drawing: {printable(str(path))}", soft_wrap=True)
+
+
+def _tool(outline: Outline) -> Tool | None:
+    """A tool without jaws is still drawn: it serves for an estimate, or shows what to state."""
+    try:
+        return Tool.from_outline(outline)
+    except InputError as error:
+        if outline.jaws != Jaws():
+            raise
+        warnings.warn(str(error), stacklevel=2)
+        return None
+
+
+def _table(parts: list[Outline], tool: Tool | None) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    table.add_column("part", overflow="fold")
+    for title in ("x by y\nmm", "least\nwidth", "greatest\nwidth", "centroid\nmm", "symmetry"):
+        table.add_column(title, justify="right", no_wrap=True)
+    if tool is not None:
+        table.add_column("fit", no_wrap=True)
+    for index, part in enumerate(parts):
+        width, height = 1e3 * (part.corners.max(axis=0) - part.corners.min(axis=0))
+        x, y = (1e3 * part.centre).round(1) + 0.0
+        cells = [
+            printable(part.name),
+            f"{width:.2f} x {height:.2f}",
+            f"{1e3 * part.least_width:.2f}",
+            f"{1e3 * part.greatest_width:.2f}",
+            f"{x:.1f}, {y:.1f}",
+            symmetry_label(part),
+        ]
+        if tool is not None:
+            cells.append(tool.fit(part) if index else "tool")
+        table.add_row(*map(Text, cells))
+    return table

@@ -1,0 +1,50 @@
+"""Limits and errors that the readers share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hapticx.errors import InputError
+from hapticx.geometry.outline import MOST_VERTICES
+
+
+def check_file(path: Path, megabytes: int) -> None:
+    """Refuse all but a readable, regular file of up to ``megabytes`` that is not empty."""
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            cause = "it is a folder" if path.is_dir() else "it is no regular file"
+            raise InputError(f"Cannot read {path}: {cause}. Check the path.")
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if not size:
+        raise InputError(f"{path} is empty.")
+    if size > megabytes * 1e6:
+        raise InputError(
+            f"{path} has {size / 1e6:.0f} MB; the limit is {megabytes} MB. "
+            "Export the part alone, with a coarser tolerance."
+        )
+
+
+def check_count(path: Path, count: int, what: str, most: int = MOST_VERTICES) -> None:
+    """Refuse a file that holds, or would unfold into, more than ``most`` of something."""
+    if count > most:
+        raise InputError(
+            f"{path} has more than {most:,} {what}, which is the limit. "
+            "Export the part alone, with a coarser tolerance."
+        )
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Name the file for whatever a library raises; on damaged input that can be anything."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = str(error)[:120].rstrip(".") or type(error).__name__
+        raise InputError(f"{path} is no readable {kind} file ({cause}). Export it again.") from None
