@@ -65,7 +65,7 @@ def study_page(
         "columns": ["Time (s)" if key == "task_time_s" else heading(key) for key in columns],
         "trials": trials,
     }
-    verdict = {"title": title, "tone": tone, "reason": note, "facts": []}
+    verdict: dict[str, object] = {"title": title, "tone": tone, "reason": note, "facts": []}
     return document(title, {"verdict": verdict, "study": study})
 
 
