@@ -65,9 +65,6 @@ def _noise(vertices: Array, extent: float) -> float:
     offsets = ((points - before) * np.exp(-1j * np.angle(after - before))).imag
     if np.mean(offsets * np.roll(offsets, 1) < 0) < 0.4:
         return 0.0
-    # Where vertices are closer than their noise, it shows in the steps and not in the offsets.
-    steps = np.abs(before + after - 2 * points) / 2
-    noise = 1.2 * float(np.median(np.abs(offsets)))
-    if np.median(steps) > 0.5 * np.median(np.abs(after - points)):
-        noise = max(noise, 1.2 * float(np.median(steps)))
+    # The lower quartile, since every other vertex of a mesh's slice lies on a straight edge.
+    noise = 2.5 * float(np.quantile(np.abs(offsets), 0.25))
     return noise if 1e-9 < noise < _ROUGHEST * extent else 0.0

@@ -84,7 +84,8 @@ class Tool:
         Each is as deep as the outlines allow, but never past the seat.
         """
         if self.approach:
-            return self.aligned.grips(head) - np.array([0, 0, self.approach])
+            grips: Array = self.aligned.grips(head) - np.array([0, 0, self.approach])
+            return grips
         angles, widths = head.flats
         narrow = angles[widths <= widths.min() + _SAME_WIDTH + head.roughness]
         headings: list[float] = []

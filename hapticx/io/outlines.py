@@ -31,6 +31,7 @@ _READERS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
 _FOREIGN = (".dwg", ".step", ".stp", ".iges", ".igs", ".obj", ".3mf", ".ply", ".pdf", ".svgz")
 _JAWS = ("seat", "approach", "opening")
 _PLAUSIBLE = 2e-3, 0.6  # m across
+_ROUGH = 1e-4  # m
 
 
 def read_outline(path: PathLike, **options: Unpack[PartOptions]) -> Outline:
@@ -52,6 +53,12 @@ def read_outline(path: PathLike, **options: Unpack[PartOptions]) -> Outline:
         warnings.warn(
             f"{path} is {1e3 * size:.5g} mm across. If its unit is wrong, state it, as in "
             f"{path.name}@unit={'mm' if size > 1 else 'm' if size < 3e-4 else 'in'}.",
+            stacklevel=2,
+        )
+    elif outline.roughness > _ROUGH:
+        warnings.warn(
+            f"{path} is noisy or intricate, and is smoothed by up to "
+            f"{1e3 * outline.roughness:.2f} mm.",
             stacklevel=2,
         )
     return outline

@@ -69,8 +69,7 @@ def test_new_tool_names_and_locates_new_heads(tmp_path, write_csv, fork):
     for seed in range(10):
         scene, log = poke(tool, head := load_part(files[seed % 5]), seed)
         result = hapticx.estimate(log, path, files)
-        named += result.shape == head.name
-        found = result.shape == head.name
+        named += (found := result.shape == head.name)
         # A symmetric head has several equally true origins, but only one centroid.
         pose = shifted(result.pose, head.centre) if found else np.full(3, 1.0)
         errors.append(pose_error(head, pose, shifted(scene.head_pose, head.centre)).position)

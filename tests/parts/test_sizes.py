@@ -57,3 +57,11 @@ def test_any_size_by_name(size):
 def test_absurd_size_is_refused(name):
     with pytest.raises(InputError, match="needs a size from"):
         load_part(name)
+
+
+@pytest.mark.parametrize("count", [64, 200, 700])
+@pytest.mark.parametrize("height", [0.004, 0.0075])
+def test_slice_of_a_mesh_is_not_taken_for_noise(tmp_path, write_stl, count, height):
+    path = write_stl(tmp_path / "oval.stl", [(ring(count) * (1000, 700), 0, 8)])
+    head = load_part(path, height=height)
+    assert (head.roughness, head.symmetry) == (0, 2)
