@@ -57,7 +57,7 @@ def run_trial(task: Task, seed: int, slot: str | None, noise: Noise) -> Score:
         tool=task.peg.outline(),
         head=task.block.outline(slot),
         head_pose=block,
-        friction=random.uniform(*task.plant.friction),
+        friction=random.uniform(min(task.plant.friction), max(task.plant.friction)),
         breakaway=_BOLTED,
         start=task.wrist(guess, -task.motion.standoff),
         guess=guess[:2],
