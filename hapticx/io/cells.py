@@ -106,7 +106,7 @@ def fault(cell: str) -> str:
         return f"is NaN or infinite ({cell!r}). Mend or remove the line."
     if re.search(r"\d:\d", cell):
         return f"is {cell[:40]!r}. Write times alike throughout, such as 2025-01-31 14:05:09.250."
-    if re.fullmatch(r"[-+\d.,\s'eE]+", cell) and re.search(r"\d[.,\s']\d", cell):
+    if re.fullmatch(r"[-+]?[\d.,\s']+([eE][-+]?\d+)?", cell) and re.search(r"\d[.,\s']\d", cell):
         return f"is {cell[:40]!r}. Use one decimal mark throughout, and no thousands separators."
     return f"is {cell[:40]!r}, which is not a finite number. Write plain numbers, without units."
 

@@ -50,10 +50,10 @@ def by_names(lines: Sequence[str], known: Callable[[str], bool], least: int) -> 
         Header(number, delimiter, _labels(line, delimiter))
         for number, line in enumerate(lines, 1)
         for delimiter in _DELIMITERS
-        if delimiter in line or delimiter == " "
+        if (not re.search("[,;|]", line) if delimiter == " " else delimiter in line)
     )
-    best = max(candidates, key=matches)
-    return best if matches(best)[0] >= least else None
+    best = max(candidates, key=matches, default=None)
+    return best if best and matches(best)[0] >= least else None
 
 
 def by_shape(lines: Sequence[str]) -> Header | None:

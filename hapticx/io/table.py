@@ -190,7 +190,8 @@ def read_log_table(
 
 
 def _is_unit_row(cells: Sequence[str], is_unit: Callable[[str], bool]) -> bool:
-    return not re.search(r"\d", "".join(cells)) and sum(map(is_unit, cells)) >= 2
+    units = sum(cell in ("-", "[-]") or is_unit(cell) for cell in cells)
+    return units >= 2 and not re.search(r"\d", "".join(cells))
 
 
 def _head(path: Path) -> list[str]:

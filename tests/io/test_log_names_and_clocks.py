@@ -33,7 +33,7 @@ def read(tmp_path):
 
 
 def assert_same(log, rows=SI):
-    found = np.column_stack([log.t - log.t[0], log.pose, log.wrench])
+    found = np.column_stack([log.t, log.pose, log.wrench])
     np.testing.assert_allclose(found, rows, atol=1e-6)
 
 
@@ -104,6 +104,11 @@ def test_ambiguity_names_the_setting_that_settles_it(read, content, cause, setti
     with pytest.raises(InputError, match=cause):
         read(content)
     assert_same(read(content, **settings))
+
+
+def test_spaces_in_names_do_not_pass_for_the_separator(read):
+    header = "note,Tz (Nm),Fy (N),Fx (N),Phi [rad],Y [m],X [m],Time"
+    assert_same(read(text(header, np.column_stack([SI, SI[:, 0]])[:, ::-1])))
 
 
 def test_mistaken_settings_are_named(read):

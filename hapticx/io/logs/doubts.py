@@ -25,12 +25,15 @@ def doubts(t: Array, pose: Array | None, wrench: Array | None) -> list[str]:
         found += [_millimetres(pose), _degrees(t, pose[:, 2])]
     if wrench is not None and len(t) >= _FEWEST:
         found.append(_frozen(t, pose, wrench))
-        if pose is None:
-            found.append(_bias(np.median(wrench[:_FEWEST], axis=0), "at the start"))
-        else:
+        zero = np.zeros(3)
+        if pose is not None:
             zero, noise = resting_wrench(Log(t, pose, wrench))
-            found.append(_bias(zero, "in free motion"))
             found.append(_reversed(t, pose[:, :2], wrench[:, :2] - zero[:2], noise))
+        if zero.any():
+            found.append(_bias(zero, "in free motion, which is"))
+        else:
+            start = np.median(wrench[:_FEWEST], axis=0)
+            found.append(_bias(start, "at the start. Unless the tool touches there, that is"))
     return [text for text in found if text]
 
 
@@ -77,8 +80,8 @@ def _bias(zero: Array, when: str) -> str | None:
     if force < _BIAS[0] and torque < _BIAS[1]:
         return None
     return (
-        f"the sensor reads {force:.1f} N and {torque:.2f} N m {when}, which is a large bias. A "
-        "constant one is taken off, but not one that turns with the tool: zero the sensor first."
+        f"the sensor reads {force:.1f} N and {torque:.2f} N m {when} a large bias. Zero it "
+        "before recording: a bias is taken off only if it stays constant in base axes."
     )
 
 

@@ -126,7 +126,7 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
         )
     pose, wrench = plane.synchronised(pose, wrench, settings.wrench_delay)
     log = Log(
-        pose.t - pose.t[0] if pose.t[0] > EPOCH[0] else pose.t,
+        pose.t - pose.t[0] if pose.calendar or pose.t[0] > EPOCH[0] else pose.t,
         plane.planar_pose(pose, settings),
         plane.planar_wrench(pose, wrench, frame, settings),
         pose.stack(*COMMAND) if pose.has(*COMMAND) else None,

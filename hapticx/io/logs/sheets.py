@@ -98,7 +98,7 @@ def _read(
         rows = ~empty[:, 0] if empty.any() else slice(None)
         own = {role: values[role][rows] for role in roles}
         timed = clock is not None or settings.rate is not None
-        found.tracks[group] = Track(str(table.path), t[rows], own, timed)
+        found.tracks[group] = Track(str(table.path), t[rows], own, timed, calendar=written)
         found.notes.append((group, describe({role: columns[role] for role in roles})))
     if all(role in values for role in STIFFNESS[:3]):
         _check_stiffness(table, values)

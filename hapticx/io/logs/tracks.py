@@ -21,6 +21,7 @@ class Track:
         values: ``(N,)`` in SI units and the file's own axes, for each quantity.
         frame: The name of the frame that they are given in, if the source says.
         child: The name of the frame whose pose they are, likewise.
+        calendar: Whether ``t`` was written as dates or times of day.
     """
 
     source: str
@@ -29,6 +30,7 @@ class Track:
     timed: bool = True
     frame: str = ""
     child: str = ""
+    calendar: bool = False
 
     def has(self, *roles: str) -> bool:
         """Whether it holds all of ``roles``."""
