@@ -161,8 +161,8 @@ def _track(
     if (bad := np.flatnonzero(~np.isfinite(rows).all(1))).size:
         raise InputError(f"{source}: message {bad[0] + 1} holds NaN or infinity. Filter it out.")
     values = {role: rows[:, i] * c.scale for i, (role, c) in enumerate(columns.items(), 1)}
-    frames = getattr(header, "frame_id", ""), getattr(topic.first, "child_frame_id", "")
-    track = Track(source, rows[:, 0], values, True, *(frame.strip("/") for frame in frames))
+    frame, child = getattr(header, "frame_id", ""), getattr(topic.first, "child_frame_id", "")
+    track = Track(source, rows[:, 0], values, frame=frame.strip("/"), child=child.strip("/"))
     return track, rows[:, -2] + rows[:, -1] / 1e9 if stamp else None
 
 
