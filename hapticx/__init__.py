@@ -20,6 +20,7 @@ __all__ = [
     "Outline",
     "OutlineContact",
     "Potential",
+    "ReadSettings",
     "Result",
     "equilibrium",
     "estimate",
@@ -34,7 +35,7 @@ _MODULES = {
     "estimation.log": ("Log",),
     "estimation.result": ("Result",),
     "geometry.outline": ("Outline",),
-    "io": ("load_part", "read_log"),
+    "io": ("ReadSettings", "load_part", "read_log"),
     "physics": ("Impedance", "OutlineContact", "Potential", "equilibrium"),
 }
 
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
     from hapticx.estimation.log import Log
     from hapticx.estimation.result import Result
     from hapticx.geometry.outline import Outline
-    from hapticx.io import load_part, read_log
+    from hapticx.io import ReadSettings, load_part, read_log
     from hapticx.physics import Impedance, OutlineContact, Potential, equilibrium
 else:
     # Hidden from type checkers, which would otherwise accept any misspelt name.

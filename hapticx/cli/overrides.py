@@ -12,7 +12,16 @@ from hydra.errors import HydraException
 from hapticx.cli.schema import unknown_setting
 from hapticx.errors import InputError, unknown_name
 
-_PATH_KEYS = ("out", "log", "tool", "truth", "objects", "kinova.socket", "kinova.python")
+_PATH_KEYS = (
+    "out",
+    "log",
+    "read.wrench_file",
+    "tool",
+    "truth",
+    "objects",
+    "kinova.socket",
+    "kinova.python",
+)
 
 
 def checked_override(
