@@ -109,6 +109,12 @@ def test_dxf_mirrored_curves_in_a_stretched_block(tmp_path, apart, kind):
     assert apart(load_part(dxf(tmp_path, draw)), ring) < 0.002
 
 
+def test_dxf_periodic_spline(tmp_path):
+    square = [(12, 0, 0), (0, 12, 0), (-12, 0, 0), (0, -12, 0)]
+    part = load_part(dxf(tmp_path, lambda space: space.add_spline().set_closed(square)))
+    assert (part.symmetry, part.greatest_width) == (4, pytest.approx(0.016, abs=1e-5))
+
+
 def test_dxf_layer_picks_one_of_two_parts(tmp_path, apart):
     path = dxf(tmp_path, lambda space: (wedge(space, layer="A"), wedge(space, shift=50, layer="B")))
     with pytest.raises(InputError, match=r"2 separate outer contours.*@layer=NAME \(A, B\)"):

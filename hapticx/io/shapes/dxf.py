@@ -115,9 +115,7 @@ def _points(entity: Any) -> Array:
         span = entity.construction_tool().param_span
         points = list(entity.vertices(dxf.start_param + span * _shares(span)))
     elif kind == "SPLINE":
-        spline = entity.construction_tool()
-        size = np.ptp([point.xyz for point in spline.control_points], axis=0).max()
-        points = list(spline.flattening(1e-5 * size)) if size > 0 else []
+        points = _spline(entity)
     elif kind == "LWPOLYLINE":
         return _bulged(entity, entity.get_points("xyb"), dxf.elevation)
     else:
@@ -129,6 +127,21 @@ def _points(entity: Any) -> Array:
         points = [each.location for each in on] if entity.is_3d_polyline else []
         points += points[:1] if entity.is_closed else []
     return np.array([point.xyz for point in points]).reshape(-1, 3)
+
+
+def _spline(entity: Any) -> list[Any]:
+    fitted = [] if entity.control_point_count() else np.array(entity.fit_points)
+    if entity.closed and len(fitted) and not np.allclose(fitted[0], fitted[-1]):
+        raise ValueError("a closed spline has only fit points, and needs its control points")
+    spline = entity.construction_tool()
+    knots = spline.knots()
+    if knots[0] != knots[spline.degree] or knots[-1] != knots[spline.count]:
+        # ezdxf would follow a periodic spline over all its knots, beyond where it is defined.
+        spans = np.unique(knots[spline.degree : spline.count + 1])
+        steps = np.linspace(0, len(spans) - 1, min(128 * len(spans), MOST_VERTICES // 10))
+        return list(spline.points(np.interp(steps, np.arange(len(spans)), spans)))
+    size = np.ptp([point.xyz for point in spline.control_points], axis=0).max()
+    return list(spline.flattening(1e-5 * size)) if size > 0 else []
 
 
 def _bulged(entity: Any, rows: list[tuple[float, float, float]], elevation: float) -> Array:
