@@ -123,10 +123,10 @@ class Outline:
         shapely.prepare(ring)
         if repeats(_MOST_FOLDS) and repeats(_MOST_FOLDS - 1) and repeats(4):
             return _ROUND
-        # A small turn moves a nearly round outline little, so larger multiples must hold too.
+        # A small turn moves a nearly round outline little, so all its multiples must hold too.
         most = max(_MOST_FOLDS, min(_MOST_TEETH, len(self.corners)))
         orders = range(most, 0, -1)
-        return next(n for n in orders if all(repeats(n, k) for k in {1, n // 4, n // 2} - {0}))
+        return next(n for n in orders if all(repeats(n, k) for k in range(1, n // 2 + 1)))
 
     @cached_property
     def flats(self) -> tuple[Array, Array]:

@@ -130,7 +130,7 @@ def _points(entity: Any) -> Array:
 
 
 def _spline(entity: Any) -> list[Any]:
-    fitted = [] if entity.control_point_count() else np.array(entity.fit_points)
+    fitted = np.array([] if entity.control_point_count() else entity.fit_points)
     if entity.closed and len(fitted) and not np.allclose(fitted[0], fitted[-1]):
         raise ValueError("a closed spline has only fit points, and needs its control points")
     spline = entity.construction_tool()
