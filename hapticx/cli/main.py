@@ -32,7 +32,8 @@ _COMMON = """\
   animation=true    tensorboard=true
 
 A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path
-of an outline: a CSV of vertices under x_mm, y_mm, or a DXF, SVG or STL file."""
+of an outline: a CSV of vertices under x_mm, y_mm, or a DXF, SVG or STL file. Options
+follow the path, as in bolt.stl@unit=in@height=5mm or fork.dxf@approach=90deg."""
 
 _READ = """\
   log=FILE          a CSV or other delimited text, or a ROS bag (folder, .bag, .mcap, .db3)

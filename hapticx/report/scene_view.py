@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hapticx.geometry.se2 import Array, shifted
+from hapticx.geometry.se2 import Array, rotation, shifted
 from hapticx.report.canvas import INK, MUTED, PAPER, Canvas, shape_colour, tint
 from hapticx.report.frame import Frame, Parts
 
@@ -22,7 +22,8 @@ def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]
     """Two corners of a box that holds the object and the tool's front end, and the tool's seat."""
     radius = max(part.radius for part in [*parts.objects, parts.truth] if part is not None)
     corners = parts.tool.corners
-    front = corners[corners[:, 0] >= corners[:, 0].max() - 2 * radius]
+    ahead = corners @ rotation(parts.tool.jaws.approach)[:, 0]
+    front = corners[ahead >= ahead.max() - 2 * radius]
     seat = front.mean(axis=0) if parts.seat is None else parts.seat
     poses = np.array([frame.pose for frame in frames])
     points = shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
