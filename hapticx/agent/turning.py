@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import shapely
 
 from hapticx.agent.arm import Steps
 from hapticx.agent.context import Context
@@ -12,15 +13,26 @@ from hapticx.geometry.outline import Outline
 from hapticx.geometry.se2 import Array, rotation
 
 _SLIPPED = 0.3  # rad that the tool may get ahead of the screw, beyond its play
+_CHAMFER = 2e-3  # m at the jaws' tips that do not grip
 _GRIP = 0.1  # N·m; more than friction in the throat can give
 _NARROWER = 8e-4, 4e-3  # m; a head that is gripped between these widths late is another head
 
 
-def play(head: Outline, grip: float, opening: float) -> float:
-    """rad that jaws ``opening`` m apart turn from the heading ``grip`` until both touch."""
+def _held(head: Outline, pose: Array, seat: Array, reach: float) -> Array:
+    """``(N, 2)`` m: the corners of as much of ``head`` as lies between the jaws' flats.
+
+    They are in the frame of the ``seat``; it and the head's ``pose`` are ``(3,)``, base frame.
+    """
+    corners = (head.placed(pose) - seat[:2]) @ rotation(seat[2])
+    inside = shapely.clip_by_rect(shapely.Polygon(corners), -1, -1, reach - _CHAMFER, 1)
+    return corners if inside.is_empty else shapely.get_coordinates(inside)
+
+
+def _play(corners: Array, opening: float) -> float:
+    """rad that jaws ``opening`` m apart turn from +x until both touch ``corners`` ``(N, 2)``."""
     angles = np.linspace(0, np.pi / 3, 241)
-    across = np.stack([-np.sin(grip + angles), np.cos(grip + angles)])
-    widths = np.ptp(head.corners @ across, axis=0)
+    across = np.stack([-np.sin(angles), np.cos(angles)])
+    widths = np.ptp(corners @ across, axis=0)
     return float(angles[np.argmax(widths >= min(opening, widths.max() - 1e-9))])
 
 
@@ -30,7 +42,8 @@ def turn(context: Context) -> Steps[Ending]:
     context.phase, context.listening = "turn", False
     found, start = belief.pose, arm.seat
     head, opening = context.heads[belief.shape], context.tool.opening
-    slack, late, latest = (play(head, start[2] - found[2], opening + w) for w in (0, *_NARROWER))
+    corners = _held(head, found, start, context.tool.reach)
+    slack, late, latest = (_play(corners, opening + w) for w in (0, *_NARROWER))
     # The jaws are a gauge that no error of the arm upsets. The paper's method does not use it.
     gauging = context.estimator.deviation is not None
     # Soft in position and stiff in angle: the jaws apply a couple, and find the axis themselves.

@@ -19,6 +19,13 @@ def test_a_head_outside_the_list_is_unknown_and_not_turned(truth):
     assert abs(marks.turned) < math.radians(2)
 
 
+def test_a_head_that_is_longer_than_the_jaws_is_loosened():
+    heads = ("rec-36x26", "hex-27", "hex-30")
+    result, marks = build_trial(TrialSettings(tool="spanner-27", objects=heads)).run()
+    assert (result.shape, result.outcome) == ("rec-36x26", "loosened")
+    assert marks.loosened
+
+
 def test_a_rough_cell_costs_only_accuracy_which_the_covariance_admits():
     result, marks = build_trial(replace(EXP1, noise=NOISES["rough"])).run()
     assert result.outcome == "loosened"

@@ -2,8 +2,8 @@ import numpy as np
 import torch
 
 from hapticx.estimation.belief import Belief
-from hapticx.geometry.outline import Outline
 from hapticx.estimation.solver import finish
+from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
 from hapticx.geometry.se2 import shifted
 from hapticx.geometry.tool import Tool
