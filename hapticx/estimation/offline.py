@@ -23,6 +23,7 @@ from hapticx.geometry.se2 import Array
 from hapticx.physics.device import resolve_device
 
 _PERIOD = 0.008  # s; samples closer together than this are averaged
+_JUMP = (5e-3, 5e-3, 0.05)  # m, m, rad; more than a tool moves in that time
 _MOST_UPDATES = 20
 _TURNED = 0.25  # rad
 
@@ -110,10 +111,13 @@ def _averaged(log: Log) -> Log:
     starts = np.flatnonzero(np.diff(slots, prepend=-1))
     counts = np.diff(starts, append=len(log))[:, None]
     pose = np.column_stack([log.pose[:, :2], np.unwrap(log.pose[:, 2])])
+    # Where recordings were joined, the mean is a place that the tool never was.
+    spread = np.maximum.reduceat(pose, starts) - np.minimum.reduceat(pose, starts)
+    joined = (spread > _JUMP).any(axis=1, keepdims=True)
     return Log(
         log.t[starts],
-        np.add.reduceat(pose, starts) / counts,
-        np.add.reduceat(log.wrench, starts) / counts,
+        np.where(joined, pose[starts], np.add.reduceat(pose, starts) / counts),
+        np.where(joined, log.wrench[starts], np.add.reduceat(log.wrench, starts) / counts),
         None if log.command is None else log.command[starts],
         None if log.stiffness is None else log.stiffness[starts],
     )

@@ -43,6 +43,24 @@ def test_a_large_drifting_bias_is_taken_off(poked):
     assert miss(result, scene.head_pose) < 2e-4
 
 
+def test_a_fast_log_may_jump_past_the_object(poked):
+    scene, log = poked
+    t = np.arange(0, log.t[-1], 1e-3)
+    pose, wrench = (
+        np.column_stack([np.interp(t, log.t, column) for column in values.T])
+        for values in (log.pose, log.wrench)
+    )
+    # Pairs of free poses on opposite sides, whose mean puts the handle through the head.
+    sides = [(x, y) for x in np.linspace(-0.09, -0.01, 9) for y in [0.2] * 12 + [-0.2] * 12]
+    hops = shifted(scene.head_pose, np.array(sides))
+    pose = np.vstack([hops, pose])
+    wrench = np.vstack([np.resize(wrench[:100], hops.shape), wrench])
+    joined = Log(np.arange(len(pose)) * 1e-3 + 1e-9 * np.arange(len(pose)), pose, wrench)
+    result = hapticx.estimate(joined, "spanner-34", THREE)
+    assert result.shape == "hex-30"
+    assert miss(result, scene.head_pose) < 2e-4
+
+
 def test_a_log_may_start_in_contact(poked):
     scene, log = poked
     first = np.argmax(np.hypot(*log.wrench[:, :2].T) > 3)
