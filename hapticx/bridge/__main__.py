@@ -11,9 +11,9 @@ import socket
 import sys
 from collections.abc import Sequence
 
+from hapticx.bridge.dependencies import check_installed
 from hapticx.bridge.limits import Stop
 from hapticx.bridge.link import Link
-from hapticx.bridge.needs import check_installed
 from hapticx.bridge.protocol import End
 from hapticx.bridge.schema import SettingsError
 

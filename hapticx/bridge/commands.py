@@ -10,8 +10,8 @@ from typing import TypeVar
 
 import yaml
 
-from hapticx.bridge.check import preflight
 from hapticx.bridge.limits import Stop
+from hapticx.bridge.preflight import preflight
 from hapticx.bridge.process import make_rig, serve_alone
 from hapticx.bridge.schema import SettingsError, to_plain
 from hapticx.bridge.settings import BridgeSettings, read_settings

@@ -5,16 +5,17 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import pkgutil
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from hapticx.bridge.dependencies import check_installed
 from hapticx.bridge.limits import Stop
 from hapticx.bridge.link import Link, accept, listening
 from hapticx.bridge.loop import Session, explained
-from hapticx.bridge.needs import check_installed
 from hapticx.bridge.protocol import End, Hello
 from hapticx.bridge.rig import Rig, real_rig
 from hapticx.bridge.schema import SettingsError, from_plain
@@ -22,6 +23,8 @@ from hapticx.bridge.settings import BridgeSettings
 from hapticx.bridge.timing import raise_priority
 
 Heed = Callable[[], None]
+# Loaded by name, and only on request: the bridge works without the emulators.
+_EMULATED_RIG = "hapticx.emulators.rig:EmulatedRig"
 
 
 def make_rig(settings: BridgeSettings, stage: dict[str, Any] | None) -> Rig:
@@ -29,11 +32,8 @@ def make_rig(settings: BridgeSettings, stage: dict[str, Any] | None) -> Rig:
     if stage is None:
         return real_rig(settings)
     check_installed(emulated=True)
-    from hapticx.bridge.emulated import BENCH, EmulatedRig, SensorNoise
-    from hapticx.bridge.emulators.gen3 import World
-
-    world, noise = World(**stage.get("world", BENCH)), SensorNoise(**stage.get("noise", {}))
-    return EmulatedRig(settings, world, noise, stage.get("seed", 0))
+    rig: Rig = pkgutil.resolve_name(_EMULATED_RIG)(settings, **stage)
+    return rig
 
 
 def serve_alone(settings: BridgeSettings, rig: Rig, say: Callable[[str], None]) -> End:

@@ -51,7 +51,7 @@ def _login_and_folder(monkeypatch, tmp_path):
         ("run robot=kinova guess=[0.4,0] confirm=true", "kinova.arm.address"),
         (REAL, "confirm=true"),
         ("run robot=kinova-emulated kinova.limits.forse=3", "kinova.limits.force"),
-        ("run -m robot=mujoco,kinova-emulated", "apart"),
+        ("run -m robot=kinova guess=[0.4,0] confirm=true", "Leave out --multirun"),
         ("study name=three robot=kinova", "kinova-emulated"),
     ],
 )
@@ -132,7 +132,7 @@ import sys
 from hapticx.bridge.__main__ import main
 status = main(["emulated=true", "socket=s"])
 loaded = {name.split(".")[1] for name in sys.modules if name.startswith("hapticx.")}
-assert loaded == {"bridge"}, loaded
+assert loaded == {"bridge", "emulators"}, loaded
 assert not {"torch", "tensorboard", "hydra", "warp"} & set(sys.modules)
 sys.exit(status)
 """
@@ -162,6 +162,14 @@ def test_a_run_joins_a_lone_bridge_which_takes_no_second_client(tmp_path, monkey
     assert "time limit" in result["reason"]
     assert "score" not in result
     assert yaml.safe_load((tmp_path / "out/config.yaml").read_text())["confirm"] is False
+
+
+def test_the_bridge_works_without_the_emulators():
+    code = (
+        "import sys; sys.modules.update({'hapticx.emulators': None, 'mujoco': None}); "
+        "from hapticx.bridge.__main__ import main; sys.exit(main(['check', '--cfg']))"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
 
 
 def test_the_other_robots_need_none_of_the_bridges_packages():

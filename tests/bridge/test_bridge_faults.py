@@ -13,12 +13,12 @@ pytest.importorskip("pinocchio")
 pytest.importorskip("serial")
 
 from hapticx.bridge.client import Client
+from hapticx.bridge.protocol import Command
 from hapticx.cli.main import main
 from hapticx.cli.run import RunSettings, run
-from hapticx.estimation.result import Result
-from hapticx.estimation.snapshot import Snapshot
 from hapticx.experiments import simulation
 from hapticx.io import read_log
+from hapticx.records import Result, Snapshot
 from hapticx.robots.scene import SceneSettings
 
 
@@ -112,8 +112,13 @@ def test_a_signal_to_the_bridge_aborts_the_run(name, tmp_path, monkeypatch, clie
 
 
 def test_a_silent_client_aborts_the_run(tmp_path, monkeypatch, clients):
-    kinova = {"emulator": {"patience": 0.5}}
-    assert "silent" in pressed_run(tmp_path, monkeypatch, kinova, lambda: clients[0].process.wait())
+    def fall_silent():
+        # A stale command is not obeyed, but it ends the lockstep's wait without a wall-clock limit.
+        (client,) = clients
+        client.link.send(Command(-100.0, client.state.pose, tuple(np.eye(3).ravel())))
+        client.process.wait()
+
+    assert "silent" in pressed_run(tmp_path, monkeypatch, {}, fall_silent)
     assert_left_safe(clients[0])
 
 

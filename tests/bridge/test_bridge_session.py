@@ -17,7 +17,6 @@ from hapticx.bridge.arm.control import ToolState
 from hapticx.bridge.arm.geometry import CellSettings
 from hapticx.bridge.client import Client
 from hapticx.bridge.devices import DeviceError, JointState
-from hapticx.bridge.emulated import BENCH
 from hapticx.bridge.guard import Guard
 from hapticx.bridge.limits import SafetyLimits, Stop
 from hapticx.bridge.link import Link, socket_pair
@@ -26,6 +25,7 @@ from hapticx.bridge.process import make_rig
 from hapticx.bridge.protocol import Command, Hello, encode
 from hapticx.bridge.settings import BridgeSettings, read_settings
 from hapticx.bridge.wrench import Wrist
+from hapticx.emulators.rig import BENCH
 
 FIRM = (1000.0, 0.0, 0.0, 0.0, 1000.0, 0.0, 0.0, 0.0, 20.0)
 NEAR = {**BENCH, "start": (0.332, 0.0, 0.0)}  # 0.7 mm short of the head

@@ -1,1 +1,1 @@
-"""Emulators of the devices, which speak the same bytes and calls."""
+"""An alias, for programs that import from here. The emulators are in ``hapticx.emulators``."""

@@ -12,9 +12,9 @@ import numpy as np
 
 from hapticx.bridge.devices import Clock, DeviceError, ForceSample
 from hapticx.bridge.sensors import netft_format as rdt
-from hapticx.bridge.sensors.freshness import Arrivals, link_lost
 from hapticx.bridge.sensors.settings import SensorSettings
 from hapticx.bridge.sensors.status import netft_status
+from hapticx.bridge.sensors.timestamps import Arrivals, link_lost
 from hapticx.bridge.sensors.units import beyond
 
 _MOST_DATAGRAMS = 512  # For one call; about twice what a default socket buffer holds.

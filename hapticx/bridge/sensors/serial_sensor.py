@@ -8,9 +8,9 @@ from contextlib import suppress
 
 from hapticx.bridge.devices import Clock, DeviceError, ForceSample
 from hapticx.bridge.sensors.framing import Parser, Record
-from hapticx.bridge.sensors.freshness import Arrivals, link_lost
 from hapticx.bridge.sensors.serial_link import SerialLink
 from hapticx.bridge.sensors.settings import SensorSettings
+from hapticx.bridge.sensors.timestamps import Arrivals, link_lost
 
 
 class SerialSensor(ABC):

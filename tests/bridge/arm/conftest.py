@@ -9,7 +9,7 @@ import pytest
 from hapticx.bridge.arm.control import Controller, ControlSettings
 from hapticx.bridge.arm.geometry import CellSettings
 from hapticx.bridge.arm.kortex import ArmSettings, KortexArm
-from hapticx.bridge.emulators.gen3 import EmulatedGen3, World
+from hapticx.emulators.gen3 import EmulatedGen3, World
 
 
 def _square(x, half):

@@ -21,7 +21,7 @@ from hapticx.bridge.arm.geometry import (
 from hapticx.bridge.arm.kortex import ArmSettings
 from hapticx.bridge.arm.model import build_model
 from hapticx.bridge.devices import JointState
-from hapticx.bridge.emulators.gen3 import model as emulated
+from hapticx.emulators.gen3 import model as emulated
 
 BARE = CellSettings(
     plane_origin=(0, 0, 0),

@@ -1,5 +1,6 @@
 """Each driver against its emulator, in lockstep on a simulated clock."""
 
+import gc
 import os
 import socket
 import struct
@@ -12,13 +13,13 @@ import pytest
 import serial
 
 from hapticx.bridge.devices import DeviceError
-from hapticx.bridge.emulators.sensors import (
+from hapticx.bridge.sensors import SensorSettings, open_sensor
+from hapticx.emulators.sensors import (
     ControllerEmulator,
     DigitalEmulator,
     NetEmulator,
     emulate_sensor,
 )
-from hapticx.bridge.sensors import SensorSettings, open_sensor
 
 LOAD = np.array([1.5, -2.25, 10.0, 0.05, -0.1, 0.001])
 TOLERANCE = np.repeat([0.081, 0.0013], 3)  # About one count of the older controller.
@@ -205,6 +206,7 @@ def test_a_sensor_left_streaming_at_another_baud_is_taken_over(connect, make, ba
 def test_a_mute_serial_device_is_named_and_its_port_released(connect, kind):
     bench = connect(emulate_sensor(kind), start=False, timeout=0.01)
     bench.emulator.inject("silent")
+    gc.collect()  # or it might close an earlier test's files during the count
     before = len(os.listdir("/proc/self/fd"))
     with pytest.raises(DeviceError, match="check power and wiring"):
         bench.sensor.start()

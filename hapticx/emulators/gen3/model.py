@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hapticx.bridge.arm.geometry import CellSettings, per_joint, transform
 from hapticx.bridge.arm.links import FLANGE_ORIGIN, FLANGE_ROLL, links
 from hapticx.bridge.devices import Array
-from hapticx.bridge.emulators.gen3.world import Pieces, World
+from hapticx.emulators.gen3.world import Pieces, World
 
 STEP = 1e-3  # s
 MOTORS, SPRINGS, SCREW = slice(0, 14, 2), slice(1, 14, 2), 14

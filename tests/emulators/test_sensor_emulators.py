@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 import serial
 
-from hapticx.bridge.emulators.sensors import ControllerEmulator, emulate_sensor
 from hapticx.bridge.sensors import modbus
+from hapticx.emulators.sensors import ControllerEmulator, emulate_sensor
 
 H = bytes.fromhex
 GAINS = H("0A 10 00 00 00 06 0C 01 F9 02 0B 02 0F 02 17 02 11 02 15 34 7E")

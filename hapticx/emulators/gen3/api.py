@@ -9,9 +9,9 @@ from collections.abc import Callable
 from functools import partial
 from types import SimpleNamespace
 
-from hapticx.bridge.emulators.gen3 import messages
-from hapticx.bridge.emulators.gen3.firmware import Firmware
-from hapticx.bridge.emulators.gen3.messages import (
+from hapticx.emulators.gen3 import messages
+from hapticx.emulators.gen3.firmware import Firmware
+from hapticx.emulators.gen3.messages import (
     Command,
     ControlModeInformation,
     CreateSessionInfo,
@@ -32,7 +32,7 @@ class Server:
 
     Attributes:
         silent: Whether the cyclic link is down.
-        mishaps: What befalls the next cyclic frames: ``drop``, ``repeat`` or ``reorder``.
+        faults: Those to apply to the next cyclic frames: ``drop``, ``repeat`` or ``reorder``.
         sessions: The transports that are logged in.
         owner: The one that entered low-level servoing.
     """
@@ -40,23 +40,23 @@ class Server:
     def __init__(self, firmware: Firmware, username: str, password: str) -> None:
         self.firmware, self.login = firmware, (username, password)
         self.silent = False
-        self.mishaps: deque[str] = deque()
+        self.faults: deque[str] = deque()
         self.sessions: set[Transport] = set()
         self.owner: Transport | None = None
         self._late: list[Command] = []
         self._reply: Feedback | None = None
 
     def refresh(self, command: Command) -> Feedback:
-        """Carry one cyclic frame and its reply."""
-        mishap = self.mishaps.popleft() if self.mishaps else None
-        if mishap == "reorder":
+        """Deliver one cyclic frame, and return the reply."""
+        fault = self.faults.popleft() if self.faults else None
+        if fault == "reorder":
             self._late.append(copy.deepcopy(command))
-        if mishap in ("drop", "reorder"):
+        if fault in ("drop", "reorder"):
             raise concurrent.futures.TimeoutError
         late, self._late = self._late, []
-        for frame in (command, *late, *[command] * (mishap == "repeat")):
+        for frame in (command, *late, *[command] * (fault == "repeat")):
             self.firmware.accept(frame)
-        if mishap != "repeat" or self._reply is None:
+        if fault != "repeat" or self._reply is None:
             self._reply = self.firmware.feedback()
         return self._reply
 
@@ -123,11 +123,6 @@ class BaseClient(_Client):
         self._arm(control=True).set_servoing(message.servoing_mode)
         self._server.owner = self._transport
 
-    def GetServoingMode(
-        self, deviceId: int = 0, options: Options = None
-    ) -> ServoingModeInformation:
-        return ServoingModeInformation(self._arm().servoing)
-
     def GetActuatorCount(self, deviceId: int = 0, options: Options = None) -> SimpleNamespace:
         return SimpleNamespace(count=len(self._arm().modes))
 
@@ -143,11 +138,6 @@ class ActuatorConfigClient(_Client):
         self, message: ControlModeInformation, deviceId: int = 0, options: Options = None
     ) -> None:
         self._arm(control=True).set_mode(deviceId - 1, message.control_mode)
-
-    def GetControlMode(self, deviceId: int = 0, options: Options = None) -> ControlModeInformation:
-        if not 1 <= deviceId <= 7:
-            raise KServerException(SubError.INVALID_PARAM)
-        return ControlModeInformation(self._arm().modes[deviceId - 1])
 
 
 class BaseCyclicClient(_Client):

@@ -9,8 +9,8 @@ import tty
 from abc import abstractmethod
 from contextlib import ExitStack, suppress
 
-from hapticx.bridge.emulators.sensors.base import Handlers, SensorEmulator
 from hapticx.bridge.sensors import SensorSettings
+from hapticx.emulators.sensors.base import Handlers, SensorEmulator
 
 _TCGETS2 = 0x802C542A  # Unlike tcgetattr, it gives rates that are not standard.
 _TERMIOS2 = struct.Struct("40xI")

@@ -6,25 +6,25 @@ import contextlib
 import dataclasses
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from hapticx.bridge.arm.kortex import KortexArm
-from hapticx.bridge.emulators.gen3 import EmulatedGen3, World
-from hapticx.bridge.emulators.sensors import emulate_sensor
 from hapticx.bridge.protocol import Floats
 from hapticx.bridge.rig import Rig
 from hapticx.bridge.schema import SettingsError
 from hapticx.bridge.sensors import open_sensor
 from hapticx.bridge.settings import BridgeSettings
 from hapticx.bridge.timing import PERIOD
+from hapticx.emulators.gen3 import EmulatedGen3, World
+from hapticx.emulators.sensors import ControllerEmulator, emulate_sensor
 
-_PRESS, _PRESS_CYCLES = 2.0, 100  # N, and for how long, before a fault strikes
+_PRESS, _PRESS_CYCLES = 2.0, 100  # N, and for how long, before a fault is injected
 _STALL = 0.05  # s beyond the longest gap that is allowed
 _CATCH_UP = 50  # steps in one cycle
-_SETTLE = 50  # steps after the session, before the arm is looked at
+_SETTLE = 50  # steps after the session, before the final state is reported
 _NOISE_ROWS = 64  # drawn at once
 _CORNERS = [(0.02 * math.cos(k * math.pi / 3), 0.02 * math.sin(k * math.pi / 3)) for k in range(6)]
 BENCH: dict[str, Any] = {
@@ -57,26 +57,36 @@ class SensorNoise:
 
 
 class EmulatedRig(Rig):
-    """A Gen3 at the screw of ``world``, and a sensor of the kind that ``settings`` name."""
+    """An emulated Gen3, and a sensor of the kind that ``settings`` name.
+
+    ``world`` and ``noise`` hold the fields of :class:`World` and :class:`SensorNoise`.
+    """
 
     def __init__(
-        self, settings: BridgeSettings, world: World, noise: SensorNoise, seed: int
+        self,
+        settings: BridgeSettings,
+        world: Mapping[str, Any] = BENCH,
+        noise: Mapping[str, float] | None = None,
+        seed: int = 0,
     ) -> None:
         super().__init__()
         self._settings, self._fault = settings, settings.emulator.fault
         self.patience = 0.0 if settings.emulator.realtime else settings.emulator.patience
-        self._gen3 = gen3 = EmulatedGen3(world, settings.cell, seed)
+        self._gen3 = gen3 = EmulatedGen3(World(**world), settings.cell, seed)
         # The address reaches only the emulator's stand-in for Kinova's library.
         arm = dataclasses.replace(settings.arm, address="emulated")
         gen3.api.BaseCyclicClient = self._timed(gen3.api.BaseCyclicClient)
         self.arm = KortexArm(arm, gen3.username, gen3.password, gen3.api)
-        self._errors = _errors(noise, seed)
+        self._errors = _errors(SensorNoise(**noise or {}), seed)
         self._pressed, self._stepped = 0, 0.0
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[None]:
         """As for real devices, with the sensor's emulator running."""
-        with emulate_sensor(self._settings.sensor.kind) as self._device:
+        kind = self._settings.sensor.kind
+        # At the driver's own baud, since a search for the factory's waits out a timeout.
+        device = ControllerEmulator(baud=115_200) if kind == "controller" else emulate_sensor(kind)
+        with device as self._device:
             faults = [f"sensor-{name}" for name in self._device.faults]
             if (self._fault or "").startswith("sensor-") and self._fault not in faults:
                 raise SettingsError(f"This sensor's faults are {', '.join(faults)}.")

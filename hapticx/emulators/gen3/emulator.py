@@ -6,12 +6,12 @@ import secrets
 
 from hapticx.bridge.arm.geometry import CellSettings
 from hapticx.bridge.devices import Array
-from hapticx.bridge.emulators.gen3.api import Server, kortex_names
-from hapticx.bridge.emulators.gen3.firmware import EMERGENCY_STOP, MOTOR_TEMPERATURE, Firmware
-from hapticx.bridge.emulators.gen3.mechanics import Mechanics, Truth
-from hapticx.bridge.emulators.gen3.messages import ControlMode, ServoingMode
-from hapticx.bridge.emulators.gen3.model import STEP
-from hapticx.bridge.emulators.gen3.world import World
+from hapticx.emulators.gen3.api import Server, kortex_names
+from hapticx.emulators.gen3.firmware import EMERGENCY_STOP, MOTOR_TEMPERATURE, Firmware
+from hapticx.emulators.gen3.mechanics import Mechanics, Truth
+from hapticx.emulators.gen3.messages import ControlMode, ServoingMode
+from hapticx.emulators.gen3.model import STEP
+from hapticx.emulators.gen3.world import World
 
 FAULTS = ("fault", "estop", "timeout", "drop", "repeat", "reorder")
 
@@ -27,7 +27,7 @@ class EmulatedGen3:
     Attributes:
         api: Kortex's names, for ``KortexArm``. It opens no socket, and takes any address.
         username: Of the only login.
-        password: Made up for this instance.
+        password: Generated for this instance.
     """
 
     def __init__(self, world: World, cell: CellSettings | None = None, seed: int = 0) -> None:
@@ -62,10 +62,10 @@ class EmulatedGen3:
         return self.mechanics.truth()
 
     def inject(self, fault: str) -> None:
-        """Make something go wrong.
+        """Inject one of ``FAULTS``.
 
         ``fault`` overheats joint 4. ``estop`` presses the emergency stop, and ``timeout`` cuts the
-        cyclic link, both for good. ``drop``, ``repeat`` and ``reorder`` each befall one frame.
+        cyclic link, both permanently. ``drop``, ``repeat`` and ``reorder`` each affect one frame.
         """
         if fault not in FAULTS:
             raise ValueError(f"Unknown arm fault {fault!r}; choose from {', '.join(FAULTS)}.")
@@ -77,4 +77,4 @@ class EmulatedGen3:
         elif fault == "timeout":
             self.server.silent = True
         else:
-            self.server.mishaps.append(fault)
+            self.server.faults.append(fault)

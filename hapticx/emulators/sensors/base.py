@@ -9,6 +9,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -26,6 +27,7 @@ GARBAGE = bytes((73 * index * index + 41 * index + 201) % 256 for index in range
 Handlers = dict[int, Callable[[], None]]
 """What to call when each file descriptor has input."""
 
+_TIMEOUT = 2.0  # s; on a busy machine, a thread answers later than a device would
 _LASTING = ("silent", "saturated", "fault")
 
 
@@ -63,7 +65,8 @@ class SensorEmulator(ABC):
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self._settings, handlers = self._open(stack)
+            settings, handlers = self._open(stack)
+            self._settings = replace(settings, timeout=_TIMEOUT)
             woken, wake = os.pipe()
             stack.callback(os.close, woken)
             stack.callback(os.close, wake)
@@ -111,7 +114,7 @@ class SensorEmulator(ABC):
     def inject(self, fault: str) -> None:
         """Cause one of :attr:`faults`.
 
-        ``silent``, ``saturated`` and ``fault`` last until :meth:`clear`. The others strike the
+        ``silent``, ``saturated`` and ``fault`` last until :meth:`clear`. The others affect the
         next record only.
         """
         if fault not in self.faults:

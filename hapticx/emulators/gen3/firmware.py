@@ -8,8 +8,8 @@ import numpy as np
 
 from hapticx.bridge.arm.geometry import JOINT_RANGES, TORQUE_PER_CURRENT, per_joint
 from hapticx.bridge.devices import Array
-from hapticx.bridge.emulators.gen3.mechanics import Mechanics
-from hapticx.bridge.emulators.gen3.messages import (
+from hapticx.emulators.gen3.mechanics import Mechanics
+from hapticx.emulators.gen3.messages import (
     ActuatorFeedback,
     ArmState,
     BaseFeedback,

@@ -10,7 +10,7 @@ import numpy as np
 
 from hapticx.bridge.arm.geometry import JOINT_RANGES, CellSettings, transform
 from hapticx.bridge.devices import Array, DeviceError
-from hapticx.bridge.emulators.gen3.model import (
+from hapticx.emulators.gen3.model import (
     MOTORS,
     SCREW,
     SPRING_DAMPING,
@@ -19,7 +19,7 @@ from hapticx.bridge.emulators.gen3.model import (
     STEP,
     build_model,
 )
-from hapticx.bridge.emulators.gen3.world import World
+from hapticx.emulators.gen3.world import World
 
 _WINDOW = 20  # steps. A sliding contact opens and closes every few, so one step says little.
 _ELBOW_UP = 0.0, 0.5, math.pi, -1.7, 0.0, -0.95, 0.0

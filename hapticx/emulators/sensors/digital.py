@@ -6,11 +6,11 @@ import struct
 
 import numpy as np
 
-from hapticx.bridge.emulators.sensors.base import RANGES
-from hapticx.bridge.emulators.sensors.terminal import SerialEmulator
 from hapticx.bridge.sensors import SensorSettings, modbus
 from hapticx.bridge.sensors import digital_format as digital
 from hapticx.bridge.sensors.settings import DIGITAL_BAUDS
+from hapticx.emulators.sensors.base import RANGES
+from hapticx.emulators.sensors.terminal import SerialEmulator
 
 # Made up, with the pattern and size of an SI-80-4's: three beams, two gauges on each.
 _MATRIX = np.array(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from hapticx.bridge.emulators.sensors.base import SensorEmulator
-from hapticx.bridge.emulators.sensors.controller import ControllerEmulator
-from hapticx.bridge.emulators.sensors.digital import DigitalEmulator
-from hapticx.bridge.emulators.sensors.netft import NetEmulator
+from hapticx.emulators.sensors.base import SensorEmulator
+from hapticx.emulators.sensors.controller import ControllerEmulator
+from hapticx.emulators.sensors.digital import DigitalEmulator
+from hapticx.emulators.sensors.netft import NetEmulator
 
 __all__ = [
     "ControllerEmulator",

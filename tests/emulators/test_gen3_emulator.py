@@ -9,11 +9,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hapticx.bridge.devices import DeviceError
-from hapticx.bridge.emulators.gen3 import EmulatedGen3, World
-from hapticx.geometry.tool import Tool
+from hapticx.emulators.gen3 import EmulatedGen3, World
 from hapticx.io import load_part
 from hapticx.robots.gen3_world import world_of
 from hapticx.robots.scene import draw_scene
+from hapticx.tasks.spanner import Spanner
 
 
 class Raw:
@@ -159,7 +159,7 @@ def test_slip_is_the_distance_slid_in_contact(bench):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_scene_goes_through_json_and_the_arm_starts_where_it_says(seed):
-    scene = draw_scene(Tool.from_outline(load_part("spanner-34")), load_part("hex-34"), seed)
+    scene = draw_scene(Spanner.from_outline(load_part("spanner-34")), load_part("hex-34"), seed)
     world = world_of(scene)
     assert World(**json.loads(json.dumps(dataclasses.asdict(world)))) == world
     gen3 = EmulatedGen3(world)

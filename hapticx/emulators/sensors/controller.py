@@ -7,12 +7,12 @@ import re
 import numpy as np
 
 from hapticx.bridge.devices import Array
-from hapticx.bridge.emulators.sensors.base import quantise
-from hapticx.bridge.emulators.sensors.terminal import SerialEmulator
 from hapticx.bridge.sensors import SensorSettings
 from hapticx.bridge.sensors.controller_format import ACK, NAK, PROMPT, record_period
 from hapticx.bridge.sensors.settings import CONTROLLER_BAUDS
 from hapticx.bridge.sensors.units import per_axis
+from hapticx.emulators.sensors.base import quantise
+from hapticx.emulators.sensors.terminal import SerialEmulator
 
 # Counts per N and per N·m. The older generation's are the manual's; the newer one's are made up.
 _COUNTS = {16: (12.5, 500.0), 24: (200.0, 8000.0)}

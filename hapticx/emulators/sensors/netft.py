@@ -11,10 +11,10 @@ from http.server import BaseHTTPRequestHandler
 import numpy as np
 
 from hapticx.bridge.devices import Array
-from hapticx.bridge.emulators.sensors.base import Handlers, SensorEmulator, quantise
 from hapticx.bridge.sensors import SensorSettings
 from hapticx.bridge.sensors import netft_format as rdt
 from hapticx.bridge.sensors.units import FORCE_UNITS, TORQUE_UNITS, per_axis, unit_named
+from hapticx.emulators.sensors.base import Handlers, SensorEmulator, quantise
 
 _LOOPBACK = "127.0.0.1"
 _SATURATED, _SUPPLY_LOW = 0x80020000, 0x80000020

@@ -1,7 +1,0 @@
-"""A Gen3 in MuJoCo that holds a spanner at a screw, behind Kortex's calls and refusals."""
-
-from hapticx.bridge.emulators.gen3.emulator import FAULTS, EmulatedGen3
-from hapticx.bridge.emulators.gen3.mechanics import Truth
-from hapticx.bridge.emulators.gen3.world import World
-
-__all__ = ["FAULTS", "EmulatedGen3", "Truth", "World"]
