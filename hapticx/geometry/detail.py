@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 DETAIL = 5e-6  # m; finer features than this are dropped before any heavy work
 MOST_CORNERS = 2000

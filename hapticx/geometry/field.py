@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 _CELL = 2.5e-4  # m; coarser for parts over 120 mm and finer for those under 8 mm
 _MARGIN = 32  # cells round the outline

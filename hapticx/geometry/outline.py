@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from hapticx.checks import check_number, checked_array
 from hapticx.errors import InputError
 from hapticx.geometry.detail import MOST_CORNERS, averaged, simplified
-from hapticx.geometry.se2 import Array, rotation
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation
 
 MOST_VERTICES = 250_000
 _FARTHEST = 1e6  # m
@@ -101,6 +102,8 @@ class Outline:
     @cached_property
     def centred(self) -> Outline:
         """The same outline with its origin moved to its centroid."""
+        if np.abs(self.centre).max() < 1e-12:
+            return self
         return Outline(self.name, self.vertices - self.centre)
 
     @cached_property
@@ -157,6 +160,10 @@ class Outline:
         tangent = edges[edge] / lengths[edge, None]
         points = self.corners[edge] + tangent * (along - ends[edge] + lengths[edge])[:, None]
         return points, np.stack([tangent[:, 1], -tangent[:, 0]], -1)
+
+    def turned(self, angle: float) -> Outline:
+        """The same outline, turned counter-clockwise about its origin by ``angle`` rad."""
+        return Outline(self.name, self.vertices @ rotation(-angle)) if angle else self
 
     def placed(self, pose: ArrayLike) -> Array:
         """``(M, 2)`` corners in the base frame, in m, with the origin at ``pose`` ``(3,)``."""

@@ -1,4 +1,4 @@
-"""Standard spanners and screw heads, built from their names."""
+"""Standard spanners, screw heads, pegs and slots, built from their names."""
 
 from __future__ import annotations
 
@@ -12,9 +12,19 @@ import shapely
 
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
-NAME_PATTERNS = ("spanner-N", "hex-N", "squ-N", "flw-N", "rec-LxW", "rec-20", "rec-30")
+NAME_PATTERNS = (
+    "spanner-N",
+    "hex-N",
+    "squ-N",
+    "flw-N",
+    "rec-LxW",
+    "rec-20",
+    "rec-30",
+    "peg-N",
+    "slot-N",
+)
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _LEAST, _LEAST_SPANNER, _GREATEST = 0.01, 1.0, 10_000  # mm
 _RECTANGLES = {"rec-20": "rec-40x20", "rec-30": "rec-45x30"}
@@ -59,12 +69,27 @@ def _flower(size: float) -> Array:
     return np.array(shapely.union_all([shapely.Polygon(disc) for disc in discs]).exterior.coords)
 
 
+def _peg(size: float) -> Array:
+    length = 80 * max(size / 20, 1.0)
+    return np.add(_rectangle(length, size), (length / 2, 0), dtype=float)
+
+
+def _slot(size: float) -> Array:
+    large = max(size / 40, 1.0)
+    upper = np.array(
+        [(25 * large, size / 2), (0, size / 2), (0, 60 * large), (40 * large, 60 * large)]
+    )
+    return np.vstack([upper, upper[::-1] * (1, -1)])
+
+
 _FAMILIES: dict[str, Callable[..., Array]] = {
     f"spanner-{_NUMBER}": _spanner,
     f"hex-{_NUMBER}": lambda size: _ring(6, size / math.sqrt(3)),
     f"squ-{_NUMBER}": lambda size: _rectangle(size, size),
     f"rec-{_NUMBER}x{_NUMBER}": _rectangle,
     f"flw-{_NUMBER}": _flower,
+    f"peg-{_NUMBER}": _peg,
+    f"slot-{_NUMBER}": _slot,
 }
 
 

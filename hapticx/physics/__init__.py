@@ -1,6 +1,8 @@
 """Quasi-static mechanics: potentials, their equilibria, and motion along them."""
 
-from hapticx.physics.barrier import ContactSettings
+from hapticx.geometry.field import DistanceFields
+from hapticx.geometry.superquadric import Superquadric
+from hapticx.physics.barrier import Barrier, ContactSettings
 from hapticx.physics.contact import OutlineContact, PointCloudContact
 from hapticx.physics.friction import Friction
 from hapticx.physics.manifold import (
@@ -9,12 +11,15 @@ from hapticx.physics.manifold import (
     is_haptic_obstacle,
     manifold_velocity,
 )
-from hapticx.physics.potential import Impedance, Potential
+from hapticx.physics.potential import Impedance, Potential, Touches
 from hapticx.physics.results import Equilibrium, Rollout, Status
 from hapticx.physics.solve import equilibrium, rollout
+from hapticx.physics.superquadrics import superquadric_contact
 
 __all__ = [
+    "Barrier",
     "ContactSettings",
+    "DistanceFields",
     "Equilibrium",
     "Friction",
     "Impedance",
@@ -23,10 +28,13 @@ __all__ = [
     "Potential",
     "Rollout",
     "Status",
+    "Superquadric",
+    "Touches",
     "equilibrium",
     "haptic_distance",
     "haptic_metric",
     "is_haptic_obstacle",
     "manifold_velocity",
     "rollout",
+    "superquadric_contact",
 ]

@@ -10,13 +10,16 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from hapticx.checks import check_number
 from hapticx.errors import InputError
 from hapticx.geometry.field import DistanceFields, contact_points
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import rotate
+from hapticx.geometry.superquadric import Superquadric
 from hapticx.physics.barrier import Barrier, ContactSettings
 from hapticx.physics.constants import OVERSHOOT
 from hapticx.physics.potential import Potential, Touches
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import rotate
 
 _SHARP = 0.5  # rad; a corner that turns much more than this counts as one whole contact
 
@@ -116,6 +119,10 @@ class OutlineContact(_Contact):
     def shape_count(self) -> int:
         return len(self.objects)
 
+    @property
+    def outlines(self) -> tuple[Outline, Sequence[Outline]] | None:
+        return self.tool, self.objects
+
     def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, nudge: Tensor | None) -> _Samples:
         corners, count = self.corners.to(state.dtype), self.counts[0]
         index = torch.as_tensor(shape, device=state.device)[..., None] + 1
@@ -145,6 +152,7 @@ class PointCloudContact(_Contact):
         settings: How hard the contact is.
         weights: ``(P,)`` how much each point counts. By default, the distance to its nearer
             neighbour in mm, up to 1, so that the force does not grow with the cloud's density.
+        nearest: If given, only this many points count, those nearest the object. That is faster.
     """
 
     points: Tensor
@@ -157,6 +165,7 @@ class PointCloudContact(_Contact):
         settings: ContactSettings | None = None,
         *,
         weights: Tensor | ArrayLike | None = None,
+        nearest: int | None = None,
     ) -> None:
         cloud = torch.asarray(points, dtype=torch.float64, copy=True)
         if cloud.ndim != 2 or cloud.shape[1] != 2 or not len(cloud) or not cloud.isfinite().all():
@@ -168,6 +177,10 @@ class PointCloudContact(_Contact):
         shares = torch.as_tensor(weights).to(cloud)
         if shares.shape != (len(cloud),) or not (shares >= 0).all():
             raise InputError(f"weights must be {len(cloud)} numbers of zero or more.")
+        if nearest is not None:
+            check_number("nearest", nearest)
+        self._nearest = nearest if nearest and nearest < len(cloud) else None
+        self._outline = field if isinstance(field, Outline) else None
         self.field = DistanceFields([field]) if isinstance(field, Outline) else field
         self.register_buffer("points", cloud)
         self.register_buffer("weights", shares)
@@ -178,13 +191,32 @@ class PointCloudContact(_Contact):
             return len(self.field.layout)
         return getattr(self.field, "shape_count", None)
 
+    @property
+    def outlines(self) -> tuple[Outline, Sequence[Outline]] | None:
+        field = self.field
+        if isinstance(field, Superquadric):
+            objects = [field.outline(shape, f"shape {shape}") for shape in range(field.shape_count)]
+        elif self._outline is not None:
+            objects = [self._outline]
+        else:
+            return None
+        try:
+            return Outline("tool", self.points.cpu().numpy()), objects
+        except InputError:
+            return None  # the points do not go round the tool
+
     def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, nudge: Tensor | None) -> _Samples:
-        arm = rotate(state[..., 2:], self.points.to(state.dtype))
+        points, weights = self.points.to(state.dtype), self.weights.to(state.dtype)
+        index = torch.as_tensor(shape, device=state.device)[..., None]
+        if self._nearest is not None:
+            with torch.no_grad():
+                placed = SE2.act(SE2.compose(SE2.inverse(pose), state)[..., None, :], points)
+                found = _lookup(self.field, placed, index).topk(self._nearest, largest=False)
+            points, weights = points[found.indices], weights[found.indices]
+        arm = rotate(state[..., 2:], points)
         point = (state[..., :2] - pose[..., :2])[..., None, :] + arm
         point = point if nudge is None else point + nudge
-        index = torch.as_tensor(shape, device=state.device)[..., None]
-        distance = _lookup(self.field, rotate(-pose[..., 2:], point), index)
-        return _Samples(distance, self.weights.to(state.dtype), arm)
+        return _Samples(_lookup(self.field, rotate(-pose[..., 2:], point), index), weights, arm)
 
 
 def _lookup(field: nn.Module, points: Tensor, shape: Tensor | int) -> Tensor:

@@ -39,6 +39,19 @@ class Friction:
         if not isinstance(self.passes, int) or self.passes < 1:
             raise InputError(f"Friction needs one or more passes, not {self.passes!r}.")
 
+    def acts_on(self, potential: Potential) -> bool:
+        """Whether there can be any friction. Asking it of a potential with no surfaces raises."""
+        mu = self.mu
+        if potential.has_surfaces:
+            return isinstance(mu, Tensor) or mu > 0
+        if (mu.requires_grad or (not mu.is_meta and mu.any())) if isinstance(mu, Tensor) else mu:
+            terms = " + ".join(type(term).__name__ for term in potential.terms)
+            raise InputError(
+                f"Friction needs surfaces to act on, and {terms} has none. "
+                "Write a `touches` method for the potential, or pass no friction."
+            )
+        return False
+
     def bound(self, touches: Touches) -> Tensor:
         """``(..., P)`` N: the most that each contact can resist."""
         force = touches.force

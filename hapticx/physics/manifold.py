@@ -100,7 +100,8 @@ def manifold_velocity(
     at = expand(potential, point)
     drive = (at.by_other * command_velocity.to(state)[..., None, :]).sum(-1) + rate * at.gradient
     velocity = -solve(at.by_state, drive[..., None])[..., 0]
-    if friction and (touches := potential.touches(point.state, point.pose, point.shape)):
+    rubs = friction is not None and friction.acts_on(potential)
+    if friction and rubs and (touches := potential.touches(point.state, point.pose, point.shape)):
         drag = friction.wrench(touches, velocity)
         velocity = velocity + rate * solve(at.by_state, drag[..., None])[..., 0]
     return velocity

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import difference
+from hapticx.geometry.outline import Outline
+from hapticx.spaces import SE2
 
 
 class Touches(NamedTuple):
@@ -45,7 +47,17 @@ class Potential(nn.Module):
         raise NotImplementedError(f"{type(self).__name__} needs a forward method.")
 
     def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches | None:
-        """Where friction acts, or None if this term has no surfaces."""
+        """Where friction acts. A potential without this method cannot be given friction."""
+        return None
+
+    @property
+    def has_surfaces(self) -> bool:
+        """Whether any term has a :meth:`touches` of its own."""
+        return any(type(term).touches is not Potential.touches for term in self.terms)
+
+    @property
+    def outlines(self) -> tuple[Outline, Sequence[Outline]] | None:
+        """The rigid tool and objects whose contact this models, if they describe all its forces."""
         return None
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
@@ -95,6 +107,11 @@ class Sum(Potential):
         if not found:
             return None
         forces, tangents = zip(*found, strict=True)
+        batch = torch.broadcast_shapes(
+            *(x.shape[:-1] for x in forces), *(x.shape[:-2] for x in tangents)
+        )
+        forces = tuple(x.expand(*batch, -1) for x in forces)
+        tangents = tuple(x.expand(*batch, -1, -1) for x in tangents)
         return Touches(torch.cat(forces, -1), torch.cat(tangents, -2))
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
@@ -125,7 +142,7 @@ class Impedance(Potential):
             self.register_buffer("stiffness", matrix)
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        stretch = difference(state, command) if self.planar else state - command
+        stretch = SE2.difference(state, command) if self.planar else state - command
         pull = (self.stiffness.to(stretch) * stretch[..., None, :]).sum(-1)
         return (stretch * pull).sum(-1) / 2
 
@@ -134,7 +151,10 @@ def _checked(stiffness: Tensor | ArrayLike) -> Tensor:
     if isinstance(stiffness, Tensor):
         matrix = stiffness if stiffness.is_floating_point() else stiffness.double()
     else:
-        matrix = torch.tensor(stiffness, dtype=torch.float64, device="cpu")
+        try:
+            matrix = torch.tensor(stiffness, dtype=torch.float64, device="cpu")
+        except (TypeError, ValueError):
+            raise InputError(f"The stiffness needs a matrix of numbers: {stiffness!r}.") from None
     if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2]:
         raise InputError(
             f"The stiffness needs shape (..., N, N), not {tuple(matrix.shape)}. "

@@ -12,9 +12,9 @@ from torch import Tensor
 
 from hapticx.geometry.field import DistanceFields, contact_points
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array
 from hapticx.physics.fused.kernels import proximity as kernels
 from hapticx.physics.fused.runtime import launch, view
+from hapticx.spaces import Array
 
 _FILLERS = 24  # points round an outline, besides its corners
 

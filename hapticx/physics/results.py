@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
+import torch
 from torch import Tensor
 
 
@@ -56,7 +57,7 @@ class Equilibrium:
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """A batch of motions, in base axes. Autograd does not flow through them.
+    """A batch of motions, in base axes. Autograd flows through states, wrenches and cost.
 
     Attributes:
         states: ``(..., T, N)`` after each command (m, m, rad).
@@ -64,6 +65,7 @@ class Rollout:
         cost: ``(...)`` haptic length of the path from the first command to the last.
         status: ``(...)`` int32: the worst :class:`Status` of any step.
         stop: ``(...)`` int32: the step at which the force limit ended the move, or else ``T``.
+        statuses: ``(..., T)`` int32: the :class:`Status` of each step.
     """
 
     states: Tensor
@@ -71,3 +73,4 @@ class Rollout:
     cost: Tensor
     status: Tensor
     stop: Tensor
+    statuses: Tensor = field(default_factory=lambda: torch.empty(0, dtype=torch.int32))

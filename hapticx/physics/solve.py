@@ -15,9 +15,11 @@ from hapticx.physics.batch import Batch, broadcast, checked
 from hapticx.physics.constants import MOST_ITERATIONS
 from hapticx.physics.friction import Friction
 from hapticx.physics.fused import solvers as fused
+from hapticx.physics.fused.slots import slotted
 from hapticx.physics.general.derivatives import Point
 from hapticx.physics.general.implicit import attach, wrench_derivative
 from hapticx.physics.general.newton import minimise
+from hapticx.physics.general.sensitivity import Chain, attach_rollout
 from hapticx.physics.general.stepping import Stepping, integrate
 from hapticx.physics.potential import Impedance, Potential
 from hapticx.physics.results import Equilibrium, Rollout
@@ -62,7 +64,7 @@ def equilibrium(
     if max_iterations < 0:
         raise InputError(f"max_iterations must be zero or more, not {max_iterations}.")
     pair = _fused_pair(potential, path, start)
-    batch = _batch(potential, point, general=pair is None)
+    batch, traced = _survey(potential, point, general=pair is None)
     with torch.no_grad():
         if pair is not None:
             found = fused.settle(*pair, point, batch, tolerance, max_iterations, jacobian)
@@ -72,8 +74,7 @@ def equilibrium(
             if jacobian:
                 solved = spread._replace(state=found.state)
                 found = replace(found, jacobian=wrench_derivative(potential, solved, "pose"))
-    sources = itertools.chain(point[1:3], potential.parameters(), potential.buffers())
-    if torch.is_grad_enabled() and any(tensor.requires_grad for tensor in sources):
+    if traced or _requires_grad(potential, point.command, point.pose):
         return attach(potential, found, point)
     return found
 
@@ -96,6 +97,9 @@ def rollout(
     Each step is a backward Euler step of the adaptive ODE, so it is stable at any size; friction
     is accurate for steps of up to about 2 mm.
 
+    Autograd reaches ``start``, ``commands``, ``pose``, the friction's ``mu`` and the parameters and
+    buffers of ``potential``, by implicit differentiation of each step, to first order.
+
     Args:
         potential: The energy ``W``.
         start: ``(..., N)`` base frame (m, m, rad). It sets the dtype and the device.
@@ -103,7 +107,7 @@ def rollout(
         pose: ``(..., P)`` of the object, base frame.
         shape: ``(...)`` integers: which object it is.
         dt: s from one command to the next.
-        friction: None for none.
+        friction: None for none. It needs a potential with ``touches``.
         force_limit: N. Once the force passes it, the element takes its command back to where the
             force about equals it, and holds that state to the end.
         cost: ``wrench`` is the haptic length under ``G²`` (N), and ``metric`` under ``G`` (√J).
@@ -119,17 +123,26 @@ def rollout(
         _check_positive("force_limit", force_limit)
     friction = friction or Friction()
     limit = math.inf if force_limit is None else force_limit
-    options = Stepping(dt, friction, limit, cost == "metric", _TOLERANCES[start.dtype])
+    rubs = friction.acts_on(potential)
+    options = Stepping(dt, friction, rubs, limit, cost == "metric", _TOLERANCES[start.dtype])
     point = Point(start, commands[..., 0, :], pose, index)
     pair = _fused_pair(potential, path, start)
-    batch = _batch(potential, point, general=pair is None)
+    batch, traced = _survey(potential, point, general=pair is None)
     if isinstance(friction.mu, Tensor):
         batch = broadcast(inputs=batch, mu=friction.mu.shape)
-    with torch.no_grad():
-        if pair is not None:
-            return fused.integrate(*pair, point, commands, batch, options)
-        commands = commands.expand(*batch, *commands.shape[-2:])
-        return integrate(potential, point.spread(batch), commands, options)
+
+    def solver(point: Point, commands: Tensor, size: Batch, options: Stepping) -> Rollout:
+        with torch.no_grad():
+            if pair is not None:
+                return fused.integrate(*pair, point, commands, size, options)
+            commands = commands.expand(*size, *commands.shape[-2:])
+            return integrate(potential, point.spread(size), commands, options)
+
+    moved = solver(point, commands, batch, options)
+    if traced or _requires_grad(potential, start, commands, pose, friction.mu):
+        chain = Chain(potential, options, solver, slotted if pair else None)
+        return attach_rollout(chain, moved, point.spread(batch), commands)
+    return moved
 
 
 def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair | None:
@@ -146,7 +159,8 @@ def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair |
     return pair
 
 
-def _batch(potential: Potential, point: Point, *, general: bool) -> Batch:
+def _survey(potential: Potential, point: Point, *, general: bool) -> tuple[Batch, bool]:
+    """The batch axes, and whether the energy was seen to need a gradient."""
     springs = [term for term in potential.terms if isinstance(term, Impedance)]
     batch = broadcast(
         start=point.state.shape[:-1],
@@ -155,8 +169,16 @@ def _batch(potential: Potential, point: Point, *, general: bool) -> Batch:
         shape=point.shape.shape,
         stiffness=springs[0].stiffness.shape[:-2] if springs else (),
     )
-    # A user's potential may have batch axes of its own.
-    return broadcast(inputs=batch, potential=potential(*point).shape) if general else batch
+    if not general:
+        return batch, False
+    # A user's potential may have batch axes of its own, and tensors that it has not registered.
+    energy = potential(point.state.detach(), *point[1:])
+    return broadcast(inputs=batch, potential=energy.shape), energy.requires_grad
+
+
+def _requires_grad(potential: Potential, *inputs: Tensor | float) -> bool:
+    sources = itertools.chain(inputs, potential.parameters(), potential.buffers())
+    return torch.is_grad_enabled() and any(getattr(x, "requires_grad", False) for x in sources)
 
 
 def _check_positive(name: str, value: float) -> None:

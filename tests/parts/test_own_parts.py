@@ -8,16 +8,17 @@ import shapely
 
 import hapticx
 from hapticx.errors import InputError
-from hapticx.estimation.log import Log
 from hapticx.experiments.scoring import pose_error
 from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import rotation, shifted
-from hapticx.geometry.tool import Tool
 from hapticx.io import load_part
+from hapticx.records import Log
 from hapticx.robots.mujoco_plant import MujocoRobot
 from hapticx.robots.scene import draw_scene
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import rotation
+from hapticx.tasks.spanner import Spanner
 
 
 def arc(centre, radius, start, end, count=60):
@@ -52,7 +53,7 @@ def poke(tool, head, seed):
     for turn, side in zip(turns, [18, -15, 4, 14, -6, -20, 12, -10], strict=True):
         aim = np.append(scene.guess, scene.start[2] + turn)
         back, ahead = (
-            shifted(aim, rotation(tool.approach) @ (along, 1e-3 * side) - tool.seat)
+            SE2.shifted(aim, rotation(tool.approach) @ (along, 1e-3 * side) - tool.seat)
             for along in (-0.065, 0.01)
         )
         move(back, 40)
@@ -63,7 +64,7 @@ def poke(tool, head, seed):
 
 def test_new_tool_names_and_locates_new_heads(tmp_path, write_csv, fork):
     path = write_csv(tmp_path / "fork.csv", fork)
-    tool = Tool.from_outline(load_part(path, approach=math.pi / 2))
+    tool = Spanner.from_outline(load_part(path, approach=math.pi / 2))
     files = [write_csv(tmp_path / f"{name}.csv", ring) for name, ring in HEADS.items()]
     named, errors = 0, []
     for seed in range(10):
@@ -71,8 +72,8 @@ def test_new_tool_names_and_locates_new_heads(tmp_path, write_csv, fork):
         result = hapticx.estimate(log, path, files)
         named += (found := result.shape == head.name)
         # A symmetric head has several equally true origins, but only one centroid.
-        pose = shifted(result.pose, head.centre) if found else np.full(3, 1.0)
-        errors.append(pose_error(head, pose, shifted(scene.head_pose, head.centre)).position)
+        pose = SE2.shifted(result.pose, head.centre) if found else np.full(3, 1.0)
+        errors.append(pose_error(head, pose, SE2.shifted(scene.head_pose, head.centre)).position)
     print(f"named {named}; errors in mm: {np.round(1e3 * np.sort(errors), 3)}")
     assert named >= 9
     assert np.median(errors) <= 2e-4
@@ -100,7 +101,7 @@ def test_one_part_in_four_formats_gives_one_estimate(tmp_path, write_csv, write_
     files = [tmp_path / f"cam.{suffix}" for suffix in ("csv", "dxf", "svg", "stl")]
     assert max(apart(load_part(file), ring) for file in files) < 0.005
 
-    scene, log = poke(Tool.from_outline(standard_part("spanner-34")), load_part(files[0]), 0)
+    scene, log = poke(Spanner.from_outline(standard_part("spanner-34")), load_part(files[0]), 0)
     results = [hapticx.estimate(log, "spanner-34", ["hex-30", file, "rec-20"]) for file in files]
     assert [result.shape for result in results] == ["cam"] * 4
     places = np.array([result.pose[:2] for result in results])
@@ -119,9 +120,9 @@ def test_agent_loosens_with_jaws_that_face_sideways(tmp_path, write_csv, fork):
 
 
 def test_turned_tool_has_the_same_seat_opening_and_grips():
-    plain, head = Tool.from_outline(standard_part("spanner-34")), standard_part("hex-34")
+    plain, head = Spanner.from_outline(standard_part("spanner-34")), standard_part("hex-34")
     outline = Outline("turned", plain.outline.placed((0, 0, 2.0)))
-    tool = Tool.from_outline(load_part(outline, approach=2.0))
+    tool = Spanner.from_outline(load_part(outline, approach=2.0))
     np.testing.assert_allclose(tool.seat, rotation(2.0) @ plain.seat)
     assert (tool.opening, tool.reach) == pytest.approx((plain.opening, plain.reach))
     for grip in tool.grips(head):
@@ -130,11 +131,11 @@ def test_turned_tool_has_the_same_seat_opening_and_grips():
 
 def test_slanted_jaws_get_a_warning():
     with pytest.warns(UserWarning, match="seem to point at 1[3-6] deg"):
-        Tool.from_outline(Outline("bent", standard_part("spanner-34").placed((0, 0, 0.26))))
+        Spanner.from_outline(Outline("bent", standard_part("spanner-34").placed((0, 0, 0.26))))
 
 
 def test_tool_without_a_pocket_states_its_opening():
-    tool = Tool.from_outline(load_part("rec-40x20@seat=30,0mm@opening=9mm"))
+    tool = Spanner.from_outline(load_part("rec-40x20@seat=30,0mm@opening=9mm"))
     assert (*tool.seat, tool.opening) == pytest.approx((0.03, 0, 0.009))
 
 
@@ -153,4 +154,4 @@ def test_tool_without_a_pocket_states_its_opening():
 )
 def test_mistaken_statement_names_its_cause(part, cause):
     with pytest.raises(InputError, match=cause):
-        Tool.from_outline(load_part(part))
+        Spanner.from_outline(load_part(part))

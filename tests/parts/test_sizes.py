@@ -6,8 +6,8 @@ import pytest
 from hapticx.errors import InputError
 from hapticx.geometry.outline import MOST_VERTICES, Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.tool import Tool
 from hapticx.io import load_part
+from hapticx.tasks.spanner import Spanner
 
 
 def ring(count, radius=0.017):
@@ -18,7 +18,7 @@ def ring(count, radius=0.017):
 @pytest.mark.parametrize("name", ["hex-34", "flw-33"])
 @pytest.mark.parametrize(("count", "noise"), [(100_000, 0), (100_000, 2e-5), (400, 2e-5)])
 def test_dense_or_noisy_head_keeps_its_symmetry_and_grips(name, count, noise):
-    clean, tool = standard_part(name), Tool.from_outline(standard_part("spanner-34"))
+    clean, tool = standard_part(name), Spanner.from_outline(standard_part("spanner-34"))
     points = clean.resample(count)[0] + np.random.default_rng(0).normal(0, noise, (count, 2))
     head = Outline("scan", points)
     assert len(head.corners) < 400
@@ -46,7 +46,7 @@ def test_outlines_beyond_the_limits_are_refused():
 
 @pytest.mark.parametrize("size", [1, 2.5, 5.5, 120, 2000])
 def test_any_size_by_name(size):
-    tool = Tool.from_outline(load_part(f"spanner-{size}"))
+    tool = Spanner.from_outline(load_part(f"spanner-{size}"))
     assert 1e3 * tool.opening == pytest.approx(size + 0.5)
     for family, symmetry in [("hex", 6), ("flw", 6), ("squ", 4)]:
         head = load_part(f"{family}-{size}")

@@ -7,7 +7,6 @@ import torch
 
 from hapticx.errors import InputError
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import rotate, to_parent
 from hapticx.physics import (
     ContactSettings,
     Friction,
@@ -21,6 +20,8 @@ from hapticx.physics import (
     manifold_velocity,
     rollout,
 )
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import rotate
 
 START, COMMAND, POSE = [0.0, 0.0, 0.0], [0.006, 0.0, 0.0], [0.1265, 0.002, 0.45]
 
@@ -80,7 +81,7 @@ def test_moving_the_whole_scene_moves_the_answer(spanner, double, path):
     turn = torch.block_diag(rotate(frame[2], double(torch.eye(2))).T, double([[1]]))
 
     def moved(pose):
-        return torch.cat([to_parent(frame, pose[:2]), frame[2:] + pose[2:]])
+        return torch.cat([SE2.act(frame, pose[:2]), frame[2:] + pose[2:]])
 
     spring, contact = spanner.terms
     start, command, pose = double([START, COMMAND, POSE])
@@ -213,3 +214,28 @@ def test_bad_input_is_named(spanner, device, change, message):
     arguments = {"potential": spanner, "start": zero, "command": zero, "pose": zero}
     with pytest.raises(InputError, match=message):
         equilibrium(**arguments | change)
+
+
+class Hollow(Potential):
+    """Quartic, so that Newton's method takes longer from further off."""
+
+    def __init__(self, hardness):
+        super().__init__()
+        self.hardness = hardness
+
+    def forward(self, state, command, pose, shape):
+        return self.hardness * (state - pose).pow(4).sum(-1)
+
+
+@pytest.mark.parametrize("hardness", [1e8, torch.linspace(1e8, 2e8, 40).double()])
+def test_an_element_ends_as_it_would_alone_when_the_rest_of_its_batch_has_converged(hardness):
+    stiffness = torch.linspace(500, 1500, 40).double()[:, None, None] * torch.eye(3)
+    commands = torch.logspace(-7, -1, 40).double()[:, None].expand(-1, 3)
+    zero, each = torch.zeros(3).double(), torch.as_tensor(hardness).expand(40)
+    found = equilibrium(Impedance(stiffness) + Hollow(hardness), commands, commands, zero)
+    assert found.iterations.median() < found.iterations.max() / 2
+    for row in (0, 30, 39):
+        potential = Impedance(stiffness[row]) + Hollow(each[row])
+        alone = equilibrium(potential, commands[row], commands[row], zero)
+        assert (found.iterations[row], found.status[row]) == (alone.iterations, alone.status)
+        torch.testing.assert_close(found.wrench[row], alone.wrench)

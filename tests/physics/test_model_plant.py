@@ -5,13 +5,13 @@ import pytest
 
 from hapticx.errors import InputError
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import shifted
 from hapticx.planning.stiffness import about_centre
 from hapticx.robots.model import ModelRobot
 from hapticx.robots.mujoco_plant import MujocoRobot
 from hapticx.robots.robot import Simulated
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise
+from hapticx.spaces import SE2
 
 STIFFNESS = np.diag([1000.0, 1000.0, 15.0])
 
@@ -43,7 +43,7 @@ def test_a_push_ends_where_it_does_in_mujoco():
 def test_the_screw_turns_only_once_its_breakaway_torque_is_passed(breakaway, sense):
     robot = ModelRobot(scene("hex-34", (0.101, 0, 0), breakaway), Noise.none())
     for angle in sense * np.linspace(0, 0.3, 31):
-        command = shifted(np.array([0.101, 0, angle]), np.array([-0.101, 0]))
+        command = SE2.shifted(np.array([0.101, 0, angle]), np.array([-0.101, 0]))
         robot.apply(command, about_centre((1000, 1000, 10), (0.101, 0), angle))
     truth = robot.truth()
     (x, y), (fx, fy, torque) = truth.tool_pose[:2] - (0.101, 0), truth.wrench

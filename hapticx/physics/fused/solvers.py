@@ -83,7 +83,7 @@ def integrate(
     rows = torch.arange(math.prod(paths), dtype=torch.int32, device=like.device).view(paths)
     states, wrenches = like.new_empty(2, count, steps, 3).unbind()
     cost = like.new_empty(count)
-    integers = like.new_empty(count, 2, dtype=torch.int32)
+    integers = like.new_empty(count, 2 + steps, dtype=torch.int32)
     tensors = [
         *_inputs(spring, contact, point, batch),
         _flat(commands, paths, steps, 3),
@@ -101,9 +101,9 @@ def integrate(
     ]
     grain = max(1, 400 // steps)
     launch(rollout_kernel(REALS[like.dtype]), count, arguments, like.device, grain=grain)
-    status, stop = integers.view(*batch, 2).unbind(-1)
-    size = (*batch, steps, 3)
-    return Rollout(states.view(size), wrenches.view(size), cost.view(batch), status, stop)
+    integers, size = integers.view(*batch, 2 + steps), (*batch, steps, 3)
+    status, stop, statuses = integers[..., 0], integers[..., 1], integers[..., 2:]
+    return Rollout(states.view(size), wrenches.view(size), cost.view(batch), status, stop, statuses)
 
 
 def _inputs(spring: Impedance, contact: OutlineContact, point: Point, batch: Batch) -> list[Tensor]:
@@ -124,17 +124,22 @@ def _flat(tensor: Tensor, batch: Batch, *size: int) -> Tensor:
 def _tables(contact: OutlineContact, like: Tensor) -> Any:
     """The outlines as one kernel argument, made once for each dtype and device."""
     known = _TABLES.setdefault(contact, {})
-    if (key := (like.dtype, like.device)) not in known:
-        real, fields = REALS[like.dtype], contact.fields
+    key, fields = (like.dtype, like.device), contact.fields
+    sources = fields.values, fields.frames, contact.corners
+    # A buffer that has been replaced, or is being fitted, differs from its copy.
+    if key not in known or any(
+        new is not old or new.requires_grad for new, old in zip(sources, known[key][0], strict=True)
+    ):
+        real = REALS[like.dtype]
         vec3 = wp.types.vector(3, real)
         counts = torch.tensor(contact.counts, dtype=torch.int32, device=like.device)
         view(counts)  # starts Warp quietly, before anything else can
         tables = contact_functions(real).Tables()
-        tables.values = wp.from_torch(fields.values.to(like))
+        tables.values = wp.from_torch(fields.values.detach().to(like))
         tables.layout = wp.from_torch(fields.layout.to(like.device), dtype=wp.vec3i)
-        tables.frames = wp.from_torch(fields.frames.to(like), dtype=vec3)
-        tables.corners = wp.from_torch(contact.corners.to(like), dtype=vec3)
+        tables.frames = wp.from_torch(fields.frames.detach().to(like), dtype=vec3)
+        tables.corners = wp.from_torch(contact.corners.detach().to(like), dtype=vec3)
         tables.counts = wp.from_torch(counts)
         tables.radius = contact.radius
-        known[key] = tables
-    return known[key]
+        known[key] = sources, tables
+    return known[key][1]

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
 from hapticx.physics.batch import Batch
 from hapticx.physics.potential import Potential
+
+Extra = TypeVar("Extra")
 
 
 class Point(NamedTuple):
@@ -59,11 +62,21 @@ def expand(
         values = gradients(potential, point._replace(state=state, **{other: second}))
         return values[1 if of == "gradient" else 2], values
 
-    traced: Any = torch.func.vjp(chosen, point.state, getattr(point, other), has_aux=True)
-    vector, pull_back, values = traced
+    values, (by_state, by_other) = jacobians(chosen, point.state, getattr(point, other))
+    return Expansion(values[0], values[1], values[2], by_state, by_other)
+
+
+def jacobians(
+    function: Callable[..., tuple[Tensor, Extra]], *inputs: Tensor
+) -> tuple[Extra, list[Tensor]]:
+    """The second result of ``function``, and the derivatives ``(..., M, N)`` of its first.
+
+    The first is ``(..., M)`` and each input ``(..., N)``, with the same, independent elements.
+    """
+    traced: Any = torch.func.vjp(function, *inputs, has_aux=True)
+    vector, pull_back, extra = traced
     size = vector.shape[-1]
     basis = torch.eye(size, dtype=vector.dtype, device=vector.device).expand(*vector.shape, size)
     # Not `out_dims=-2`: torch 2.13 crashes on a negative one if a derivative is identically zero.
     rows = torch.func.vmap(pull_back)(basis.movedim(-2, 0))
-    by_state, by_other = (matrix.movedim(0, -2) for matrix in rows)
-    return Expansion(values[0], values[1], values[2], by_state, by_other)
+    return extra, [matrix.movedim(0, -2) for matrix in rows]

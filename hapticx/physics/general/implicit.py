@@ -1,4 +1,9 @@
-"""Derivatives of an equilibrium by the implicit function theorem."""
+"""Derivatives of an equilibrium by the implicit function theorem.
+
+A state ``z`` that solves ``r(z, x) = 0`` varies by ``dz = -(dr/dz)^-1 (dr/dx) dx``. Here such a
+variation is a tensor whose value is zero and whose gradient is that of ``dz``. Adding it to a
+state that was solved without autograd connects that state to ``x``, exactly to first order.
+"""
 
 from __future__ import annotations
 
@@ -27,24 +32,46 @@ def wrench_derivative(potential: Potential, point: Point, by: Literal["command",
 
 
 def attach(potential: Potential, found: Equilibrium, point: Point) -> Equilibrium:
-    """Connect a solved state and wrench to the command, the pose and the potential's parameters.
+    """Connect a solved state and wrench to the command, the pose and the potential's parameters."""
+    good = found.converged
+    point = masked(point._replace(state=found.state), good)
+    imbalance = variation(gradients(potential, point)[1])
+    shift = response(found.hessian, imbalance[..., None], good)[..., 0]
+    wrench = wrench_variation(potential, point, shift, good)
+    return replace(found, state=found.state + shift, wrench=found.wrench + wrench)
 
-    One Newton step whose value is zero has the derivative ``-H^-1 d(dW/dz)`` that the theorem
-    asks for. It is exact to first order. Elements that did not converge pass no gradient back.
+
+def variation(tensor: Tensor) -> Tensor:
+    """Zeros with the gradient of ``tensor``."""
+    return tensor - tensor.detach()
+
+
+def response(hessian: Tensor, imbalances: Tensor, good: Tensor) -> Tensor:
+    """``(..., N, M)`` the changes of state that cancel ``imbalances``; zero if not ``good``."""
+    good = good[..., None, None]
+    identity = torch.eye(hessian.shape[-1], dtype=hessian.dtype, device=hessian.device)
+    return torch.where(good, -solve(torch.where(good, hessian, identity), imbalances), 0.0)
+
+
+def wrench_variation(potential: Potential, point: Point, shift: Tensor, good: Tensor) -> Tensor:
+    """``(..., K)`` that of the wrench at a masked ``point`` whose state varies by ``shift``."""
+    wrench = gradients(potential, point._replace(state=point.state + shift))[2]
+    return torch.where(good[..., None], variation(wrench), 0.0)
+
+
+def masked(point: Point, good: Tensor) -> Point:
+    """``point`` spread, with :func:`substitute` applied to its state, command and pose."""
+    state, command, pose = (substitute(x, good) for x in point[:3])
+    return Point(state, command, pose, point.shape)
+
+
+def substitute(vectors: Tensor, good: Tensor) -> Tensor:
+    """``(..., N)`` with a copy of a ``good`` element in place of each other one.
+
+    The NaN of a failed element would otherwise reach the parameters that all share. Zeros would
+    not do, since a potential may be singular there.
     """
-    good = found.converged[..., None]
-    # Zeros stand in for failed elements, whose NaN would otherwise reach shared parameters.
-    state, command, pose = (
-        torch.where(good, x, 0.0) for x in (found.state, point.command, point.pose)
-    )
-    point = Point(state, command, pose, point.shape)
-    identity = torch.eye(state.shape[-1], dtype=state.dtype, device=state.device)
-    hessian = torch.where(good[..., None], found.hessian, identity)
-    gradient = gradients(potential, point)[1]
-    step = -solve(hessian, (gradient - gradient.detach())[..., None])[..., 0]
-    wrench = gradients(potential, point._replace(state=state + step))[2]
-    return replace(
-        found,
-        state=found.state + torch.where(good, step, 0.0),
-        wrench=found.wrench + torch.where(good, wrench - wrench.detach(), 0.0),
-    )
+    vectors = vectors.expand(*good.shape, -1)
+    first = good.flatten().int().argsort(descending=True, stable=True)[:1]
+    copy = vectors.detach().reshape(-1, vectors.shape[-1])[first].sum(0).nan_to_num(0.0, 0.0, 0.0)
+    return torch.where(good[..., None], vectors, copy)

@@ -8,24 +8,32 @@ from torch import Tensor
 from hapticx.physics.batch import axis_lengths, finished
 from hapticx.physics.constants import DESCENT, LEVER, ROUNDING
 from hapticx.physics.general.derivatives import Expansion, Point, expand
+from hapticx.physics.general.narrowing import narrowed
 from hapticx.physics.potential import Potential
 from hapticx.physics.results import Equilibrium, Status
 
+_WORTH_NARROWING = 32  # elements; a smaller batch costs little more than its calls
+
 
 def minimise(
-    potential: Potential, point: Point, tolerance: float, max_iterations: int
+    potential: Potential,
+    point: Point,
+    tolerance: float,
+    max_iterations: int,
+    resumed: tuple[Expansion, Tensor] | None = None,
 ) -> Equilibrium:
     """Descend from a spread ``point`` until the Newton step is shorter than ``tolerance`` (m).
 
     Each iteration tries one step for every element, so one that backtracks holds up no other.
+    Once most have converged, the rest go on alone: ``resumed`` is their expansion and step length.
     """
     state, lengths = point.state, axis_lengths(point.state)
     rounding = ROUNDING * torch.finfo(state.dtype).eps
-    here = expand(potential, point)
+    here, fraction = resumed or (expand(potential, point), torch.ones_like(state[..., 0]))
     done = invalid = ~_finite(here)
-    fraction = torch.ones_like(here.energy)
+    rest, narrowing = None, done.numel() >= _WORTH_NARROWING
     iterations = torch.zeros_like(done, dtype=torch.int32)
-    for _ in range(max_iterations):
+    for left in reversed(range(max_iterations)):
         step = _newton_step(here, lengths)
         last = ((step.abs() - rounding * state.abs()) * lengths).amax(-1) < tolerance
         fraction = fraction.minimum(potential.safe_fraction(state, step, point.pose, point.shape))
@@ -45,6 +53,12 @@ def minimise(
         done = done | last
         if finished(done):
             break
+        if narrowing and left and 2 * int(done.sum()) > done.numel():
+            narrowing = False
+            if few := narrowed(potential, point._replace(state=state), ~done):
+                resumed = Expansion(*(x[~done] for x in here)), fraction[~done]
+                rest = minimise(*few, tolerance, left, resumed)
+                break
 
     stable = torch.linalg.cholesky_ex(here.by_state).info == 0
     status = torch.where(stable, Status.CONVERGED, Status.UNSTABLE)
@@ -53,7 +67,13 @@ def minimise(
         choose(invalid, x.new_full((), torch.nan), x)
         for x in (state, here.wrench, here.energy, here.gradient, here.by_state)
     )
-    return Equilibrium(state, wrench, status.int(), iterations, energy, gradient, hessian)
+    found = Equilibrium(state, wrench, status.int(), iterations, energy, gradient, hessian)
+    if rest is not None:
+        rest.iterations.add_(iterations[~done])
+        for name, values in vars(rest).items():
+            if values is not None:
+                getattr(found, name)[~done] = values
+    return found
 
 
 def choose(mask: Tensor, chosen: Tensor, otherwise: Tensor) -> Tensor:

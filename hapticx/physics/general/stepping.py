@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +15,11 @@ from hapticx.physics.constants import GUARD_ROUNDS, GUARD_TOLERANCE, MOST_ITERAT
 from hapticx.physics.friction import Dissipation, Friction
 from hapticx.physics.general.derivatives import Point, gradients
 from hapticx.physics.general.newton import choose, minimise
-from hapticx.physics.potential import Potential
+from hapticx.physics.potential import Impedance, Potential
 from hapticx.physics.results import Rollout, Status
+from hapticx.spaces import SE2
+
+_STILL = 1e-18  # a step of the haptic path whose square is less than this is rounding
 
 
 @dataclass(frozen=True)
@@ -23,12 +28,15 @@ class Stepping:
 
     dt: float
     friction: Friction
+    rubs: bool
     force_limit: float
     metric_cost: bool
     tolerance: float
 
 
-class _Sample(NamedTuple):
+class Step(NamedTuple):
+    """Where one command has led."""
+
     state: Tensor
     command: Tensor
     wrench: Tensor
@@ -38,19 +46,16 @@ class _Sample(NamedTuple):
     def force(self) -> Tensor:
         return _force(self.wrench)
 
-    def where(self, mask: Tensor, otherwise: _Sample) -> _Sample:
-        return _Sample(*(choose(mask, *pair) for pair in zip(self, otherwise, strict=True)))
+    def where(self, mask: Tensor, otherwise: Step) -> Step:
+        return Step(*(choose(mask, *pair) for pair in zip(self, otherwise, strict=True)))
 
 
 def integrate(potential: Potential, point: Point, commands: Tensor, options: Stepping) -> Rollout:
     """Follow ``commands`` ``(..., T, K)`` from a spread ``point``, which holds the first one."""
     count = commands.shape[-2]
-    cost = torch.zeros_like(point.state[..., 0])
-    status = torch.zeros_like(cost, dtype=torch.int32)
+    status = torch.zeros_like(point.state[..., 0], dtype=torch.int32)
     stop = torch.full_like(status, count)
-    # Before the first command, the spring is taken to be at rest.
-    rest = point.state if point.state.shape == point.command.shape else point.command
-    last = _Sample(point.state, rest, torch.zeros_like(point.command), status)
+    last = Step(point.state, rest_command(point), torch.zeros_like(point.command), status)
     samples = []
     for index, command in enumerate(commands.unbind(-2)):
         moving = stop == count
@@ -60,26 +65,30 @@ def integrate(potential: Potential, point: Point, commands: Tensor, options: Ste
             sample = _advance(potential, point, command, options)
             over = moving & (sample.force > options.force_limit)
             if over.is_meta or over.any():
-                sample = _back_off(potential, point, sample, over, options)
+                advance = functools.partial(_advance, potential, point, options=options)
+                sample = back_off(advance, potential, point, sample, over, options.force_limit)
             stop = torch.where(over, index, stop)
-            sample = sample.where(moving, last)
-            if index:
-                cost = cost + _length(last, sample, options.metric_cost)
-            status, last = status.maximum(sample.status), sample
+            last = sample.where(moving, last)
         samples.append(last)
-    states = torch.stack([sample.state for sample in samples], -2)
-    wrenches = torch.stack([sample.wrench for sample in samples], -2)
-    return Rollout(
-        states, wrenches, cost.masked_fill(status == Status.INVALID, torch.nan), status, stop
+    states, commands, wrenches, statuses = (
+        torch.stack(each, status.ndim) for each in zip(*samples, strict=True)
     )
+    status = statuses.amax(-1)
+    cost = path_length(potential, commands, wrenches, options.metric_cost)
+    cost = cost.masked_fill(status == Status.INVALID, torch.nan)
+    return Rollout(states, wrenches, cost, status, stop, statuses)
 
 
-def _advance(potential: Potential, point: Point, command: Tensor, options: Stepping) -> _Sample:
+def rest_command(point: Point) -> Tensor:
+    """The command before the first, which ``point`` holds. The spring is taken to be at rest."""
+    return point.state if point.state.shape == point.command.shape else point.command
+
+
+def _advance(potential: Potential, point: Point, command: Tensor, options: Stepping) -> Step:
     friction, anchor = options.friction, point.state
-    rubs = isinstance(friction.mu, Tensor) or friction.mu > 0
     point = point._replace(command=command)
     for _ in range(friction.passes):
-        touches = potential.touches(point.state, point.pose, point.shape) if rubs else None
+        touches = potential.touches(point.state, point.pose, point.shape) if options.rubs else None
         total = potential
         if touches is not None:
             total = potential + Dissipation(friction, touches, anchor, options.dt)
@@ -87,14 +96,22 @@ def _advance(potential: Potential, point: Point, command: Tensor, options: Stepp
         point = point._replace(state=found.state)
         if touches is None:
             break
-    return _Sample(found.state, command, found.wrench, found.status)
+    return Step(found.state, command, found.wrench, found.status)
 
 
-def _back_off(
-    potential: Potential, point: Point, sample: _Sample, over: Tensor, options: Stepping
-) -> _Sample:
-    """Search the last step of the command, by secants, for where the force meets its limit."""
-    limit, step = options.force_limit, sample.command - point.command
+def back_off(
+    advance: Callable[[Tensor], Step],
+    potential: Potential,
+    point: Point,
+    sample: Step,
+    over: Tensor,
+    limit: float,
+) -> Step:
+    """Search the last step of the command, by secants, for where the force meets its limit.
+
+    ``advance`` takes the step from ``point`` again, with another command.
+    """
+    step = _difference(potential, sample.command, point.command)
     held = gradients(potential, point._replace(state=sample.state))[2]
     # The force rises fastest against a tool that cannot move, so the first guess errs on the safe
     # side of the onset of contact.
@@ -103,12 +120,13 @@ def _back_off(
     for _ in range(GUARD_ROUNDS):
         lower = (share - (sample.force - limit) / slope.clamp(min=1e-6)).clamp(0, 1)
         over = over & (lower != share) & ((sample.force - limit).abs() > GUARD_TOLERANCE * limit)
-        command = point.command + choose(over, lower, share)[..., None] * step
-        trial = _advance(potential, point, command, options)
-        secant = (trial.force - sample.force) / (lower - share)
+        if not over.is_meta and not over.any():
+            break
+        trial = advance(point.command + choose(over, lower, share)[..., None] * step)
+        secant = (trial.force - sample.force) / torch.where(over, lower - share, 1.0)
         slope = torch.where(secant > 0, secant, slope)
         sample, share = trial.where(over, sample), choose(over, lower, share)
-        if finished(~over):
+        if over.is_meta:
             break
     return sample
 
@@ -118,10 +136,19 @@ def _force(wrench: Tensor) -> Tensor:
     return size
 
 
-def _length(before: _Sample, after: _Sample, metric: bool) -> Tensor:
-    """Along the manifold ``G du = -dw``, so neither cost needs ``G`` itself."""
-    change = after.wrench - before.wrench
+def path_length(potential: Potential, commands: Tensor, wrenches: Tensor, metric: bool) -> Tensor:
+    """``(...)`` the haptic cost of ``commands`` and ``wrenches`` ``(..., T, K)``, NaN taken as 0.
+
+    Along the manifold ``G du = -dw``, so neither cost needs ``G`` itself.
+    """
+    change = other = wrenches.diff(dim=-2).nan_to_num(0.0, 0.0, 0.0)
     if metric:
-        return ((before.command - after.command) * change).sum(-1).clamp(min=0).sqrt()
-    length: Tensor = change.norm(dim=-1)
-    return length
+        other = _difference(potential, commands[..., :-1, :], commands[..., 1:, :])
+    squares = (other.nan_to_num(0.0, 0.0, 0.0) * change).sum(-1)
+    # The root has no derivative at zero, which is where all of free space lies.
+    return torch.where(squares > _STILL, squares.clamp(min=_STILL).sqrt(), 0.0).sum(-1)
+
+
+def _difference(potential: Potential, command: Tensor, other: Tensor) -> Tensor:
+    planar = any(isinstance(term, Impedance) and term.planar for term in potential.terms)
+    return SE2.difference(command, other) if planar else command - other

@@ -13,7 +13,10 @@ from hapticx.physics.fused.kernels.newton import CONVERGED, INVALID, newton_func
 
 @functools.cache
 def rollout_kernel(real):
-    """The kernel for the scalar type ``real``. A row of ``integers`` holds status and stop."""
+    """The kernel for the scalar type ``real``.
+
+    A row of ``integers`` holds the worst status, the stop, and the status of each step.
+    """
     vec2, vec3 = (wp.types.vector(n, real) for n in (2, 3))
     contact, newton = contact_functions(real), newton_functions(real)
     Tables, Touch, query, travel = contact.Tables, contact.Touch, contact.query, contact.travel
@@ -88,6 +91,7 @@ def rollout_kernel(real):
         trend = vec3()
         touch = Touch()
         cost = real(0)
+        status = int(CONVERGED)
         worst = int(CONVERGED)
         stop = int(steps)
         if usable(tables, problem, state):
@@ -101,11 +105,12 @@ def rollout_kernel(real):
                 new_wrench = vec3()
                 gap = touch.gap - travel(tables, target - evaluated)
                 if not usable(tables, problem, state):
-                    worst = INVALID
+                    status = INVALID
                     state = vec3(real(wp.nan))
                     new_wrench = vec3(real(wp.nan))
                     cost = real(wp.nan)
                 elif gap >= cull:
+                    status = CONVERGED
                     touch.gap = gap
                     state = target
                     evaluated = target
@@ -116,7 +121,6 @@ def rollout_kernel(real):
                     share = real(1)
                     moved = real(0)
                     slope = force(problem.stiffness * (target - command))
-                    status = int(CONVERGED)
                     rounds = int(0)
                     while True:
                         evaluated, touch, rest, status = advance(
@@ -142,11 +146,11 @@ def rollout_kernel(real):
                         share = lower
                         problem.command = wp.lerp(command, target, share)
                         rounds += 1
-                    worst = wp.max(worst, status)
                     # A sliding tool tends to repeat its last step.
                     sliding = known.count > 0 and touch.count > 0
                     trend = wp.where(sliding, state - problem.anchor, vec3())
 
+                worst = wp.max(worst, status)
                 if step > 0:
                     change = new_wrench - wrench
                     work = wp.max(wp.dot(command - problem.command, change), real(0))
@@ -154,6 +158,7 @@ def rollout_kernel(real):
                 command = problem.command
                 wrench = new_wrench
 
+            integers[at, 2 + step] = status
             placed = pose + turn * state
             felt = turn * wrench
             for i in range(3):

@@ -1,0 +1,47 @@
+"""What the estimator needs to know of a candidate, whether or not it has a surface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from hapticx.spaces import Array
+
+
+class Body(Protocol):
+    """A named rigid body. ``Outline`` is one."""
+
+    @property
+    def name(self) -> str:
+        """What results call it."""
+
+    @property
+    def centre(self) -> Array:
+        """The point that its symmetries turn about, in its own frame (m)."""
+
+    @property
+    def symmetry(self) -> int:
+        """The order of its rotational symmetry."""
+
+    @property
+    def radius(self) -> float:
+        """m from its origin to its farthest point."""
+
+    @property
+    def centred(self) -> Body:
+        """The same body with its origin at ``centre``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shapeless:
+    """A body that only a potential describes. It is centred, and no symmetry is assumed."""
+
+    name: str
+    centre: Array
+    radius: float
+    symmetry: int = 1
+
+    @property
+    def centred(self) -> Shapeless:
+        """Itself."""
+        return self

@@ -1,0 +1,26 @@
+"""The kernels' choice of friction points, in torch, so that gradients follow the same model."""
+
+from __future__ import annotations
+
+import torch
+
+from hapticx.physics.fused.kernels.contact import FAINT, SLOTS
+from hapticx.physics.potential import Touches
+
+
+def slotted(touches: Touches) -> Touches:
+    """``touches`` without the faint ones, and merged down to ``SLOTS`` as ``query`` does it."""
+    felt = touches.force > FAINT
+    count = max(1, int(felt.sum(-1).max())) if felt.numel() else 1
+    order = felt.int().argsort(dim=-1, descending=True, stable=True)[..., :count]
+    forces = (touches.force * felt).gather(-1, order)
+    tangents = touches.tangent.gather(-2, order[..., None].expand(*order.shape, 3))
+    force, tangent = forces[..., :SLOTS], tangents[..., :SLOTS, :]
+    slots, scale = torch.arange(SLOTS, device=force.device), force.new_tensor([1, 1, 10])
+    for index in range(SLOTS, count):
+        extra, apart = forces[..., index, None], tangents[..., index, None, :] - tangent
+        change = force.minimum(extra) * (apart * scale).norm(dim=-1)
+        added = extra * (slots == change.argmin(-1, keepdim=True))
+        force = force + added
+        tangent = tangent + (added / force.clamp(min=FAINT))[..., None] * apart
+    return Touches(force, tangent)
