@@ -11,9 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, difference, shifted
+from hapticx.geometry.body import Body
+from hapticx.spaces import SE2, Array, Space
 
+_DECIMALS = 5  # of a cost in nats or a probability; far above rounding, far below what matters
 _PAIRS = 32_768  # of particles that are compared at once
 
 
@@ -27,18 +28,26 @@ class Belief:
         poses: ``(P, 3)`` m, m, rad.
         covariances: ``(P, 3, 3)`` of each pose, given its own hypothesis.
         log_weights: ``(P,)``, up to a constant.
+        space: Of the poses.
     """
 
-    objects: Sequence[Outline]
+    objects: Sequence[Body]
     shapes: Tensor
     poses: Tensor
     covariances: Tensor
     log_weights: Tensor
+    space: Space = SE2
 
     @cached_property
     def weights(self) -> Tensor:
         """``(P,)`` probabilities."""
         return self.log_weights.softmax(0)
+
+    @cached_property
+    def object_poses(self) -> Tensor:
+        """``(P, 3)`` the poses of the objects' origins, which a potential takes."""
+        centres = self.poses.new_tensor(np.array([each.centre for each in self.objects]))
+        return self.space.shifted(self.poses, -centres[self.shapes])
 
     @cached_property
     def shape_weights(self) -> Array:
@@ -49,12 +58,12 @@ class Belief:
     @cached_property
     def shape(self) -> int:
         """The most probable shape."""
-        return int(self.shape_weights.argmax())
+        return int(self.shape_weights.round(_DECIMALS).argmax())
 
     @cached_property
     def best(self) -> int:
         """The most probable particle of that shape."""
-        return int(self.log_weights.where(self.shapes == self.shape, -math.inf).argmax())
+        return int(ranking((-self.log_weights).where(self.shapes == self.shape, math.inf))[0])
 
     @cached_property
     def pose(self) -> Array:
@@ -66,24 +75,36 @@ class Belief:
         """``(3, 3)`` about :attr:`pose`, over all the particles of that shape."""
         own = self.shapes == self.shape
         weights = self.log_weights[own].softmax(0)[:, None, None]
-        off = difference(self.poses[own], self.poses[self.best], self.objects[self.shape].symmetry)
+        off = self.space.difference(
+            self.poses[own], self.poses[self.best], self.objects[self.shape].symmetry
+        )
         spread = self.covariances[own] + off[:, :, None] * off[:, None, :]
         return (weights * spread).sum(0).cpu().numpy()
 
     def origins(self, count: int) -> Array:
         """``(len(objects), count, 3)`` poses of the origins of each shape's best particles."""
-        order = self.log_weights.argsort(descending=True)
-        shapes, poses = self.shapes[order].cpu().numpy(), self.poses[order].cpu().numpy()
+        order = ranking(-self.log_weights)
+        shapes, poses = self.shapes[order].cpu().numpy(), self.object_poses[order].cpu().numpy()
         return np.stack(
             [
-                shifted(np.resize(poses[shapes == shape], (count, 3)), -outline.centre)
-                for shape, outline in enumerate(self.objects)
+                np.resize(poses[shapes == shape], (count, self.space.size))
+                for shape in range(len(self.objects))
             ]
         )
 
 
+def ranking(costs: Tensor) -> Tensor:
+    """Indices that sort ``costs`` ``(P,)``. Those that differ only by rounding keep their order."""
+    return costs.round(decimals=_DECIMALS).argsort(stable=True)
+
+
 def distinct(
-    objects: Sequence[Outline], shapes: Tensor, poses: Tensor, costs: Tensor, radius: float
+    objects: Sequence[Body],
+    shapes: Tensor,
+    poses: Tensor,
+    costs: Tensor,
+    radius: float,
+    space: Space = SE2,
 ) -> Array:
     """Greedy clustering: for each particle, the index of the cheapest one of its cluster.
 
@@ -91,12 +112,13 @@ def distinct(
     ``radius`` (m) between them, the shape's symmetry allowed for.
     """
     symmetry = shapes.new_tensor([outline.symmetry for outline in objects])[shapes]
-    lever = poses.new_tensor([outline.centred.radius for outline in objects])[shapes]
+    lever = poses.new_tensor([each.centred.radius for each in objects])[shapes]
     leaders = np.full(len(shapes), -1)
     # A few rows of the table at a time, so that memory does not grow with the square of the count.
-    for rows in costs.argsort(stable=True).split(max(1, _PAIRS // max(1, len(shapes)))):
-        off = difference(poses[rows, None], poses, symmetry)
-        apart = off[..., :2].norm(dim=-1) + lever * off[..., 2].abs()
+    for rows in ranking(costs).split(max(1, _PAIRS // max(1, len(shapes)))):
+        off = space.difference(poses[rows, None], poses, symmetry)
+        shift, turn = off.tensor_split([space.linear], -1)
+        apart = shift.norm(dim=-1) + lever * turn.norm(dim=-1)
         together = ((apart < radius) & (shapes[rows, None] == shapes)).cpu().numpy()
         for particle, near in zip(rows.tolist(), together, strict=True):
             if leaders[particle] < 0:
@@ -107,7 +129,7 @@ def distinct(
 
 def cheapest(shapes: Tensor, costs: Tensor, count: int) -> Tensor:
     """Indices of the ``count`` lowest ``costs`` ``(P,)`` of each shape."""
-    order = costs.argsort(stable=True)
+    order = ranking(costs)
     order = order[shapes[order].argsort(stable=True)]
     grouped = shapes[order]
     rank = torch.arange(len(order), device=order.device) - torch.searchsorted(grouped, grouped)

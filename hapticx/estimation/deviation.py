@@ -1,32 +1,164 @@
-"""Is the object really this candidate, or only something like it?
+"""Goodness of fit: the Bayes factor of a candidate against the shapes that resemble it.
 
 The rival to each candidate is the same outline made larger or smaller, stretched, and given smooth
 bumps. Both are linear and Gaussian in the gaps, so their evidence has a closed form. A touch where
 the rival is still unsure, and the candidate turns out right, counts for the candidate.
+
+A stranger misses neighbouring touches alike, and noise does not. So what even a rival cannot
+explain is the noise of the poses.
 """
 
 from __future__ import annotations
 
+import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
-from hapticx.estimation.measured import Contacts
 from hapticx.estimation.memory import LOAD, WEIGHT
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, rotation
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation
 
 # Standard deviations and lengths, as shares of the outline's radius.
 _OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.12, 0.04, 0.45
+_SMALLEST = 0.012  # m of radius that they go by at least, as small sizes are not spaced closer
 # Parts of a gap's noise: a touch's own, the arm's, and the outline's.
 _OWN, _SHARED, _WAVY = 0.6, 1.5, 0.35
 _SWING = 0.8  # rad of heading over which the arm's error changes
 _WORST = 5  # times the most noise; larger gaps say no more
 _GLANCING = 0.4  # a smaller share of a normal does not count as measuring along that axis
 _USUAL_MISFIT = 2.5  # nats that a well-explained wrench may cost
+_NOISIEST = 0.035  # share of the radius; so much scatter is taken for the corners of a stranger
+_NOISY = 4.0  # nats by which the touches must show more noise than is usual
+_MISREAD, _ASKEW = 0.15, 0.25  # shares of a log's gaps, and of its wrenches, that may be outliers
+_OUTLIER = 3.0  # standard deviations
+_STRANGE = 3.0  # times the rival's deviations, for an object that is nothing like the candidate
+
+
+class Contacts(NamedTuple):
+    """How one particle explains ``N`` keyframes, in the base frame.
+
+    The second axis holds the deepest overlap, then the one or two contacts that carry the wrench.
+
+    Attributes:
+        present: ``(N, 3)`` bool.
+        gap: ``(N, 3)`` m.
+        point: ``(N, 3, 2)`` m.
+        normal: ``(N, 3, 2)`` from the object to the tool.
+        misfit: ``(N,)`` nats; the cost of the wrench, apart from the gaps.
+    """
+
+    present: np.ndarray
+    gap: Array
+    point: Array
+    normal: Array
+    misfit: Array
+
+
+class Gaps:
+    """The gaps that one particle leaves, and how another pose or outline would change them.
+
+    Args:
+        outline: The candidate, centred.
+        pose: ``(3,)`` in the base frame.
+        keys: ``(N, 10)`` keyframes.
+        contacts: How the particle explains them.
+        least: m; an overlap that differs less from a contact's gap is the same news.
+        extent: m; the width of as much of a large object as can be touched.
+    """
+
+    def __init__(
+        self,
+        outline: Outline,
+        pose: Array,
+        keys: Array,
+        contacts: Contacts,
+        least: float,
+        extent: float = math.inf,
+    ) -> None:
+        self._pose, self._radius = pose, min(outline.radius, extent / 2)
+        self.size = max(self._radius, _SMALLEST)
+        used = contacts.present.copy()
+        carried = np.where(used[:, 1:], contacts.gap[:, 1:], np.inf).min(axis=1)
+        used[:, 0] &= contacts.gap[:, 0] < np.minimum(carried, 0) - least
+        self.rows = used.nonzero()[0]
+        self.keys, self.values = keys, contacts.gap[used]
+        self.excess = (contacts.misfit - _USUAL_MISFIT).clip(min=0) * (keys[:, LOAD] > 0)
+        self.points, self.normals = contacts.point[used], contacts.normal[used]
+        self.own = _OWN**2 * np.diag(1 / keys[self.rows, WEIGHT])
+        self.bumps = self.bumps_with(self.points)
+        placement, shape = np.hsplit(self.features(self.points, self.normals), [3])
+        self.moved, self.reshaped = placement @ placement.T, shape @ shape.T + self.bumps
+
+    def trimmed(self, usual: float) -> Gaps:
+        """These less a few gaps far beyond the rest and ``usual`` m, and the worst wrenches."""
+        sizes, excess = np.abs(self.values), self.excess.copy()
+        worst = np.argsort(-sizes)[: int(_MISREAD * len(sizes))]
+        if len(worst):
+            worst = worst[sizes[worst] > _OUTLIER * max(usual, 1.48 * float(np.median(sizes)))]
+        kept = np.delete(np.arange(len(sizes)), worst)
+        excess[self.rows[worst]] = 0.0
+        excess[np.argsort(-excess)[: int(_ASKEW * np.count_nonzero(self.keys[:, LOAD]))]] = 0.0
+        rest = copy.copy(self)
+        rest.excess = excess
+        for name in ("rows", "values", "points", "normals"):
+            setattr(rest, name, getattr(self, name)[kept])
+        for name in ("own", "bumps", "moved", "reshaped"):
+            setattr(rest, name, getattr(self, name)[np.ix_(kept, kept)])
+        return rest
+
+    def noise(self) -> Array:
+        """The covariance of the gaps' noise, for a level of 1 m."""
+        headings, normals = self.keys[self.rows, 2], self.normals
+        # Most of the noise is the arm's, which shifts the tool alike at nearby headings.
+        shift = normals @ normals.T * np.exp((np.cos(headings[:, None] - headings) - 1) / _SWING**2)
+        unit: Array = self.own + _SHARED**2 * shift + self.bumps * (_WAVY / _BUMP / self.size) ** 2
+        return unit
+
+    def evidence(self, least: float, most: float) -> tuple[float, float]:
+        """nats for the candidate against its rival, and the noise (m) that suits the rival."""
+        values, unit = self.values.clip(-_WORST * most, _WORST * most), self.noise()
+        levels = np.geomspace(least, most, 3)
+        known = [_log_density(values, self.moved + x**2 * unit) for x in levels]
+        rival = [_log_density(values, self.moved + self.reshaped + x**2 * unit) for x in levels]
+        nats = logsumexp(known) - logsumexp(rival) - self.excess @ self.keys[:, WEIGHT]
+        return float(nats), float(softmax(rival) @ levels)
+
+    def scatter(self, usual: float) -> float:
+        """m; the noise that neighbouring touches show between them, or ``usual`` if no more."""
+        ceiling = _NOISIEST * self._radius
+        if ceiling <= usual or np.abs(self.values).max(initial=0) < usual:
+            return usual
+        levels = np.geomspace(usual, ceiling, 8)
+        gaps = self.values.clip(-2 * ceiling, 2 * ceiling)
+        shapes = [self.moved + share**2 * self.reshaped for share in (1 / _STRANGE, 1, _STRANGE)]
+        odds = np.array(
+            [logsumexp([_log_density(gaps, s + x**2 * self.own) for s in shapes]) for x in levels]
+        )
+        noisy = odds.max() > odds[0] + _NOISY and odds.max() > odds[-1]
+        return float(softmax(odds) @ levels) if noisy else usual
+
+    def features(self, points: Array, normals: Array, strict: bool = False) -> Array:
+        """``(M, 6)`` the gap that one deviation of each kind makes: of the pose, then the shape."""
+        turn = rotation(self._pose[2])
+        points, normals = (points - self._pose[:2]) @ turn, normals @ turn
+        if strict:
+            normals = normals * (np.abs(normals) > _GLANCING)
+        (x, y), (nx, ny), radius = points.T, normals.T, self._radius
+        placement = [0.3 * radius * nx, 0.3 * radius * ny, 0.3 * (x * ny - y * nx)]
+        shape = [np.full_like(x, _OFFSET * self.size), _STRETCH * x * nx, _STRETCH * y * ny]
+        return np.column_stack([*placement, *shape])
+
+    def bumps_with(self, points: Array) -> Array:
+        """m²; the covariance of the bumps at the touches and at ``points`` ``(M, 2)``."""
+        squares = cdist(self.points, points, "sqeuclidean") / (_BUMP_LENGTH * self._radius) ** 2
+        bumps: Array = (_BUMP * self.size) ** 2 * np.exp(-squares / 2)
+        return bumps
 
 
 class Deviation:
@@ -41,8 +173,13 @@ class Deviation:
 
     Attributes:
         evidence: nats in favour of the candidate as drawn; negative if against.
+        lenient: The same, but with outliers left out if that is more. It takes less to name an
+            object than to act on it.
         size_error: m; by how much the whole outline could be larger or smaller, unnoticed.
         stretch_error: The same for a stretch along either axis, as a share of the radius.
+        miss: m; the root mean square of the gaps.
+        allowed: m; the greater of the ``noises``.
+        askew: The share of the wrenches that the contacts do not explain.
     """
 
     def __init__(
@@ -53,67 +190,51 @@ class Deviation:
         contacts: Contacts,
         noises: tuple[float, float],
     ) -> None:
-        self._pose, self._radius = pose, outline.radius
-        least, most = noises
-        used = contacts.present.copy()
-        # An overlap is news only if it is not at a contact that is counted anyway.
-        carried = np.where(used[:, 1:], contacts.gap[:, 1:], np.inf).min(axis=1)
-        used[:, 0] &= contacts.gap[:, 0] < np.minimum(carried, 0) - least
-        weights = np.broadcast_to(keys[:, WEIGHT, None], used.shape)[used]
-        gaps = contacts.gap[used].clip(-_WORST * most, _WORST * most)
-        self._points, self._features = self._describe(contacts.point[used], contacts.normal[used])
+        gaps = Gaps(outline, pose, keys, contacts, noises[0])
+        self._test(gaps, gaps.trimmed(noises[1]), *noises, 0.0)
 
-        placement, shape = self._features[:, :3], self._features[:, 3:]
-        bumps = self._bumps(self._points)
-        moved, reshaped = placement @ placement.T, shape @ shape.T + bumps
-        # Most of the noise is the arm's, which shifts the tool alike at nearby headings.
-        headings = np.broadcast_to(keys[:, 2, None], used.shape)[used]
-        normals = contacts.normal[used]
-        shift = normals @ normals.T * np.exp((np.cos(headings[:, None] - headings) - 1) / _SWING**2)
-        unit = _OWN**2 * np.diag(1 / weights) + _SHARED**2 * shift
-        unit += bumps * (_WAVY / (_BUMP * outline.radius)) ** 2
-        levels = np.geomspace(least, most, 3)
-        known = [_log_density(gaps, moved + level**2 * unit) for level in levels]
-        rival = [_log_density(gaps, moved + reshaped + level**2 * unit) for level in levels]
-        excess = (contacts.misfit - _USUAL_MISFIT).clip(min=0) * (keys[:, LOAD] > 0)
-        self.evidence = float(logsumexp(known) - logsumexp(rival) - excess @ keys[:, WEIGHT])
+    @classmethod
+    def from_gaps(
+        cls, gaps: Gaps, trusted: Gaps, noises: tuple[float, float], cost: float
+    ) -> Deviation:
+        """The test of ``gaps``, of which ``trusted`` are no outliers.
+
+        ``cost`` is in nats: what the particle has paid for an unlikely mount, and a rival need not.
+        """
+        deviation = cls.__new__(cls)
+        deviation._test(gaps, trusted, *noises, cost)
+        return deviation
+
+    def _test(self, gaps: Gaps, trusted: Gaps, least: float, most: float, cost: float) -> None:
+        self._gaps, self.allowed, weights = gaps, most, gaps.keys[gaps.rows, WEIGHT]
+        self.miss = math.sqrt(weights @ gaps.values**2 / max(weights.sum(), 1e-9))
+        self.askew = float((gaps.excess > 0).sum() / max((gaps.keys[:, LOAD] > 0).sum(), 1))
+        nats, self._noise = gaps.evidence(least, most)
+        self.evidence = self.lenient = nats - cost
+        if self.evidence < 0:
+            # Nor may a log that is very precise refute a candidate by misses well within the noise.
+            nats = trusted.evidence(max(least, most / 2), most)[0]
+            self.lenient = max(self.evidence, nats - cost)
 
         # What has been measured is judged strictly, since one misread touch at a corner would
         # otherwise pass for a touch of the far side.
-        self._noise = float(softmax(rival) @ levels)
-        _, self._features = self._describe(contacts.point[used], contacts.normal[used], strict=True)
+        self._features = gaps.features(gaps.points, gaps.normals, strict=True)
         placement, shape = self._features[:, :3], self._features[:, 3:]
-        doubt = np.broadcast_to(np.expm1(2 * excess.clip(max=5))[:, None], used.shape)[used]
-        errors = placement @ placement.T + self._noise**2 * (unit + np.diag(10 * doubt))
-        self._factor = np.linalg.cholesky(errors + shape @ shape.T + bumps)
+        doubt = np.expm1(2 * gaps.excess.clip(max=5))[gaps.rows]
+        errors = placement @ placement.T + self._noise**2 * (gaps.noise() + np.diag(10 * doubt))
+        self._factor = np.linalg.cholesky(errors + shape @ shape.T + gaps.bumps)
         precision = np.eye(3) + shape.T @ np.linalg.solve(errors, shape)
-        self.size_error = _OFFSET * outline.radius / math.sqrt(precision[0, 0])
+        self.size_error = _OFFSET * gaps.size / math.sqrt(precision[0, 0])
         self.stretch_error = _STRETCH * math.sqrt(np.linalg.inv(precision[1:, 1:]).diagonal().max())
 
     def gain(self, points: Array, normals: Array) -> Array:
         """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, 2)`` is worth."""
-        points, features = self._describe(points, normals, strict=True)
-        shared = self._features @ features.T + self._bumps(points)
+        features = self._gaps.features(points, normals, strict=True)
+        shared = self._features @ features.T + self._gaps.bumps_with(points)
         seen = solve_triangular(self._factor, shared, lower=True)
-        prior = np.square(features).sum(axis=1) + (_BUMP * self._radius) ** 2
+        prior = np.square(features).sum(axis=1) + (_BUMP * self._gaps.size) ** 2
         gain: Array = np.log1p((prior - np.square(seen).sum(0)).clip(min=0) / self._noise**2) / 2
         return gain
-
-    def _describe(self, points: Array, normals: Array, strict: bool = False) -> tuple[Array, Array]:
-        """Points in the object's frame, and the gap that one deviation of each kind makes there."""
-        turn = rotation(self._pose[2])
-        points, normals = (points - self._pose[:2]) @ turn, normals @ turn
-        if strict:
-            normals = normals * (np.abs(normals) > _GLANCING)
-        (x, y), (nx, ny), radius = points.T, normals.T, self._radius
-        placement = [0.3 * radius * nx, 0.3 * radius * ny, 0.3 * (x * ny - y * nx)]
-        shape = [np.full_like(x, _OFFSET * radius), _STRETCH * x * nx, _STRETCH * y * ny]
-        return points, np.column_stack([*placement, *shape])
-
-    def _bumps(self, points: Array) -> Array:
-        squares = cdist(self._points, points, "sqeuclidean") / (_BUMP_LENGTH * self._radius) ** 2
-        bumps: Array = (_BUMP * self._radius) ** 2 * np.exp(-squares / 2)
-        return bumps
 
 
 def _log_density(values: Array, covariance: Array) -> float:

@@ -1,107 +1,224 @@
-"""What the two estimators share."""
+"""The estimator: a likelihood and a window, over a potential."""
 
 from __future__ import annotations
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
+from hapticx.checks import checked_array
+from hapticx.errors import InputError
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.deviation import Deviation
-from hapticx.estimation.result import Result
+from hapticx.estimation.friction import Coefficient, Slides
+from hapticx.estimation.likelihood import Assessment, Likelihood
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.estimation.particles import ParticleSet
+from hapticx.estimation.prior import Disc, GuessPrior
 from hapticx.estimation.sensing import Sample, Tare
-from hapticx.estimation.settings import EstimatorSettings
-from hapticx.estimation.solver import Work
-from hapticx.estimation.starts import WrenchAxis
-from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, rotation, shifted, wrap
-from hapticx.physics.proximity import Proximity
+from hapticx.estimation.solver import Work, finish
+from hapticx.estimation.windows import Window
+from hapticx.records import Command, Guess, Result, check_stiffness
+from hapticx.spaces import Array
 
 _REFUTED = -6.0  # nats of evidence for a candidate, below which it is not the object
+_ROUGHEST = 0.075  # standard error of a friction coefficient that is still reported
+_THOROUGH = 3  # times the usual effort of a search
 
 
-class Estimator(ABC):
-    """Turns samples into a belief. Within it, every object's origin is its centroid.
-
-    Args:
-        tool: In the tool frame.
-        objects: The candidates.
-        settings: See :class:`EstimatorSettings`.
-        tare: The source of the samples.
-        generator: Its device is the estimator's.
-        torque: Whether the samples have one.
-        guess: ``(3,)`` m, base frame: x, y and radius of a disc that holds the centroid.
+class ParticleEstimator:
+    """The estimator for parts that are already built; ``hapticx.Estimator`` builds them.
 
     Attributes:
-        belief: ``None`` until an update has seen contact.
-        friction: The Coulomb coefficient, if it has been measured.
-        deviation: The test of the best particle against other shapes, if the estimator has one.
+        model: The potential, the candidates and the settings.
+        belief: The particles, as tensors; ``None`` until an update has seen contact.
+        friction: The Coulomb coefficient, if it has been measured, however roughly.
+        deviation: The test of the best particle against unlisted shapes, if there is one.
+        tracked: ``(3,)`` the pose of the object's centroid, base frame, while it is turned.
+        mount: ``(2,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
+        tare: Takes the sensor's bias off the readings.
     """
 
     def __init__(
         self,
-        tool: Outline,
-        objects: Sequence[Outline],
-        settings: EstimatorSettings,
-        tare: Tare,
+        model: Model,
+        likelihood: Likelihood,
+        window: Window,
+        guess: Guess | Disc | None,
         generator: torch.Generator,
-        *,
-        torque: bool = True,
-        guess: Array | None = None,
     ) -> None:
-        self.objects, self.settings = tuple(objects), settings
-        self.proximity = Proximity(tool, [each.centred for each in objects], generator.device)
+        self.model, self._likelihood, self._generator = model, likelihood, generator
+        self._prior = GuessPrior(model, guess)
+        self._window = window
+        self._set = ParticleSet(model, likelihood, self._prior, generator)
+        self.tare = Tare(model.lever, track=model.settings.tare and model.outlines is not None)
+        self._slides = Slides(model.lever, model.settings.keyframes)
         self.belief: Belief | None = None
-        self.friction: float | None = None
+        self.friction: Coefficient | None = None
         self.deviation: Deviation | None = None
-        self._tare, self._generator, self._torque, self._guess = tare, generator, torque, guess
-        self._cone = math.atan(settings.most_friction)
-        self._starts = WrenchAxis(self.proximity, self._cone, torque)
-        self._size = float(np.median([each.greatest_width for each in objects]))
-        self._prepare()
+        self.tracked: Array | None = None
+        self.mount: Array | None = None
+        self._noise: float | None = None
+        self._time, self._seen, self._fitted = -np.inf, 0, 0
 
-    @abstractmethod
-    def _prepare(self) -> None:
-        """Build the estimator's own parts, and run its kernels once so that they are loaded."""
+    def observe(
+        self, t: float, pose: ArrayLike, wrench: ArrayLike, command: Command | None = None
+    ) -> None:
+        """Take one reading. It is cheap; the belief changes only with :meth:`update`.
 
-    @abstractmethod
-    def add(self, sample: Sample) -> None:
-        """Take the next sample. It is cheap; the belief changes only with :meth:`update`."""
+        A reading that is refused leaves the estimator as it was.
 
-    @abstractmethod
-    def update(self, *, thorough: bool = False) -> Work[None]:
-        """Bring the belief up to date. ``thorough`` looks again at what had been ruled out."""
+        Args:
+            t: s, never decreasing. With a tool's outline, the first readings must be free of
+                contact: they give the sensor's zero.
+            pose: ``(3,)`` measured tool pose in the base frame (m, m, rad).
+            wrench: ``(3,)`` what the object applies to the tool (N, N, N·m), in base axes, the
+                torque about the tool frame's origin; or ``(2,)`` throughout, without torque.
+            command: The one in force when the reading was taken. Only ``method="paper"`` needs it.
+        """
+        space, now = self.model.space, float(checked_array("t", t, ()))
+        measured = checked_array("pose", pose, (space.size,))
+        torque = self.model.torque if self._seen else np.shape(wrench) != (space.linear,)
+        sensed = checked_array("wrench", wrench, (space.dof if torque else space.linear,))
+        if now < self._time:
+            raise InputError(f"Time runs backwards: {self._time:g} s, then {now:g} s.")
+        rest = stiffness = None
+        if command is not None:
+            rest = checked_array("The command's pose", command[0], (space.size,))
+            stiffness = checked_array("The command's stiffness", command[1], (space.dof,) * 2)
+            check_stiffness(stiffness)
+        self.expect_torque(torque)
+        if not torque:
+            sensed = np.pad(sensed, (0, space.dof - space.linear))
+        self.add(
+            self.tare.sample(now, measured, sensed)._replace(command=rest, stiffness=stiffness)
+        )
 
-    @abstractmethod
-    def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
-        """``(3,)`` the pose of the believed shape during ``samples``, starting from ``pose``."""
+    def update(self) -> Result:
+        """Fit the belief to the readings so far, and give the answer."""
+        seen, fitted = self._seen, self._fitted
+        # What was ruled out on little evidence is searched again once there is much more.
+        rounds = [True, True] if seen > 2 * fitted else [False] if seen > fitted else []
+        for thorough in rounds:
+            finish(self._update(thorough))
+        if rounds == [False] and self.refuted:
+            finish(self._update(thorough=True))
+        return self.result
+
+    @property
+    def result(self) -> Result:
+        """The answer as of the last update, for the object's own origin."""
+        model, names, belief = self.model, self.model.names, self.belief
+        if belief is None:
+            weights = dict.fromkeys(names, 1 / len(names))
+            return Result(None, weights, reason="There was no contact.")
+        weights, name = (
+            dict(zip(names, belief.shape_weights.tolist(), strict=True)),
+            names[belief.shape],
+        )
+        if self.deviation is not None and self.deviation.lenient < _REFUTED:
+            return Result(None, weights, reason=self.refusal())
+        space, best = model.space, slice(belief.best, belief.best + 1)
+        pose = self._prior.nearest(belief.poses[best], belief.shapes[best])[0].cpu().numpy()
+        origin = space.shifted(pose, -model.objects[belief.shape].centre)
+        arm = model.settings.arm_error * space.tangent(1, 1 / max(model.lever, model.size))
+        to_origin = space.transfer((origin - pose)[: space.linear])
+        covariance = to_origin @ (belief.covariance + np.diag(arm**2)) @ to_origin.T
+        covariance = (covariance + covariance.T) / 2
+        cell = None if self._noise is None else {"pose_noise": self._noise}
+        mu = self.friction
+        friction = mu.value if mu is not None and mu.error < _ROUGHEST else None
+        reason = "A few touches do not fit, and were taken for outliers." if self.refuted else None
+        return Result(name, weights, origin, covariance, friction, reason=reason, cell=cell)
 
     @property
     def refuted(self) -> bool:
-        """Whether even the best candidate does not fit."""
+        """Whether even the best candidate does not fit every touch."""
         return self.deviation is not None and self.deviation.evidence < _REFUTED
 
-    def result(self) -> Result:
-        """The answer so far, for the outline's own origin."""
-        names, belief = [each.name for each in self.objects], self.belief
-        if belief is None:
-            return Result(
-                None, dict.fromkeys(names, 1 / len(names)), reason="There was no contact."
-            )
-        weights = dict(zip(names, belief.shape_weights.tolist(), strict=True))
-        outline = self.objects[belief.shape]
-        if self.refuted:
-            reason = f"No candidate fits the touches; {outline.name} comes closest."
-            return Result(None, weights, reason=reason)
-        pose = np.append(belief.pose[:2], wrap(float(belief.pose[2]), outline.symmetry))
-        arm = self.settings.arm_error / np.array(
-            [1, 1, max(self.proximity.tool.radius, self._size)]
+    # The rest serves the agent and the replay of logs.
+
+    def refusal(self) -> str:
+        """Which candidate comes closest and by how much, once there is a belief."""
+        assert self.belief is not None
+        name, test = self.model.names[self.belief.shape], self.deviation
+        if test is None:
+            return f"The touches do not bear out {name}, the best candidate."
+        verdict = "No candidate fits the touches" if self.refuted else "No candidate is borne out"
+        askew = f" It does not explain {test.askew:.0%} of the wrenches." if test.askew else ""
+        return (
+            f"{verdict}; {name} comes closest, and misses them by {1e3 * test.miss:.2f} mm (RMS), "
+            f"with up to {1e3 * test.allowed:.2f} mm allowed for the pose's noise.{askew}"
         )
-        to_origin = np.eye(3)
-        to_origin[:2, 2] = rotation(pose[2] - math.pi / 2) @ outline.centre
-        covariance = to_origin @ (belief.covariance + np.diag(arm**2)) @ to_origin.T
-        origin = shifted(pose, -outline.centre)
-        return Result(outline.name, weights, origin, (covariance + covariance.T) / 2, self.friction)
+
+    def expect_torque(self, torque: bool) -> None:
+        """Say whether the readings have a torque, before the first of them."""
+        if torque != self.model.torque:
+            model = replace(self.model, torque=torque)
+            self._set = ParticleSet(model, self._likelihood, self._prior, self._generator)
+            self.model = model
+
+    def warm_up(self) -> None:
+        """Evaluate the likelihood once, so that its kernels are loaded before anything moves."""
+        model, space = self.model, self.model.space
+        rest = space.translation(np.zeros(space.linear))
+        touch = Sample(0.0, rest, np.eye(space.dof)[0], 1.0, True, False)
+        if self._window.recursive:
+            touch = touch._replace(command=rest, stiffness=np.eye(space.dof))
+        still = Observations.of(model, [touch], 1)
+        extra = np.zeros(len(self._likelihood.parameters(model)))
+        far = model.tensor(np.append(space.translation(np.ones(space.linear)), extra))[None]
+        self._set.objective(still, np.ones(1))(far, far.new_zeros(1, dtype=torch.int64))
+
+    def add(self, sample: Sample) -> None:
+        """Take a sample that has been through :attr:`tare`."""
+        self._window.add(sample)
+        self._slides.add(sample)
+        self._time, self._seen = sample.t, self._seen + 1
+
+    def stepwise_update(self, *, thorough: bool = False) -> Work[None]:
+        """An update that can be paused. One that a subclass has replaced is run whole."""
+        if getattr(self.update, "__func__", None) is ParticleEstimator.update:
+            yield from self._update(thorough)
+        else:
+            self.update()
+
+    def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
+        """Follow the believed object as it turns, from ``pose`` ``(3,)``; see :attr:`tracked`."""
+        assert self.belief is not None
+        observations = self._located(Observations.of(self.model, samples, self.tare.noise))
+        self.tracked = yield from self._set.track(observations, self.belief.best, pose)
+        return self.tracked
+
+    def _update(self, thorough: bool) -> Work[None]:
+        particles, self._fitted = self._set, self._seen
+        for observations in map(self._located, self._window.take(self.tare)):
+            if self._window.recursive:
+                yield from particles.advance(observations)
+                self.belief = particles.belief()
+                continue
+            yield from particles.refit(observations, _THOROUGH if thorough else 1)
+            before, particles.scale = particles.scale, self._assess(observations).scale
+            if np.abs(np.log(particles.scale / before)).max() > np.log(1.25):
+                yield from particles.refit(observations, 0)
+            found = self._assess(observations, self._slides)
+            particles.scale, self.deviation, self.friction, self.mount, self._noise = found
+
+    def _assess(self, observations: Observations, slides: Slides | None = None) -> Assessment:
+        """Publish the particles, and judge the best of them."""
+        self.belief = belief = self._set.belief()
+        assert self._set.particles is not None
+        state, shape = self._set.particles.states[belief.best], belief.shapes[belief.best]
+        self._slides.noise, self._slides.bias = self.tare.noise, self.tare.error
+        return self._likelihood.assess(
+            self.model, observations, state, shape, self._set.scale, slides
+        )
+
+    def _located(self, observations: Observations) -> Observations:
+        if self.belief is None:
+            return observations
+        return replace(observations, centre=self.belief.pose[: self.model.space.linear])

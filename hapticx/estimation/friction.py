@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from hapticx.estimation.measured import Contacts
+from hapticx.estimation.deviation import Contacts
 from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, POSE, WEIGHT, WRENCH
 from hapticx.estimation.sensing import Sample
-from hapticx.geometry.se2 import Array, wrap
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import wrap
 
 _SPAN = 0.08  # s over which a velocity is measured
 _SLIP = 4e-4  # m in that time; several times the pose's noise
 _FEWEST = 3
 _MOST = 1.5  # a force that is tilted more than this belongs to another contact
+_MISREAD = 0.25  # by which one stretch may be off, if it is taken for the wrong contact
+
+
+class Coefficient(NamedTuple):
+    """A Coulomb coefficient, and its standard error."""
+
+    value: float
+    error: float
 
 
 class Slides:
@@ -23,10 +34,14 @@ class Slides:
     Args:
         lever: m from the wrist to the far end of the tool.
         capacity: How many stretches to keep.
+
+    Attributes:
+        noise: N; the sensor's.
+        bias: N; its error that no averaging removes.
     """
 
     def __init__(self, lever: float, capacity: int) -> None:
-        self._lever = lever
+        self._lever, self.noise, self.bias = lever, 0.0, 0.0
         self._window: deque[Sample] = deque(maxlen=200)
         self._stretches: deque[Array] = deque(maxlen=capacity)
 
@@ -46,16 +61,16 @@ class Slides:
         if np.hypot(*moved[:2]) + self._lever * abs(moved[2]) > _SLIP:
             self._stretches.append(np.concatenate([start.pose + moved / 2, wrench, moved]))
 
-    def keyframes(self, noise: float) -> Array:
-        """``(N, 10)`` the stretches as keyframes; ``noise`` is the sensor's, in N."""
+    def keyframes(self) -> Array:
+        """``(N, 10)`` the stretches as keyframes."""
         stretches = np.reshape(self._stretches, (-1, 9))
         keys = np.zeros((len(stretches), 10))
         keys[:, :6], keys[:, WEIGHT] = stretches[:, :6], 1.0
         keys[:, LOAD] = np.linalg.norm(keys[:, WRENCH] / (1, 1, self._lever), axis=1)
-        keys[:, FORCE_NOISE], keys[:, MOMENT_NOISE] = noise / 2, noise * self._lever
+        keys[:, FORCE_NOISE], keys[:, MOMENT_NOISE] = self.noise / 2, self.noise * self._lever
         return keys
 
-    def coefficient(self, keys: Array, contacts: Contacts, noise: float) -> float | None:
+    def coefficient(self, keys: Array, contacts: Contacts, noise: float) -> Coefficient | None:
         """The weighted median over the stretches that truly slid; ``None`` if there are too few.
 
         Args:
@@ -83,4 +98,9 @@ class Slides:
         ratios = -np.sign(slip.imag[slid]) * force.imag[slid] / force.real[slid]
         # A light contact that slides fast is mostly impacts, and tells little.
         weights = force.real[slid] ** 2
-        return max(float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf")), 0.0)
+        shares = 0.16, 0.5, 0.84
+        low, median, high = np.quantile(ratios, shares, weights=weights, method="inverted_cdf")
+        count = weights.sum() ** 2 / (weights @ weights)
+        tilt = self.bias / np.average(force.real[slid], weights=weights)
+        error = math.hypot((high - low) / 2 / math.sqrt(count), _MISREAD / count, tilt)
+        return Coefficient(max(float(median), 0.0), error)

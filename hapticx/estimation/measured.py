@@ -1,42 +1,116 @@
-"""The measured-pose likelihood: geometry at the poses where the tool really was."""
+"""The default likelihood: contact geometry at the measured tool poses."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
+from hapticx.errors import InputError
 from hapticx.estimation import kernels
-from hapticx.estimation.solver import Quadratic
-from hapticx.geometry.se2 import Array
+from hapticx.estimation.deviation import Contacts, Deviation, Gaps
+from hapticx.estimation.friction import Slides
+from hapticx.estimation.likelihood import Assessment, Likelihood
+from hapticx.estimation.memory import WEIGHT
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.estimation.prior import add_bound
+from hapticx.estimation.solver import Objective, Quadratic
 from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.proximity import Proximity
+from hapticx.spaces import Array
 
 _SLANT = 0.12  # rad by which a force may plausibly pass the edge of the friction cone
+_SLACK = 1.5  # times a pose noise that is stated or measured, up to which gaps may err
 _LINE = 0.01  # of the tool's length: what a sensor's gain errors do to the line of action
-_GUESS_EDGE = 1.5e-3  # m over which the prior falls off beyond the guess's radius
 
 
-class Contacts(NamedTuple):
-    """How one particle explains ``N`` keyframes, in the base frame.
+class GeometricLikelihood(Likelihood):
+    """Gap, overlap, line of action and friction cone, on the outlines that the potential states.
 
-    The second axis holds the deepest overlap, then the one or two contacts that carry the wrench.
-
-    Attributes:
-        present: ``(N, 3)`` bool.
-        gap: ``(N, 3)`` m.
-        point: ``(N, 3, 2)`` m.
-        normal: ``(N, 3, 2)`` from the object to the tool.
-        misfit: ``(N,)`` nats; the cost of the wrench, apart from the gaps.
+    It needs no commands and no friction coefficient, and uses the torque if there is one. It also
+    measures friction, and tests the best candidate against unlisted shapes.
     """
 
-    present: np.ndarray
-    gap: Array
-    point: Array
-    normal: Array
-    misfit: Array
+    work = 1
+
+    def parameters(self, model: Model) -> Array:
+        if model.potential.outlines is None:
+            raise InputError(
+                f"The geometric likelihood needs surfaces, and {type(model.potential).__name__} "
+                "states no outlines. Give it that property, or use the wrench likelihood."
+            )
+        settings = model.settings
+        return np.maximum([settings.mount_error, settings.mount_error, settings.compliance], 1e-9)
+
+    def objective(self, model: Model, observations: Observations, scale: Array) -> Objective:
+        noise = float(scale[0]) * model.settings.least_noise
+        geometry, width = self._geometry(model), self.parameters(model)[2] / 2
+
+        def objective(states: Tensor, shapes: Tensor) -> Quadratic:
+            total = geometry.data_term(observations.table, noise, states, shapes)
+            # No tool flexes against its load. Left free, that would explain a larger object.
+            wrong = states[:, 5].clamp(max=0) / width
+            total.cost.add_(wrong**4)
+            total.gradient[:, 5] += 4 * wrong**3 / width
+            total.curvature[:, 5, 5] += 12 * (wrong / width) ** 2
+            return total
+
+        return objective
+
+    def coarse(self, model: Model, scale: Array) -> Array:
+        return np.maximum(scale, model.size / 40 / model.settings.least_noise)
+
+    def assess(
+        self,
+        model: Model,
+        observations: Observations,
+        state: Tensor,
+        shape: Tensor,
+        scale: Array,
+        slides: Slides | None = None,
+    ) -> Assessment:
+        assert model.proximity is not None
+        geometry, keys, settings = self._geometry(model), observations.table, model.settings
+        outline, unit = model.proximity.objects[int(shape)], settings.least_noise
+        contacts = geometry.contacts(keys, float(scale[0]) * unit, state, shape)
+        host, fitted = keys.cpu().numpy(), state.cpu().numpy()
+        gaps = Gaps(outline, fitted[:3], host, contacts, unit, model.extent)
+        stated, width = settings.pose_noise, min(outline.greatest_width, model.extent)
+        least = max(unit, stated or 0.0)
+        usual = max(settings.most_noise, width / 150) if stated is None else _SLACK * stated
+        trusted = gaps.trimmed(most := max(least, usual, model.error))
+        if stated is None and (scatter := trusted.scatter(most)) > most:
+            most = _SLACK * scatter
+        touching = contacts.present[:, 1]
+        weights = host[touching, WEIGHT]
+        squares = np.minimum(contacts.gap[touching, 1] ** 2, (2 * most) ** 2)
+        # The pose takes three degrees of freedom. The prior is worth two touches at most / 2.
+        variance = (weights @ squares + 2 * (most / 2) ** 2) / (max(weights.sum() - 3, 0) + 2)
+        noise = max(min(math.sqrt(variance), most), least)
+        if slides is None:
+            return Assessment(np.array([noise / unit]))
+        deviation = friction = None
+        # A rival shape always beats outlines that are known to miss their parts.
+        if model.error <= settings.most_noise:
+            # On average, a mount of two coordinates costs one nat.
+            cost = float(np.square(fitted[3:5] / self.parameters(model)[:2]).sum()) / 2 - 1
+            deviation = Deviation.from_gaps(gaps, trusted, (least, most), max(cost, 0.0))
+        if len(slid := slides.keyframes()):
+            explained = geometry.contacts(model.tensor(slid), noise, state, shape)
+            friction = slides.coefficient(slid, explained, noise)
+        return Assessment(np.array([noise / unit]), deviation, friction, fitted[3:5], noise)
+
+    def _geometry(self, model: Model) -> MeasuredPose:
+        assert model.proximity is not None
+        return MeasuredPose(
+            model.proximity,
+            cone=math.atan(model.settings.most_friction),
+            torque=model.torque,
+            spread=self.parameters(model),
+            band=0.075 * model.size,
+        )
 
 
 class MeasuredPose:
@@ -63,45 +137,39 @@ class MeasuredPose:
         torque: bool,
         spread: Array,
         band: float,
-        guess: Array | None,
+        guess: Array | None = None,
     ) -> None:
         self._proximity, self._cone, self._band = proximity, cone, band
         self._line = _LINE * proximity.tool.radius if torque else 0.0
-        self._precision = proximity.tensor(np.concatenate([np.zeros(3), spread**-2]))
-        self._guess = None if guess is None else proximity.tensor(guess)
+        self._precision, self._guess = np.append(np.zeros(3), spread**-2), guess
 
     def __call__(self, keys: Tensor, noise: float, states: Tensor, shapes: Tensor) -> Quadratic:
-        """The cost over keyframes ``(N, 10)``, for gaps that err by about ``noise`` m."""
-        cost, gradient, curvature = self._launch(keys, noise, states, shapes, None)
-        pull = states * self._precision
-        cost += (pull * states).sum(-1) / 2
-        gradient += pull
-        curvature += self._precision.diag()
+        """The cost of :meth:`data_term` with the priors."""
+        total, tensor = self.data_term(keys, noise, states, shapes), self._proximity.tensor
+        total.add_gaussian(states, tensor(self._precision))
         if self._guess is not None:
-            off = states[:, :2] - self._guess[:2]
-            distance = off.norm(dim=-1, keepdim=True).clamp(min=1e-12)
-            excess = (distance - self._guess[2]).clamp(min=0) / _GUESS_EDGE
-            # Heavy-tailed, so that touches can overrule a guess that was simply wrong.
-            growth = 1 + excess.square() / 8
-            slope = off / distance * (excess > 0) / _GUESS_EDGE
-            cost += 4 * growth[:, 0].log()
-            gradient[:, :2] += slope * excess / growth
-            curvature[:, :2, :2] += slope[:, :, None] * (slope / growth)[:, None, :]
-        return Quadratic(cost, gradient, curvature)
+            add_bound(total, states[:, :2] - tensor(self._guess[:2]), None, self._guess[2], 0.0)
+        return total
 
     def contacts(self, keys: Tensor, noise: float, state: Tensor, shape: Tensor) -> Contacts:
         """What the particle ``state`` ``(6,)`` of ``shape`` ``()`` touches at each keyframe."""
         reports = keys.new_empty(1, len(keys), 3, 6)
-        self._launch(keys, noise, state[None], shape[None], reports)
+        self.data_term(keys, noise, state[None], shape[None], reports)
         report = reports[0].cpu().numpy()
         present = report[..., 0] > 0
         present[:, 0] = report[:, 0, 1] < 0
         misfit = (float(kernels.TAIL) + 1) / 2 * np.log(report[:, 0, 0])
         return Contacts(present, report[..., 1], report[..., 2:4], report[..., 4:6], misfit)
 
-    def _launch(
-        self, keys: Tensor, noise: float, states: Tensor, shapes: Tensor, reports: Tensor | None
+    def data_term(
+        self,
+        keys: Tensor,
+        noise: float,
+        states: Tensor,
+        shapes: Tensor,
+        reports: Tensor | None = None,
     ) -> Quadratic:
+        """The cost over keyframes ``(N, 10)``, for gaps that err by about ``noise`` m."""
         count, device = len(states), states.device
         # A GPU wants a thread for every keyframe; a CPU does better summing as it goes.
         shares = max(1, len(keys)) if device.type == "cuda" else 1

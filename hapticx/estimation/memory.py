@@ -10,10 +10,13 @@ from scipy.spatial.distance import cdist
 
 from hapticx.estimation.sensing import Sample
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, wrap
+from hapticx.physics.constants import LEVER
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import wrap
 
 # The columns of a keyframe. Free ones have no wrench and no load.
 POSE, WRENCH, WEIGHT, LOAD, FORCE_NOISE, MOMENT_NOISE = slice(0, 3), slice(3, 6), 6, 7, 8, 9
+_STEADY = 2.5  # factor by which a load may change and still be the same press
 
 
 def working_end(tool: Outline) -> tuple[complex, float]:
@@ -24,6 +27,10 @@ def working_end(tool: Outline) -> tuple[complex, float]:
     far = tool.corners[np.linalg.norm(tool.corners, axis=1) > 0.8 * tool.radius]
     middle = complex(*(far.min(axis=0) + far.max(axis=0)) / 2)
     return middle, max(float(np.abs(far @ (1, 1j) - middle).max()), 1e-4)
+
+
+def _alike(load: float, other: float) -> bool:
+    return max(load, other) < _STEADY * min(load, other)
 
 
 class _Store:
@@ -85,44 +92,57 @@ class Memory:
     stays in one place, so counting every sample would make the belief far too sure.
 
     Args:
-        tool: In the tool frame.
+        tool: In the tool frame. Without one there are no surfaces, so every reading is kept
+            with its wrench, however light.
         width: m; touches closer than this are largely the same evidence.
         capacity: Keyframes kept of contact, and again of free space.
+        lag: s by which a wrench may be older than its pose.
     """
 
-    def __init__(self, tool: Outline, width: float, capacity: int) -> None:
-        self._width, self._lever = width, tool.radius
-        self._end, self._girth = working_end(tool)
+    def __init__(self, tool: Outline | None, width: float, capacity: int, lag: float = 0) -> None:
+        self._width, self._surfaces, self._lag = width, tool is not None, lag
+        self._lever = LEVER if tool is None else tool.radius
+        self._end, self._girth = (0j, LEVER) if tool is None else working_end(tool)
         self._contacts = _Store(capacity, width / 3)
         self._free = _Store(capacity, width / 2)
-        self._recent: deque[Sample] = deque(maxlen=3)
+        self._recent: deque[Sample] = deque(maxlen=64)
         self.contact_samples = 0
 
     def add(self, sample: Sample) -> None:
-        """Take the next sample. Those on the edge of a touch are left out, as sensors lag."""
-        self._recent.append(sample)
-        if len(self._recent) < 3:
+        """Take the next sample. It counts only if the load stays alike for as long as the lag."""
+        if not self._surfaces:
+            store = self._contacts if sample.touching else self._free
+            store.add(self._place(sample.pose, np.zeros(2)), sample, average=True)
             return
-        before, middle, after = self._recent
-        if middle.free and before.free and after.free:
-            self._free.add(self._place(middle.pose, np.zeros(2)), middle, average=False)
-        elif middle.touching and before.touching and after.touching:
-            push = middle.wrench[:2] / middle.load
-            self._contacts.add(self._place(middle.pose, push), middle, average=True)
-            self.contact_samples += 1
+        recent = self._recent
+        recent.append(sample)
+        while len(recent) > 2 and sample.t - recent[1].t > self._lag - 1e-6:
+            middle = recent[1]
+            if all(each.free for each in recent):
+                self._free.add(self._place(middle.pose, np.zeros(2)), middle, average=False)
+            elif all(each.touching and _alike(each.load, middle.load) for each in recent):
+                push = middle.wrench[:2] / middle.load
+                self._contacts.add(self._place(middle.pose, push), middle, average=True)
+                self.contact_samples += 1
+            recent.popleft()
 
     def forget(self) -> None:
         """Drop all keyframes."""
         self._contacts.size = self._free.size = 0
 
-    def keyframes(self, noise: float) -> tuple[Array, Array]:
-        """``(N, 10)`` of contact, oldest first, and of free space; ``noise`` is the sensor's, N."""
+    def keyframes(self, noise: float, bias: float = 0.0) -> tuple[Array, Array]:
+        """``(N, 10)`` of contact, oldest first, and of free space.
+
+        ``noise`` and ``bias`` are the sensor's errors in N. Only the first averages out.
+        """
         contacts, free = self._contacts.keyframes(self._width), self._free.keyframes(self._width)
         counts = self._contacts.sums[: len(contacts), 7]
-        contacts[:, FORCE_NOISE] = noise * np.sqrt(1 / counts + 0.1)
+        contacts[:, FORCE_NOISE] = np.sqrt(noise**2 / counts + max(0.1 * noise**2, bias**2))
         contacts[:, MOMENT_NOISE] = 1.2 * self._lever * contacts[:, FORCE_NOISE]
         contacts[:, WEIGHT] *= counts / (counts + 0.5)
-        free[:, WRENCH], free[:, LOAD] = 0.0, 0.0
+        free[:, LOAD] = 0.0
+        if self._surfaces:
+            free[:, WRENCH] = 0.0
         return contacts[np.argsort(self._contacts.times[: len(contacts)])], free
 
     def _place(self, pose: Array, push: Array) -> Array:

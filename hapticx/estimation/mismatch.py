@@ -1,11 +1,8 @@
-"""The paper's estimator: each batch is fitted alone, by its haptic mismatch."""
+"""The paper's likelihood: the sensed wrench against the one that the potential predicts."""
 
 from __future__ import annotations
 
-import math
-from collections import deque
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,212 +10,156 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.estimation.belief import Belief, cheapest, distinct
-from hapticx.estimation.estimator import Estimator
-from hapticx.estimation.predicted import HapticMismatch, Window, student
-from hapticx.estimation.sensing import Sample
-from hapticx.estimation.solver import Quadratic, Work, minimise
-from hapticx.geometry.se2 import Array, difference
+from hapticx.estimation.likelihood import Likelihood, Linearised
+from hapticx.estimation.memory import working_end
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.physics import Impedance, equilibrium
+from hapticx.spaces import Array
 
-_REMEDY = "Record {}, or use method=hapticx, which does without."
-_MOVE_FREEDOM = 6.0  # of the Student loss on a particle's move from one batch to the next
-_OVERLAP = 5e-4  # m by which a drawn pose may cut into the tool
-_GUESS_EDGE = 7e-4  # m beyond the guess's disc that cost half a nat
-_REDRAWN = 4  # particles of each shape, in a batch with contact
-_HOPELESS = 60.0  # nats; no shape falls further behind the best, so any can come back
-_SOLVE = 2  # contact queries that one equilibrium counts as
+_TOLERANCE = 2e-6  # m, of an equilibrium
+_NEWTON_STEPS = 25
+_REACH = 0.15  # share of the objects' size over which a virtual spring still finds a surface
+_ACROSS = 6.0  # times its usual stiffness, across the wrench
+_GAP = 1e-3  # m by which a start may miss a contact, or cut into the tool, for half a nat
 
 
-class _Particles(NamedTuple):
-    """Shapes ``(P,)``, poses ``(P, 3)``, their precisions ``(P, 3, 3)`` and nats ``(P,)``."""
+class WrenchLikelihood(Likelihood):
+    """The haptic mismatch: the sensed wrench less that of the frictionless equilibrium.
 
-    shapes: Tensor
-    poses: Tensor
-    precisions: Tensor
-    costs: Tensor
-
-    def take(self, rows: Tensor) -> _Particles:
-        return _Particles(*(field[rows] for field in self))
-
-
-class MismatchEstimator(Estimator):
-    """Uses the haptic-mismatch likelihood.
-
-    A batch is dropped once it has been fitted. All that is left of it is each particle's pose,
-    covariance and log weight.
+    It takes any potential. Where an observation has no command, it gets that of a virtual spring
+    which would hold the tool at the measured pose against the measured wrench.
     """
 
-    def _prepare(self) -> None:
-        if not self._torque:
+    def parameters(self, model: Model) -> Array:
+        if not model.torque:
             raise InputError(
-                "method=paper needs the torque, and the log has none. "
-                + _REMEDY.format("the column tau")
+                "The wrench likelihood needs the torque, and the log has none. Record the column "
+                "tau, or use method=hapticx with the built-in contact, which does without."
             )
-        tensor, size = self.proximity.tensor, self._size
-        self._likelihood = HapticMismatch(self.proximity, self.settings, size)
-        self._before: deque[Sample] = deque(maxlen=self.settings.batch)
-        self._waiting: list[Sample] = []
-        self._particles: _Particles | None = None
-        self._symmetry = tensor([each.symmetry for each in self.objects])
-        self._reach = tensor([0.1 * size, 0.1 * size, 0.2])
-        self._vague = tensor([0.15 * size, 0.15 * size, 0.3]).pow(-2).diag()
-        drift = self.settings.drift
-        self._drift = tensor([drift, drift, 2 * drift / size]).square().diag()
+        if model.outlines is not None:
+            return np.zeros(0)
+        # Without free space the sensor cannot be tared, so its bias is fitted with the pose.
+        return model.settings.force_noise * model.space.tangent(1, model.lever)
 
-        rest = np.zeros(3)
-        still = Sample(0.0, rest, rest, 0.0, False, True, rest, np.eye(3))
-        shape = torch.zeros(1, dtype=torch.int64, device=self.proximity.device)
-        self._likelihood(self._likelihood.window([still], rest[:2]), tensor(np.eye(3)[:1]), shape)
+    def linearised(self, model: Model, observations: Observations) -> Linearised:
+        space, tools, proximity = model.space, observations.pose, model.proximity
+        commanded = observations.command is not None
+        springs = (_commanded if commanded else _virtual)(model, observations)
+        commands, stiffness, whitening = springs
 
-    def add(self, sample: Sample) -> None:
-        if sample.command is None or sample.stiffness is None:
-            # An agent's first reading comes before any command.
-            if not sample.touching:
-                return
-            missing = "command" if sample.command is None else "stiffness"
-            raise InputError(
-                "method=paper predicts the wrench from the command and its stiffness, and the log "
-                f"has no {missing}. " + _REMEDY.format("ux, uy, uphi and kx, ky, kphi")
+        def evaluate(states: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:
+            poses, bias = model.origins(states, shapes), states[:, None, space.size :]
+            pairs = observations.touching.expand(len(states), -1)
+            if commanded or proximity is None:
+                rows, columns = (slice(None), None), slice(None)
+            else:
+                # A tool that was free, and that is clear of the outline, is predicted to be free.
+                near = 0.05 * model.size > proximity.gaps(tools, states, shapes, 0.1 * model.size).T
+                rows, columns = (pairs | near).nonzero(as_tuple=True)  # type: ignore[assignment]
+            found = equilibrium(
+                Impedance(stiffness[columns]) + model.potential,
+                tools[columns],
+                commands[columns],
+                poses[rows],
+                shapes[rows],
+                tolerance=_TOLERANCE,
+                max_iterations=_NEWTON_STEPS,
+                jacobian=True,
             )
-        if self._waiting or self._particles is not None or sample.touching:
-            self._waiting.append(sample)
-        else:
-            self._before.append(sample)
+            assert found.jacobian is not None
+            # Only a stable equilibrium has an implicit derivative.
+            wrenches, slopes = (
+                found.wrench,
+                found.jacobian.where(found.converged[..., None, None], 0),
+            )
+            if isinstance(columns, Tensor):
+                wrenches, slopes = (
+                    x.new_zeros(*pairs.shape, *x.shape[1:]).index_put((rows, columns), x)
+                    for x in (wrenches, slopes)
+                )
+            offsets = poses[:, : space.linear] - states[:, : space.linear]
+            slopes = -whitening @ slopes @ space.transfer(offsets)[:, None]
+            mismatch = observations.wrench - wrenches
+            if bias.numel():
+                mismatch = mismatch - bias
+                slopes = torch.cat([slopes, -whitening.expand_as(slopes)], -1)
+            return (whitening @ mismatch[..., None])[..., 0], slopes
 
-    def update(self, *, thorough: bool = False) -> Work[None]:
-        if self._particles is None:
-            if not self._waiting:
-                return
-            self._publish(self._start())
-        size = self.settings.batch
-        for _ in range(len(self._waiting) // size):
-            assert self._particles is not None
-            particles = yield from self._fit(self._particles, self._waiting[:size])
-            del self._waiting[:size]
-            self._publish(particles)
+        return evaluate
 
-    def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
-        assert self.belief is not None
-        tensor, found = self.proximity.tensor, self.belief.pose
-        window = self._likelihood.window(samples, found[:2])
-        # The screw turns on its axis, so only the angle is free.
-        anchor = tensor(np.append(found[:2], pose[2]))[None]
-        precision = tensor([self.settings.drift, self.settings.drift, 0.1]) ** -2
+    def screen(
+        self, model: Model, observations: Observations, scale: Array
+    ) -> Callable[[Tensor, Tensor], Tensor]:
+        if (proximity := model.proximity) is None:
+            return super().screen(model, observations, scale)
+        # Gaps cost far less than equilibria, and still rank the starts that touch nothing.
+        tools, touching = observations.pose, observations.touching[:, None]
 
-        def objective(poses: Tensor, shapes: Tensor) -> Quadratic:
-            cost, gradient, curvature = self._likelihood(window, poses, shapes)
-            pull = (poses - anchor) * precision
-            cost += (pull * (poses - anchor)).sum(-1) / 2
-            return Quadratic(cost, gradient + pull, curvature + precision.diag())
+        def misses(states: Tensor, shapes: Tensor) -> Tensor:
+            gaps = proximity.gaps(tools, states, shapes, 0.2 * model.size)
+            squares = (gaps.where(touching, gaps.clamp(max=0)) / _GAP).square()
+            return observations.weight @ squares / 2
 
-        shape = self.belief.shapes[self.belief.best][None]
-        poses, _ = yield from minimise(
-            objective, anchor, shape, self._reach, iterations=4, samples=_SOLVE * len(samples)
-        )
-        return poses[0].cpu().numpy()
+        return misses
 
-    def _start(self) -> _Particles:
-        """Spread particles over the poses that the first contact allows."""
-        settings, tensor = self.settings, self.proximity.tensor
-        # The first readings of a touch are the weakest, so their wrench axes are the least sure.
-        first = self._waiting[: settings.batch // 4 + 1]
-        touch = max(first, key=lambda sample: sample.load)
-        tools = tensor(np.array([sample.pose for sample in (*self._before, touch)]))
-        shapes, poses = self._draw(tools[-1:], tensor(touch.wrench)[None], 4 * settings.starts)
-        overlap = -self.proximity.gaps(tools, poses, shapes, 0.0).amin(0)
-        costs = (overlap / _OVERLAP).square() / 2 + self._outside(poses).cost
-        keep = cheapest(shapes, costs, settings.starts)
-        drawn = _Particles(shapes, poses, self._vague.expand(len(shapes), 3, 3), costs)
-        return self._survivors(drawn.take(keep), 0.15 * self._size)
 
-    def _draw(self, tools: Tensor, wrenches: Tensor, count: int) -> tuple[Tensor, Tensor]:
-        shapes = torch.arange(len(self.objects), device=tools.device).repeat_interleave(count)
-        return shapes, self._starts.draw(tools, wrenches, shapes, self._generator)
+class _Springs(NamedTuple):
+    """Rest poses ``(N, 3)``, stiffnesses ``(N, 3, 3)`` and roots of the paper's inverse ``Σ``."""
 
-    def _fit(self, old: _Particles, samples: Sequence[Sample]) -> Work[_Particles]:
-        """The M-step and the E-step for one batch."""
-        assert self.belief is not None
-        settings = self.settings
-        window = self._likelihood.window(samples, self.belief.pose[:2])
-        parents, poses = torch.arange(len(old.shapes), device=old.shapes.device), old.poses
-        if window.touching.any():
-            old = old._replace(precisions=(old.precisions.inverse() + self._drift).inverse())
-            adopted, fresh = self._redraw(old, window)
-            parents, poses = torch.cat([parents, adopted]), torch.cat([poses, fresh])
-        poses, fit = yield from minimise(
-            partial(self._objective, window, old),
-            poses,
-            parents,
-            self._reach,
-            iterations=settings.iterations,
-            samples=_SOLVE * len(samples),
-            tolerance=0.05,
-        )
-        old = old.take(parents)
-        # A particle that had to jump keeps little of its precision, but is never vaguer than new.
-        kept = student(self._moved(poses, old)[0], _MOVE_FREEDOM)[1]
-        precisions = fit.curvature + (1 - kept)[:, None, None] * self._vague
-        new = _Particles(old.shapes, poses, precisions, old.costs + fit.cost)
-        return self._survivors(new, 0.03 * self._size)
+    commands: Tensor
+    stiffness: Tensor
+    whitening: Tensor
 
-    def _objective(
-        self, window: Window, old: _Particles, poses: Tensor, parents: Tensor
-    ) -> Quadratic:
-        """The batch's mismatch, the move from each pose's parent, and the guess."""
-        old = old.take(parents)
-        squares, pull = self._moved(poses, old)
-        cost, weight = student(squares, _MOVE_FREEDOM)
-        move = cost, weight[:, None] * pull, weight[:, None, None] * old.precisions
-        terms = zip(
-            self._likelihood(window, poses, old.shapes), move, self._outside(poses), strict=True
-        )
-        return Quadratic(*(a + b + c for a, b, c in terms))
 
-    def _moved(self, poses: Tensor, old: _Particles) -> tuple[Tensor, Tensor]:
-        """Squared Mahalanobis distances of ``poses`` from ``old``, and half their gradients."""
-        off = difference(poses, old.poses, self._symmetry[old.shapes])
-        pull = (old.precisions @ off[..., None])[..., 0]
-        return (pull * off).sum(-1), pull
+def _commanded(model: Model, observations: Observations) -> _Springs:
+    """The springs that the arm had."""
+    space, settings, tools = model.space, model.settings, observations.pose
+    assert observations.command is not None
+    assert observations.stiffness is not None
+    stretch = space.difference(observations.command, tools)
+    arms = torch.zeros_like(tools[:, : space.linear])
+    if observations.centre is not None and model.outlines is not None:
+        # About the wrist, the torque would mostly repeat the sideways force.
+        arms = tools[:, : space.linear] - model.tensor(observations.centre)
+    balance, wrenches = _balance(model, arms, model.size / 2), observations.wrench[..., None]
+    load = (balance @ wrenches).norm(dim=(1, 2))
+    drag = (balance @ (wrenches + observations.stiffness @ stretch[..., None])).norm(dim=(1, 2))
+    # The prediction leaves out friction, and whatever the arm spends on its own motion.
+    noise = (settings.force_noise**2 + (settings.load_noise * load) ** 2 + drag**2).sqrt()
+    commands = space.retract(tools, stretch)
+    return _Springs(commands, observations.stiffness, balance / noise[:, None, None])
 
-    def _outside(self, poses: Tensor) -> Quadratic:
-        """The cost of ``poses`` ``(P, 3)`` for leaving the guess's disc."""
-        slope, excess = torch.zeros_like(poses), poses.new_zeros(len(poses))
-        if self._guess is not None:
-            off = poses[:, :2] - self.proximity.tensor(self._guess[:2])
-            distance = off.norm(dim=-1).clamp(min=1e-9)
-            excess = (distance - self._guess[2]).clamp(min=0) / _GUESS_EDGE
-            slope[:, :2] = off * ((excess > 0) / (distance * _GUESS_EDGE))[:, None]
-        cost, weight = student(excess.square(), _MOVE_FREEDOM)
-        pull = weight[:, None] * slope
-        return Quadratic(cost, excess[:, None] * pull, pull[:, :, None] * slope[:, None])
 
-    def _redraw(self, old: _Particles, window: Window) -> tuple[Tensor, Tensor]:
-        """Fresh poses from this batch's wrench axes, after the index of each one's parent."""
-        touching = window.touching
-        shapes, poses = self._draw(
-            window.tools[touching], window.wrenches[touching], self.settings.starts
-        )
-        stride = max(len(touching) // 5, 1)
-        gaps = self.proximity.gaps(window.tools[::stride], poses, shapes, 0.2 * self._size)
-        misses = gaps.where(touching[::stride, None], gaps.clamp(max=0)) / (2 * _OVERLAP)
-        inherited = old.costs + student(self._moved(poses[:, None], old)[0], _MOVE_FREEDOM)[0]
-        costs, parents = inherited.where(shapes[:, None] == old.shapes, math.inf).min(1)
-        costs += self._outside(poses).cost + misses.square().sum(0) / 2
-        keep = cheapest(shapes, costs, _REDRAWN)
-        return parents[keep], poses[keep]
+def _virtual(model: Model, observations: Observations) -> _Springs:
+    """Springs that would hold the tool at its measured pose against its measured wrench."""
+    space, settings, tools = model.space, model.settings, observations.pose
+    arms, lever = torch.zeros_like(tools[:, : space.linear]), model.lever
+    if model.outlines is not None:
+        end = working_end(model.outlines[0])[0]
+        arms = tools[:, :2] - space.act(tools, model.tensor([end.real, end.imag]))
+        lever = model.size / 2
+    balance = _balance(model, arms, lever)
+    loads = (balance @ observations.wrench[..., None])[..., 0]
+    # At this stiffness, the pose's noise and the force's weigh alike.
+    gains = torch.full_like(loads, settings.force_noise / settings.least_noise)
+    noise = torch.full_like(loads, settings.force_noise)
+    if model.outlines is not None:
+        # On a surface, the spring is soft along the wrench, so that the mismatch there measures
+        # the gap. Across it the spring is stiff, and the mismatch is friction.
+        touching = observations.touching
+        axes, lengths = torch.linalg.qr(loads[touching, :, None], mode="complete")
+        load = lengths[:, :1, 0].abs().clamp(min=settings.force_noise)
+        balance[touching] = axes.mT @ balance[touching]
+        gains[touching] *= _ACROSS
+        gains[touching, :1] = load / (_REACH * model.size)
+        noise[touching] = (settings.force_noise**2 + (settings.load_noise * load) ** 2).sqrt()
+        noise[touching, :1] = gains[touching, :1] * settings.most_noise
+    compliance = balance.mT @ (balance / gains[..., None])
+    commands = space.retract(tools, -(compliance @ observations.wrench[..., None])[..., 0])
+    return _Springs(commands, compliance.inverse(), balance / noise[..., None])
 
-    def _survivors(self, particles: _Particles, radius: float) -> _Particles:
-        """The best of each cluster of ``radius`` m, and no more than a shape's share."""
-        shapes, poses, _, costs = particles
-        leaders = shapes.new_tensor(np.unique(distinct(self.objects, shapes, poses, costs, radius)))
-        keep = cheapest(shapes[leaders], costs[leaders], self.settings.particles)
-        return particles.take(leaders[keep])
 
-    def _publish(self, particles: _Particles) -> None:
-        shapes, poses, precisions, costs = particles
-        costs = costs - costs.min()
-        least = costs.new_full((len(self.objects),), math.inf)
-        least = least.scatter_reduce(0, shapes, costs, "amin")
-        costs = costs - (least - _HOPELESS).clamp(min=0)[shapes]
-        self._particles = particles._replace(costs=costs)
-        self.belief = Belief(self.objects, shapes, poses, precisions.inverse(), -costs)
+def _balance(model: Model, arms: Tensor, lever: float) -> Tensor:
+    """``(N, 3, 3)`` takes wrenches at ``arms`` ``(N, 2)`` from a point to forces (N) about it."""
+    return model.space.transfer(arms).mT / model.tensor(model.space.tangent(1, lever))[:, None]

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-import torch
 
-from hapticx.checks import checked_seed
-from hapticx.estimation.choice import ESTIMATORS
-from hapticx.estimation.log import Log
+from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.memory import working_end
-from hapticx.estimation.result import Result
-from hapticx.estimation.sensing import Sample, Tare, resting_wrench
-from hapticx.estimation.settings import EstimatorSettings
-from hapticx.estimation.snapshot import Snapshot
+from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import finish
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array
-from hapticx.physics.device import resolve_device
+from hapticx.records import Log, Result, Snapshot, resting_wrench
+from hapticx.records.bias import without_drift
+from hapticx.spaces import Array
 
 _PERIOD = 0.008  # s; samples closer together than this are averaged
 _JUMP = (5e-3, 5e-3, 0.05)  # m, m, rad; more than a tool moves in that time
@@ -28,32 +23,24 @@ _MOST_UPDATES = 20
 _TURNED = 0.25  # rad
 
 
-def estimate(
-    log: Log,
-    tool: Outline,
-    objects: Sequence[Outline],
-    *,
-    settings: EstimatorSettings | None = None,
-    seed: int = 0,
-    device: str = "cpu",
-    observer: Callable[[Snapshot], object] | None = None,
+def replay(
+    estimator: ParticleEstimator, log: Log, observer: Callable[[Snapshot], object] | None = None
 ) -> Result:
-    """Replay ``log`` through an estimator. ``observer`` sees the belief after each update."""
-    settings = settings or EstimatorSettings()
-    generator = torch.Generator(resolve_device(device)).manual_seed(checked_seed(seed))
-    log = _averaged(log)
-    zero, noise = resting_wrench(log)
+    """Give ``log`` to a new estimator. ``observer`` sees the belief after each update."""
+    estimator.expect_torque(log.has_torque)
+    model, settings, log = estimator.model, estimator.model.settings, _averaged(log)
+    assert model.outlines is not None
+    log = without_drift(log) if settings.tare else log
+    tool, (zero, noise) = model.outlines[0], resting_wrench(log)
     tare = Tare(tool.radius, track=settings.tare, zero=zero * settings.tare, noise=noise)
-    estimator = ESTIMATORS[settings.likelihood](
-        tool, objects, settings, tare, generator, torque=log.has_torque
-    )
+    estimator.tare = tare
 
     def update(t: float, *, thorough: bool) -> None:
-        finish(estimator.update(thorough=thorough))
+        finish(estimator.stepwise_update(thorough=thorough))
         if observer is not None:
             belief = estimator.belief
             particles = None if belief is None else belief.origins(settings.particles)
-            observer(Snapshot(t, "estimate", estimator.result(), particles))
+            observer(Snapshot(t, "estimate", estimator.result, particles))
 
     every, news = max(settings.batch, len(log) // _MOST_UPDATES), False
     turned = _first_turn(log, zero, tool)
@@ -65,11 +52,11 @@ def estimate(
             news = False
     for _ in range(2):
         update(float(log.t[-1]), thorough=True)
-    result = estimator.result()
-    if turned is None or result.reason is not None:
+    result = estimator.result
+    if turned is None or result.shape is None:
         return result
     reason = f"The tool turned the object from {log.t[turned]:g} s on; the rest was left out."
-    return replace(result, reason=reason)
+    return replace(result, reason=f"{reason} {result.reason or ''}".strip())
 
 
 def _first_turn(log: Log, zero: Array, tool: Outline) -> int | None:

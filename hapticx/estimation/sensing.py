@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapticx.estimation.log import Log
-from hapticx.geometry.se2 import Array
+from hapticx.records.bias import LIGHTEST
+from hapticx.spaces import SE2, Array
 
 _DRIFT_TIME = 1.5  # s over which the zero follows free readings
 _USUAL_NOISE = 0.05  # N, until it has been measured
-_LIGHTEST = 0.4  # N; less is never taken for contact
+_WANDER = 0.2  # N by which a bias may change unforeseen, and so count as noise
+_LINGER = 8  # readings over which a load is averaged, to tell bias from noise
+_CLEAR = 5.5  # times the noise, which noise alone passes about once in a million readings
+_RELEASE = 0.75  # share of the threshold down to which a touch lasts
+_PUSHED = 4e-3  # m; more than flex and lag can account for
+_SETTLING = 8  # readings that give the first zero
 
 
 class Sample(NamedTuple):
@@ -47,6 +52,11 @@ class Tare:
         track: Whether to do so. If not, the zero stays as given.
         zero: ``(3,)`` if known. Otherwise the first readings are taken to be free.
         noise: N on each axis, if known.
+
+    Attributes:
+        floor: N; no less is taken for contact, whatever the noise.
+        wary: N; a further floor, under which a load is doubtful rather than contact.
+        wander: N on each axis by which the zero trails a changing bias.
     """
 
     def __init__(
@@ -59,54 +69,70 @@ class Tare:
     ) -> None:
         self._scale, self._track = np.array([1.0, 1.0, 1 / lever]), track
         self.zero = np.zeros(3) if zero is None else zero
-        self.noise = noise
+        self.noise, self.floor, self.wary = noise, LIGHTEST, 0.0
+        self._jitter, self._last = noise**2, self.zero
         self._count = 0 if zero is None else 20
-        self._time = -math.inf
+        self._time, self._touching = -math.inf, False
+        self._online, self._pushed = track and zero is None, 0.0
+        self._lingering, self.wander = np.zeros(3), 0.0
+        self._pose: Array | None = None
+
+    @property
+    def threshold(self) -> float:
+        """N, above which a load is surely contact."""
+        return max(self.floor, _CLEAR * self.noise)
+
+    @property
+    def error(self) -> float:
+        """N; the standard deviation of all that the threshold allows for: noise, bias, inertia."""
+        return self.threshold / _CLEAR
+
+    @property
+    def lingering(self) -> float:
+        """N; the force that has lasted over the latest readings without being contact."""
+        return math.hypot(*self._lingering[:2])
+
+    @property
+    def settled(self) -> bool:
+        """Whether there have been enough readings to know the zero."""
+        return not self._track or self._count >= _SETTLING
 
     def sample(self, t: float, pose: Array, wrench: Array) -> Sample:
         """Judge the reading ``wrench`` ``(3,)``, and learn from it if it is free."""
         if self._track and self._count == 0:
-            self.zero = wrench
+            self.zero = self._last = wrench
         net = wrench - self.zero
         load = math.hypot(*(net * self._scale))
-        settling = self._track and self._count < 8
-        touching = load > max(_LIGHTEST, 7 * self.noise) and not settling
-        free = load < max(_LIGHTEST / 2, 3.5 * self.noise) or settling
+        if self._online and self._pushed_along(pose, net, load) > _PUSHED:
+            self.zero, net, load = wrench, 0 * net, 0.0
+        least = max(self.threshold, self.wary) * (_RELEASE if self._touching else 1)
+        touching = self._touching = load > least and self.settled
+        free = load < self.threshold / 2 or not self.settled
         if self._track and not touching:
             self._count += 1
             share = max(1 / self._count, min(t - self._time, 0.1) / _DRIFT_TIME)
             # Doubtful readings count a little, or a zero that had slipped would never be found.
             share *= 1.0 if free else 0.15
             self.zero = self.zero + share * net
-            self.noise = math.sqrt(self.noise**2 + min(share, 0.2) * (load**2 / 2 - self.noise**2))
+            self._lingering += (net * self._scale - self._lingering) / _LINGER
+            squared = float(self._lingering @ self._lingering) / 2
+            self.wander = math.sqrt(self.wander**2 + min(share, 0.2) * (squared - self.wander**2))
+            share, step = min(share, 0.2), math.hypot(*((wrench - self._last) * self._scale))
+            self._jitter += share * (step**2 / 4 - self._jitter)
+            variance = self.noise**2 + share * (load**2 / 2 - self.noise**2)
+            # A light, steady contact is no noise. As such, it would raise its own threshold.
+            self.noise = math.sqrt(min(variance, max(_WANDER**2, 1.5 * self._jitter)))
+        self._last = wrench
         self._time = t
         return Sample(t, pose, net, load, touching, free)
 
-
-def resting_wrench(log: Log) -> tuple[Array, float]:
-    """The sensor's zero ``(3,)`` near the start of ``log``, and its noise (N) on each axis.
-
-    The zero is the reading that the tool keeps while it moves. A log that has no such reading was
-    in contact throughout, and its zero is taken to be true.
-    """
-    force = log.wrench[:, :2]
-    # Differences over a few samples see through a sensor's own filter.
-    lag = min(4, len(log) - 1)
-    change = np.abs(force[lag:] - force[: len(force) - lag])
-    noise = max(float(np.quantile(change, 0.3)) / 0.545, 1e-3)
-    rows = np.unique(np.linspace(0, len(log) - 1, 1500).astype(int))
-    force, width = force[rows], max(4 * noise, _LIGHTEST / 2)
-    travel = np.linalg.norm(np.diff(log.pose[rows, :2], axis=0, prepend=log.pose[:1, :2]), axis=1)
-    travel = np.minimum(travel, np.quantile(travel, 0.9)) + 1e-9
-    alike = np.linalg.norm(force[:, None] - force, axis=-1) < width
-    support = alike @ travel / travel.sum()
-    size = np.linalg.norm(force, axis=1)
-    if alike[0, support.argmax()]:
-        chosen = int(support.argmax())
-    else:
-        chosen = int(np.where(support > support.max() / 4, size, np.inf).argmin())
-    zero = np.zeros(3)
-    if support[chosen] > 0.1 or size[chosen] < 2 * width:
-        members = rows[alike[chosen]]
-        zero[: log.wrench.shape[1]] = np.median(log.wrench[members[:200]], axis=0)
-    return zero, noise
+    def _pushed_along(self, pose: Array, net: Array, load: float) -> float:
+        """m for which this load has moved the tool its own way. A still object cannot do that."""
+        before, self._pose = self._pose, pose
+        if before is None or load < self.threshold / 2 or self._pushed > _PUSHED:
+            self._pushed = 0.0
+        else:
+            # One step counts for little, as it may be a join between recordings.
+            step = min(float(SE2.difference(pose, before) @ net) / load, _PUSHED / 3)
+            self._pushed = max(self._pushed + step, 0.0)
+        return self._pushed

@@ -12,6 +12,7 @@ Value = TypeVar("Value")
 Work = Generator[int, None, Value]
 """A computation that can be paused. It yields roughly how many contact queries it just made."""
 
+_ROUNDING = 5e-6  # share of the tolerance below which a gain is none
 _OVERHEAD = 600  # the torch calls of one iteration, in contact queries
 
 
@@ -21,6 +22,18 @@ class Quadratic(NamedTuple):
     cost: Tensor
     gradient: Tensor
     curvature: Tensor
+
+    @staticmethod
+    def zero(like: Tensor, size: int) -> Quadratic:
+        """No cost, for as many particles as ``like`` has rows and ``size`` parameters."""
+        return Quadratic(*(like.new_zeros(len(like), *[size] * rank) for rank in range(3)))
+
+    def add_gaussian(self, off: Tensor, precision: Tensor) -> None:
+        """Add, in place, the cost of being ``off`` ``(P, D)`` a mean of ``precision`` ``(D,)``."""
+        pull = off * precision
+        self.cost.add_((pull * off).sum(-1) / 2)
+        self.gradient.add_(pull)
+        self.curvature.add_(precision.diag())
 
 
 Objective = Callable[[Tensor, Tensor], Quadratic]
@@ -45,6 +58,7 @@ def minimise(
     iterations: int,
     samples: int,
     tolerance: float = 0.02,
+    retract: Callable[[Tensor, Tensor], Tensor] = torch.add,
 ) -> Work[tuple[Tensor, Quadratic]]:
     """Move each particle downhill, with its own damping and its own end.
 
@@ -57,6 +71,7 @@ def minimise(
         iterations: At most.
         samples: How many the objective sums over, for the count of work.
         tolerance: nats; a particle that stands to gain less has converged.
+        retract: Moves states by steps, if they do not simply add.
     """
     states, now = states.clone(), objective(states, shapes)
     yield len(states) * samples + _OVERHEAD
@@ -70,9 +85,9 @@ def minimise(
             break
         step = step[active]
         step /= (step.abs() / reach).amax(-1, keepdim=True).clamp(min=1)
-        moved = states[active] - step
+        moved = retract(states[active], -step)
         trial = objective(moved, shapes[active])
-        better = trial.cost < now.cost[active]
+        better = trial.cost < now.cost[active] - _ROUNDING * tolerance
         accepted = active[better]
         for kept, tried in zip((states, *now), (moved, *trial), strict=True):
             kept[accepted] = tried[better]

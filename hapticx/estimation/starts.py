@@ -10,8 +10,9 @@ from torch import Tensor
 
 from hapticx.geometry.field import contact_points
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, cross, rotate, to_parent
 from hapticx.physics.proximity import Proximity
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import cross, rotate
 
 _POINTS = 256
 
@@ -63,8 +64,11 @@ class WrenchAxis:
         pick = torch.randint(_POINTS, (count,), generator=generator, device=shapes.device)
         surface = self._objects[shapes, pick]
         phi = inward[contact, site] - surface[:, 2]
-        touched = to_parent(tools[contact], self._tool[site, :2])
-        return torch.cat([touched - rotate(phi, surface[:, :2]), phi[:, None]], -1)
+        touched = SE2.act(tools[contact], self._tool[site, :2])
+        poses = torch.cat([touched - rotate(phi, surface[:, :2]), phi[:, None]], -1)
+        # Two flats that are exactly parallel would leave it to rounding which corner touches.
+        noise = torch.randn(count, 3, generator=generator, device=poses.device, dtype=poses.dtype)
+        return poses + noise * poses.new_tensor([0.01 * self._miss, 0.01 * self._miss, 1e-3])
 
 
 def _boundary(outline: Outline, count: int) -> Array:

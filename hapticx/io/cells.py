@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 # Takes a pandas series of text, and gives NaN for what it cannot read.
 Converter = Callable[[Any], Array]

@@ -15,13 +15,13 @@ from hapticx.checks import checked_array
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import NAME_PATTERNS, is_standard, standard_part
-from hapticx.geometry.se2 import Array
 from hapticx.io.shapes.dxf import read_dxf
 from hapticx.io.shapes.options import PartOptions, check_options, split_options
 from hapticx.io.shapes.stl import read_stl
 from hapticx.io.shapes.svg import read_svg
 from hapticx.io.shapes.vertices import read_vertices
 from hapticx.io.table import PathLike
+from hapticx.spaces import Array
 
 _READERS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
     ".dxf": (read_dxf, ("unit", "layer")),

@@ -9,14 +9,14 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.estimation.result import FORMAT_VERSION, Outcome, Result
-from hapticx.geometry.se2 import Array
 from hapticx.io.table import PathLike, read_text
+from hapticx.records import FORMAT_VERSION, Result
+from hapticx.spaces import Array
 
 _ALWAYS = ("format_version", "shape", "weights", "pose", "covariance", "friction")
 
@@ -26,13 +26,18 @@ def write_result(path: PathLike, result: Result, score: object = None) -> None:
 
     Args:
         path: The file. Its folder is made if need be.
-        result: Its ``outcome`` and ``reason`` are written only when set.
+        result: Its ``outcome``, ``reason`` and ``cell`` are written only when set.
         score: A dataclass or a mapping to store under ``score``.
 
     A number that is not finite becomes ``null``.
     """
     fields = {name: getattr(result, name) for name in _ALWAYS}
-    extras = {"outcome": result.outcome, "reason": result.reason, "score": score}
+    extras = {
+        "outcome": result.outcome,
+        "reason": result.reason,
+        "cell": result.cell,
+        "score": score,
+    }
     fields |= {name: value for name, value in extras.items() if value is not None}
     text = json.dumps(_plain(fields), indent=2, allow_nan=False) + "\n"
     try:
@@ -58,13 +63,13 @@ def read_result(path: PathLike) -> Result:
         )
     if missing := [name for name in _ALWAYS if name not in fields]:
         raise InputError(f"{path} has no {', '.join(missing)}.")
-    if fields.get("outcome") not in (None, *get_args(Outcome)):
-        raise InputError(f"{path} has the unknown outcome {fields['outcome']!r}.")
-    for name in ("shape", "reason"):
+    for name in ("shape", "outcome", "reason"):
         if not isinstance(fields.get(name), str | None):
             raise InputError(f"{path}: {name} is {fields[name]!r}, not a text.")
     if not isinstance(weights := fields["weights"], dict):
         raise InputError(f"{path}: weights must give a number for each name.")
+    if not isinstance(cell := fields.get("cell") or {}, dict):
+        raise InputError(f"{path}: cell must give a number for each name.")
     friction = fields["friction"]
     return Result(
         shape=fields["shape"],
@@ -74,6 +79,7 @@ def read_result(path: PathLike) -> Result:
         friction=None if friction is None else _number(path, "friction", friction),
         outcome=fields.get("outcome"),
         reason=fields.get("reason"),
+        cell={name: _number(path, f"cell.{name}", each) for name, each in cell.items()} or None,
     )
 
 

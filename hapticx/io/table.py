@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
 from hapticx.io.cells import Converter, Parser, fault, looks_cut
 from hapticx.io.header import Header, by_names, by_shape, plain_name, split
 from hapticx.io.text import PADDING, PathLike, open_text, read_text
+from hapticx.spaces import Array
 
 __all__ = ["MOST_ROWS", "PathLike", "Table", "read_log_table", "read_table", "read_text"]
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import hapticx
-from hapticx.estimation.log import Log
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import rotation, shifted, wrap
+from hapticx.records import Log
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import rotation, wrap
 
 SIX = ["hex-36", "hex-34", "hex-30", "squ-19", "rec-20", "flw-33"]
 THREE = ["hex-34", "hex-30", "rec-20"]
@@ -43,6 +44,15 @@ def test_a_large_drifting_bias_is_taken_off(poked):
     assert miss(result, scene.head_pose) < 2e-4
 
 
+@pytest.mark.parametrize("curve", [lambda x: x, lambda x: 1.15 * (1 - np.exp(-2 * x))])
+def test_newtons_of_drift_are_not_taken_for_contact_or_a_turning_object(poked, curve):
+    scene, log = poked
+    drift = np.outer(curve(log.t / log.t[-1]), (3.0, -3.0, 0.15))
+    result = hapticx.estimate(Log(log.t, log.pose, log.wrench + drift), "spanner-34", THREE)
+    assert (result.shape, result.reason) == ("hex-30", None)
+    assert miss(result, scene.head_pose) < 2e-4
+
+
 def test_a_fast_log_may_jump_past_the_object(poked):
     scene, log = poked
     t = np.arange(0, log.t[-1], 1e-3)
@@ -52,7 +62,7 @@ def test_a_fast_log_may_jump_past_the_object(poked):
     )
     # Pairs of free poses on opposite sides, whose mean puts the handle through the head.
     sides = [(x, y) for x in np.linspace(-0.09, -0.01, 9) for y in [0.2] * 12 + [-0.2] * 12]
-    hops = shifted(scene.head_pose, np.array(sides))
+    hops = SE2.shifted(scene.head_pose, np.array(sides))
     pose = np.vstack([hops, pose])
     wrench = np.vstack([np.resize(wrench[:100], hops.shape), wrench])
     joined = Log(np.arange(len(pose)) * 1e-3 + 1e-9 * np.arange(len(pose)), pose, wrench)
@@ -83,7 +93,7 @@ def test_the_pose_is_that_of_the_outlines_origin(poked):
     offset = np.array([0.03, -0.01])
     head = Outline("moved", standard_part("hex-30").vertices + offset)
     result = hapticx.estimate(log, "spanner-34", [head])
-    assert np.hypot(*(shifted(result.pose, offset) - scene.head_pose)[:2]) < 1e-4
+    assert np.hypot(*(SE2.shifted(result.pose, offset) - scene.head_pose)[:2]) < 1e-4
 
 
 def test_an_object_outside_the_list_is_not_named(poked):

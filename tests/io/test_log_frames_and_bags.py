@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 import hapticx
 from hapticx.cli.main import main
 from hapticx.errors import InputError
-from hapticx.estimation.log import Log
 from hapticx.io import ReadSettings, inspect_log, read_log
+from hapticx.records import Log
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -204,7 +204,7 @@ def test_real_bag(shared):
         reading = inspect_log(shared / "real/formats/mit-push.bag", ReadSettings(**topics))
     assert reading.tracks["wrench"].values["fy"][0] == -2.082626
     assert reading.tracks["pose"].values["y"][0] == pytest.approx(-0.300023)
-    assert "link_ft" in reading.lacks[0]
+    assert "link_ft" in reading.errors[0]
 
 
 def test_bag_of_a_run_gives_the_estimate_of_its_csv(tmp_path):

@@ -154,4 +154,4 @@ def test_real_files(shared, name, span, first, lack):
     values = {role: v[0] for track in reading.tracks.values() for role, v in track.values.items()}
     assert first.items() <= values.items()
     assert np.ptp(reading.tracks["wrench"].t) == pytest.approx(span, abs=1e-3)
-    assert lack in reading.lacks[0]
+    assert lack in reading.errors[0]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hapticx.errors import InputError
-from hapticx.estimation.result import Result
 from hapticx.io import load_part, read_result, write_result
+from hapticx.records import Result
 
 
 @pytest.mark.parametrize(("unit", "metres"), [("mm", 1e-3), ("m", 1), ("in", 0.0254)])

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
 from hapticx.io.extras import optional
 from hapticx.io.logs.columns import Column, choose, describe, with_units
 from hapticx.io.logs.names import POSE, WRENCH
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.table import MOST_ROWS
+from hapticx.spaces import Array
 
 _ROLES = {"pose": POSE, "wrench": WRENCH}
 _MOST_RIVALS = 4  # topics shown for each of pose and wrench
@@ -85,23 +85,23 @@ def _read(
     for group in groups:
         options = {}
         for name, topic in topics.items():
-            chosen, doubts = choose(topic.labels, _ROLES[group], settings, prefixes=False)
+            chosen, errors = choose(topic.labels, _ROLES[group], settings, prefixes=False)
             # A topic that falls short may still be the one meant, so it counts as a rival.
-            if doubts or chosen.keys() >= ({"x", "y"} if group == "pose" else {"fx", "fy"}):
-                options[name] = chosen, doubts
+            if errors or chosen.keys() >= ({"x", "y"} if group == "pose" else {"fx", "fy"}):
+                options[name] = chosen, errors
         wanted = getattr(settings, f"{group}_topic")
         names = [name for name in options if not wanted or name.strip("/") == wanted.strip("/")]
         if len(names) != 1:
-            found.lacks.append(f"{path}: {_no_topic(group, wanted, list(options))}")
+            found.errors.append(f"{path}: {_no_topic(group, wanted, list(options))}")
             for name in names[:_MOST_RIVALS]:
                 if columns := with_units(options[name][0], None, "", settings)[0]:
                     found.rivals[name], _ = _track(f"{path}, {name}", reader, topics[name], columns)
             continue
-        topic, (chosen, doubts) = topics[names[0]], options[names[0]]
+        topic, (chosen, errors) = topics[names[0]], options[names[0]]
         columns, _ = with_units(chosen, None, "", settings)
         if lacking := missing(group, columns, settings.plane):
-            cause = doubts[0] if doubts else f"no field {', '.join(lacking)}."
-            found.lacks.append(
+            cause = errors[0] if errors else f"no field {', '.join(lacking)}."
+            found.errors.append(
                 f"{path}, {names[0]}: {cause} It has {', '.join(topic.labels[:40])}. "
                 f"Name one as in read.columns.{lacking[0]}=FIELD."
             )

@@ -33,14 +33,14 @@ class Column(NamedTuple):
 def choose(
     labels: Sequence[str], roles: Collection[str], settings: ReadSettings, *, prefixes: bool = True
 ) -> tuple[dict[str, Column], list[str]]:
-    """The column of each of ``roles`` that ``labels`` hold, and what is in doubt.
+    """The column of each of ``roles`` that ``labels`` hold, and a message for each ambiguity.
 
     With ``prefixes``, the settings' topics narrow the choice to labels that start with them.
     """
     mapped = {role: find(labels, name) for role, name in settings.columns.items() if role in roles}
     taken = {i for found in mapped.values() for i in found}
     known = {i: m for i, label in enumerate(labels) if i not in taken and (m := meaning(label))}
-    chosen, doubts = {}, []
+    chosen, errors = {}, []
     for role in roles:
         group = "pose" if role in POSE else "wrench" if role in WRENCH else None
         found = mapped.get(role, [i for i, m in known.items() if m.role == role])
@@ -56,7 +56,7 @@ def choose(
         elif found:
             options = " or ".join(f"{labels[i]} (column {i + 1})" for i in found)
             topic = f", or how its label starts as read.{group}_topic=" if group else ""
-            doubts.append(f"{role} could be {options}. Give read.columns.{role}=NUMBER{topic}.")
+            errors.append(f"{role} could be {options}. Give read.columns.{role}=NUMBER{topic}.")
     # A heading that is named as ours, or by the user, is not overruled by other angles.
     if "phi" in chosen and ("phi" in mapped or known[chosen["phi"].position].stem == "phi"):
         for role in {*EULER[:2], *QUATERNION, *ROTATION_VECTOR} - mapped.keys():
@@ -66,7 +66,7 @@ def choose(
         whole = "t" in chosen and re.search(r"(^|_)secs?$", plain_name(chosen["t"].label))
         if not whole:
             del chosen["nanosec"]
-    return chosen, doubts
+    return chosen, errors
 
 
 def find(labels: Sequence[str], name: str | int | None) -> list[int]:
@@ -85,11 +85,11 @@ def find(labels: Sequence[str], name: str | int | None) -> list[int]:
 def with_units(
     chosen: dict[str, Column], row: Sequence[str] | None, title: str, settings: ReadSettings
 ) -> tuple[dict[str, Column], list[str]]:
-    """``chosen`` with units, and what is in doubt.
+    """``chosen`` with units, and a message for each ambiguity.
 
     A unit comes from the settings, the label, the ``row`` of units or the ``title``, in that order.
     """
-    columns, doubts = dict(chosen), []
+    columns, errors = dict(chosen), []
     for role, column in chosen.items():
         if (kind := KINDS[role]) == "number" or role == "nanosec":
             continue
@@ -104,19 +104,19 @@ def with_units(
         if (scale := factor(kind, unit)) is not None:
             columns[role] = column._replace(unit=str(unit), scale=scale)
         elif unit and not (role == "t" and re.search(r":|utc|iso", str(unit), re.IGNORECASE)):
-            doubts.append(
+            errors.append(
                 f"{column.label} is in {unit!r}, which is no known unit of {kind}. "
                 f"Give read.units.{role}=UNIT, or the unit's value in SI units."
             )
     for role, column in columns.items():
         kind = KINDS[role]
         odd = [c for r, c in columns.items() if KINDS[r] == kind and c.scale != 1]
-        if odd and not column.unit and kind != "time" and not doubts:
-            doubts.append(
+        if odd and not column.unit and kind != "time" and not errors:
+            errors.append(
                 f"{odd[0].label} is in {odd[0].unit}, but {column.label} states no unit. "
                 f"Give read.units.{role}=UNIT, or read.units.{kind}=UNIT for all."
             )
-    return columns, doubts
+    return columns, errors
 
 
 def describe(columns: dict[str, Column]) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
 from hapticx.io.logs.names import (
     COMMAND,
     EULER,
@@ -22,6 +21,7 @@ from hapticx.io.logs.names import (
 )
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Track
+from hapticx.spaces import Array
 
 _GAP = 0.1  # s, and at least five periods; nothing is interpolated across more
 _OFF_PLANE = 0.005  # m

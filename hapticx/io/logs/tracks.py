@@ -1,4 +1,4 @@
-"""A pose or a wrench over time, before the two are brought together."""
+"""A pose or a wrench over time, before the two are synchronised."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hapticx.geometry.se2 import Array
 from hapticx.io.logs.names import EULER, QUATERNION, ROTATION_VECTOR
+from hapticx.spaces import Array
 
 
 @dataclass(eq=False)
@@ -48,20 +48,20 @@ class Track:
 
 @dataclass(eq=False)
 class Findings:
-    """What has been learnt of a log so far.
+    """The partial result of reading a log.
 
     Attributes:
         tracks: ``pose`` and ``wrench``, as far as they were found.
         rivals: By name, the topics among which the user has yet to choose.
         notes: How it was understood, as pairs of a subject and a text.
-        lacks: What stands between it and an estimate, each with its remedy.
-        labels: Those of every column looked at.
+        errors: Whatever prevents an estimate, each with its remedy.
+        labels: The labels of all columns seen.
     """
 
     tracks: dict[str, Track] = field(default_factory=dict)
     rivals: dict[str, Track] = field(default_factory=dict)
     notes: list[tuple[str, str]] = field(default_factory=list)
-    lacks: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
 
 

@@ -1,4 +1,4 @@
-"""Our own logs."""
+"""Writes logs in the native CSV format."""
 
 from __future__ import annotations
 

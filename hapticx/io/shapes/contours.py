@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 ARC_STEP = math.radians(0.5)  # a chord then misses its arc by 1e-5 of the radius
 _GAP = 2e-5  # m between two ends that still count as joined

@@ -12,11 +12,11 @@ import numpy as np
 
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.outline import MOST_VERTICES
-from hapticx.geometry.se2 import Array
 from hapticx.io.extras import optional
 from hapticx.io.shapes.contours import ARC_STEP, outer_contour
 from hapticx.io.shapes.files import check_count, check_file, parsing
 from hapticx.io.shapes.options import METRES
+from hapticx.spaces import Array
 
 # m for each value of $INSUNITS. ezdxf's own table lacks mils and is rounded.
 _UNITS = {0: 1e-3, 1: 0.0254, 2: 0.3048, 4: 1e-3, 5: 0.01, 6: 1.0, 9: 2.54e-5, 13: 1e-6, 14: 0.1}

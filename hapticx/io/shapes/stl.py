@@ -10,11 +10,11 @@ import numpy as np
 
 from hapticx.checks import checked_array
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
 from hapticx.io.extras import optional
 from hapticx.io.shapes.contours import outer_contour
 from hapticx.io.shapes.files import check_count, check_file, parsing
 from hapticx.io.shapes.options import METRES
+from hapticx.spaces import Array
 
 # The outline's x and y, and the axis. Each is a rotation, so that no part is mirrored.
 _VIEWS = {

@@ -16,11 +16,11 @@ import numpy as np
 
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.outline import MOST_VERTICES
-from hapticx.geometry.se2 import Array
 from hapticx.io.extras import optional
 from hapticx.io.shapes.contours import ARC_STEP, outer_contour
 from hapticx.io.shapes.files import check_count, check_file, parsing
 from hapticx.io.shapes.options import METRES
+from hapticx.spaces import Array
 
 _LABEL = "{http://www.inkscape.org/namespaces/inkscape}label"
 _HREF = "{http://www.w3.org/1999/xlink}href"

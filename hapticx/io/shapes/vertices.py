@@ -9,10 +9,10 @@ import numpy as np
 
 from hapticx.errors import InputError
 from hapticx.geometry.outline import MOST_VERTICES
-from hapticx.geometry.se2 import Array
 from hapticx.io.shapes.files import check_count, check_file
 from hapticx.io.shapes.options import METRES
 from hapticx.io.table import read_table, read_text
+from hapticx.spaces import Array
 
 _SUFFIXES = {f"_{unit}": metres for unit, metres in METRES.items()} | {
     "_inch": METRES["in"],

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hapticx.geometry.se2 import Array
 from hapticx.io.cells import number
-from hapticx.io.logs import clocks
+from hapticx.io.logs import timestamps
 from hapticx.io.logs.columns import Column, choose, describe, find, with_units
-from hapticx.io.logs.lacks import absent
+from hapticx.io.logs.missing_columns import describe_missing
 from hapticx.io.logs.names import (
     COMMAND,
     GROUPS,
@@ -25,31 +24,34 @@ from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Findings, Track
 from hapticx.io.logs.units import is_unit
 from hapticx.io.table import Table, read_log_table
+from hapticx.spaces import Array
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
-def read_sheet(path: Path, groups: Sequence[str], settings: ReadSettings, found: Findings) -> None:
+def read_delimited(
+    path: Path, groups: Sequence[str], settings: ReadSettings, found: Findings
+) -> None:
     """Add to ``found`` what the file holds of ``groups``: ``pose``, ``wrench`` or both."""
     given = [name for name in settings.columns.values() if isinstance(name, str)]
     table = read_log_table(
         path, lambda label: bool(meaning(label)) or any(find([label], n) for n in given), is_unit
     )
     roles = [role for group in groups for role in GROUPS[group]]
-    chosen, doubts = choose(
+    chosen, errors = choose(
         table.labels, roles if settings.rate else ["t", "nanosec", *roles], settings
     )
     if not settings.rate and "t" not in {*chosen, *settings.columns} and _unnamed_time(table):
         chosen["t"] = Column(0, "")
         warnings.warn(f"{path}: the unnamed first column is taken for the time.", stacklevel=2)
-    doubts = doubts[:1] or absent(table, groups, chosen, settings)
+    errors = errors[:1] or describe_missing(table, groups, chosen, settings)
     columns, unclear = with_units(chosen, table.units, table.title, settings)
-    doubts += unclear
+    errors += unclear
     header = f"header on line {table.header}" if table.has_header else "no header"
     found.notes.append(("file", f"{path}: {_SEPARATORS[table.delimiter]}, {header}"))
     found.labels += table.labels
     if columns:
-        doubts += _read(table, columns, groups, settings, found)
+        errors += _read(table, columns, groups, settings, found)
     used = {column.position for column in columns.values()}
     if unused := [label for i, label in enumerate(table.labels) if i not in used and label]:
         found.notes.append(("unused", ", ".join(unused)))
@@ -60,8 +62,8 @@ def read_sheet(path: Path, groups: Sequence[str], settings: ReadSettings, found:
             advice = f"If it holds {role}, give read.columns.{role}={i + 1}."
             warnings.warn(f"{path}: column {name} is ignored. {advice}", stacklevel=2)
     if "pose" not in groups:
-        doubts = [re.sub(r"(columns|units)\.t=", r"\1.wrench_t=", doubt) for doubt in doubts]
-    found.lacks += [str(table.error(None, doubt)) for doubt in doubts]
+        errors = [re.sub(r"(columns|units)\.t=", r"\1.wrench_t=", error) for error in errors]
+    found.errors += [str(table.error(None, error)) for error in errors]
 
 
 def _read(
@@ -73,15 +75,15 @@ def _read(
 ) -> list[str]:
     clock = columns.get("t")
     written = clock is not None and any(":" in row[clock.position] for row in table.first[:3])
-    converters = {clock.position: clocks.from_text} if clock and written else {}
+    converters = {clock.position: timestamps.from_text} if clock and written else {}
     numbers = table.read([column.position for column in columns.values()], converters)
     values = dict(zip(columns, numbers.T, strict=True))
-    t, doubts = _time(table, columns, values, written, settings, found)
+    t, errors = _time(table, columns, values, written, settings, found)
     if re.search("counts per", table.title, re.IGNORECASE) and "fx" in values:
         if (values["fx"] % 1).any():
             found.notes.append(("counts", "not applied, as the values are not whole numbers"))
         elif not {"force", "fx"} & settings.units.keys():
-            doubts.append(
+            errors.append(
                 "the wrench seems to be in counts. Give the SI value of one count, as in "
                 "read.units.force=1e-6 read.units.torque=1e-6."
             )
@@ -102,7 +104,7 @@ def _read(
         found.notes.append((group, describe({role: columns[role] for role in roles})))
     if all(role in values for role in STIFFNESS[:3]):
         _check_stiffness(table, values)
-    return doubts
+    return errors
 
 
 def _time(
@@ -119,15 +121,16 @@ def _time(
             return rows, ["no column t. Give the rate as read.rate=HZ, or read.columns.t=LABEL."]
         found.notes.append(("time", f"rows at {settings.rate:g} Hz"))
         return rows / settings.rate, []
-    t, doubt = values["t"], None
+    t, error = values["t"], None
     _refuse_empty(table, np.isnan(t)[:, None], [column])
     if written:
-        t, how = clocks.past_midnight(t), "date and time" if t[0] > clocks.DAY else "time of day"
+        how = "date and time" if t[0] > timestamps.DAY else "time of day"
+        t = timestamps.past_midnight(t)
     elif "nanosec" in values:
         _refuse_empty(table, np.isnan(values["nanosec"])[:, None], [columns["nanosec"]])
         t, how = t + values["nanosec"] / 1e9, f"s, plus {columns['nanosec'].label}"
     else:
-        t, how, doubt = clocks.from_numbers(t, column, rostopic=table.labels[0] == "%time")
+        t, how, error = timestamps.from_numbers(t, column, rostopic=table.labels[0] == "%time")
     if (back := np.flatnonzero(np.diff(t) < 0)).size:
         row = int(back[0]) + 1
         cause = f"time runs backwards, from {t[row - 1]} s to {t[row]} s. Sort or split the log."
@@ -136,11 +139,11 @@ def _time(
         how += f"; {repeats} of {len(t)} stamps repeat"
     found.notes.append(("time", f"{column.label or 'column 1'}: {how}"))
     found.notes += _other_clocks(table, column, float(t[0]))
-    if doubt and column.label == "t" and settings.wrench_file is None:
+    if error and column.label == "t" and settings.wrench_file is None:
         # Our own format says that this column is in seconds.
-        warnings.warn(f"{table.path}: {doubt}", stacklevel=2)
+        warnings.warn(f"{table.path}: {error}", stacklevel=2)
         return t, []
-    return t, [doubt] if doubt else []
+    return t, [error] if error else []
 
 
 def _other_clocks(table: Table, used: Column, start: float) -> list[tuple[str, str]]:
@@ -150,9 +153,9 @@ def _other_clocks(table: Table, used: Column, start: float) -> list[tuple[str, s
         known = meaning(label)
         if table.first and i != used.position and known and known.role == "t":
             first = np.array([number(table.first[0][i].replace(",", "."))])
-            other = clocks.from_numbers(first, Column(i, label), rostopic=False)[0][0]
-            if min(other, start) > clocks.EPOCH[0] and (apart := abs(other - start)) > 1:
-                days = apart / clocks.DAY
+            other = timestamps.from_numbers(first, Column(i, label), rostopic=False)[0][0]
+            if min(other, start) > timestamps.EPOCH[0] and (apart := abs(other - start)) > 1:
+                days = apart / timestamps.DAY
                 gap = f"{days:.1f} days" if days > 1 else f"{apart:.1f} s"
                 notes.append(("other clock", f"{label} is {gap} off; read.columns.t= chooses"))
     return notes

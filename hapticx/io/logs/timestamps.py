@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hapticx.geometry.se2 import Array
 from hapticx.io.logs.columns import Column
+from hapticx.spaces import Array
 
 DAY = 86_400.0
 EPOCH = (9e8, 4.2e9)  # s since 1970 of the years 1998 to 2103
@@ -37,7 +37,7 @@ def past_midnight(t: Array) -> Array:
 
 
 def from_numbers(values: Array, column: Column, *, rostopic: bool) -> tuple[Array, str, str | None]:
-    """Seconds, how the numbers were taken, and a doubt about that if there is one."""
+    """Seconds, the unit that was assumed, and an error message if that unit is implausible."""
     if column.unit:
         return values * column.scale, column.unit, None
     if rostopic and not (values % 1).any():
@@ -49,8 +49,8 @@ def from_numbers(values: Array, column: Column, *, rostopic: bool) -> tuple[Arra
     steps = np.diff(t)
     if len(t) < 3 or (step := float(np.median(steps))) < 1:
         return t, unit, None
-    doubt = (
+    error = (
         f"{column.label or 'the time'} states no unit, and rises by {step:g} a row, which is slow "
         "for seconds. Give read.units.t=s, ms, us or ns; or read.rate=HZ if it counts rows."
     )
-    return t, unit, doubt
+    return t, unit, error

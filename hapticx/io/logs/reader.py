@@ -1,4 +1,4 @@
-"""From files to a log, with an account of how they were understood."""
+"""Reads files as a log, and reports how they were interpreted."""
 
 from __future__ import annotations
 
@@ -11,37 +11,37 @@ from typing import TypeVar
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.estimation.log import Log
-from hapticx.geometry.se2 import Array
 from hapticx.io.logs import plane
 from hapticx.io.logs.bags import is_bag, read_bag
-from hapticx.io.logs.clocks import EPOCH
 from hapticx.io.logs.columns import find
-from hapticx.io.logs.doubts import doubts
+from hapticx.io.logs.delimited import read_delimited, stiffness_matrices
+from hapticx.io.logs.diagnostics import diagnose
 from hapticx.io.logs.names import COMMAND, STIFFNESS
 from hapticx.io.logs.settings import ReadSettings
-from hapticx.io.logs.sheets import read_sheet, stiffness_matrices
+from hapticx.io.logs.timestamps import EPOCH
 from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.text import PathLike
+from hapticx.records import Log
+from hapticx.spaces import Array
 
 Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Inspection:
     """How a log file was understood.
 
     Attributes:
-        log: What an estimate would be given; ``None`` if anything is lacking.
+        log: What an estimate would be given; ``None`` if there are errors.
         notes: Pairs of a subject and a text: the layout, the clock, each column.
-        lacks: What stands between the file and an estimate, each with its remedy.
+        errors: Whatever prevents an estimate, each with its remedy.
         tracks: ``pose`` and ``wrench`` as far as found, in SI units and the file's own axes.
         rivals: Likewise by name, a bag's topics among which the settings do not choose.
     """
 
     log: Log | None
     notes: list[tuple[str, str]]
-    lacks: list[str]
+    errors: list[str]
     tracks: dict[str, Track]
     rivals: dict[str, Track]
 
@@ -58,26 +58,26 @@ def read_log(path: PathLike, settings: ReadSettings | None = None) -> Log:
     """
     reading = _read(path, settings or ReadSettings())
     if (log := reading.log) is None:
-        rest = " hapticx inspect lists what else it lacks." if reading.lacks[1:] else ""
-        raise InputError(reading.lacks[0] + rest)
+        rest = " hapticx inspect lists what else it lacks." if reading.errors[1:] else ""
+        raise InputError(reading.errors[0] + rest)
     del reading  # its tracks are a second copy of the log
-    _warn(path, doubts(log.t, log.pose, log.wrench))
+    _warn(path, diagnose(log.t, log.pose, log.wrench))
     return log
 
 
-def inspect_log(path: PathLike, settings: ReadSettings | None = None) -> Reading:
+def inspect_log(path: PathLike, settings: ReadSettings | None = None) -> Inspection:
     """As :func:`read_log`, but a file that lacks something is read as far as it goes."""
     settings = settings or ReadSettings()
     reading = _read(path, settings)
     if (log := reading.log) is not None:
-        _warn(path, doubts(log.t, log.pose, log.wrench))
+        _warn(path, diagnose(log.t, log.pose, log.wrench))
     else:
         for group, track in reading.tracks.items():
-            _warn(path, _doubts_alone(group, track, settings))
+            _warn(path, _diagnose_track(group, track, settings))
     return reading
 
 
-def _read(path: PathLike, settings: ReadSettings) -> Reading:
+def _read(path: PathLike, settings: ReadSettings) -> Inspection:
     found = Findings()
     files: list[tuple[PathLike, tuple[str, ...]]] = [(path, ("pose", "wrench"))]
     if settings.wrench_file is not None:
@@ -87,19 +87,20 @@ def _read(path: PathLike, settings: ReadSettings) -> Reading:
         own = settings
         if "pose" not in groups:
             own = replace(own, columns=_second(own.columns), units=_second(own.units))
-        (read_bag if is_bag(file) else read_sheet)(file, groups, own, found)
+        (read_bag if is_bag(file) else read_delimited)(file, groups, own, found)
     for role, label in settings.columns.items():
         if label is not None and not find(found.labels, label):
             has = ", ".join(list(dict.fromkeys(found.labels))[:40])
-            found.lacks.insert(0, f"read.columns.{role}={label} is not in {path}, which has {has}.")
+            error = f"read.columns.{role}={label} is not in {path}, which has {has}."
+            found.errors.insert(0, error)
     for group, track in found.tracks.items():
         found.notes.append((f"{group} rate", _extent(track)))
     log = None
     try:
         log = _joined(found, settings)
-    except InputError as error:
-        found.lacks.append(str(error))
-    return Reading(log, found.notes, found.lacks, found.tracks, found.rivals)
+    except InputError as refusal:
+        found.errors.append(str(refusal))
+    return Inspection(log, found.notes, found.errors, found.tracks, found.rivals)
 
 
 def _warn(path: PathLike, texts: list[str]) -> None:
@@ -117,7 +118,7 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
         return None
     pose, wrench = found.tracks["pose"], found.tracks["wrench"]
     frame = plane.wrench_frame(pose, wrench, settings)
-    if found.lacks:
+    if found.errors:
         return None
     if settings.rate and pose.source != wrench.source and len(pose.t) != len(wrench.t):
         raise InputError(
@@ -138,14 +139,14 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
     return log
 
 
-def _doubts_alone(group: str, track: Track, settings: ReadSettings) -> list[str]:
-    # Without a clock, a usual rate stands in.
+def _diagnose_track(group: str, track: Track, settings: ReadSettings) -> list[str]:
+    # Without time stamps, assume 100 Hz.
     t: Array = track.t if track.timed else track.t / 100
     if group == "pose":
-        return doubts(t, track.stack(*settings.plane, "phi"), None)
+        return diagnose(t, track.stack(*settings.plane, "phi"), None)
     if missing(group, track.values, "xy"):
         return []
-    return doubts(t, None, track.stack("fx", "fy", "tau"))
+    return diagnose(t, None, track.stack("fx", "fy", "tau"))
 
 
 def _extent(track: Track) -> str:

@@ -1,4 +1,4 @@
-"""Signs that a log which reads well was recorded or described wrongly."""
+"""Plausibility checks of a log: wrong units, a frozen sensor, a bias or a reversed sign."""
 
 from __future__ import annotations
 
@@ -6,19 +6,18 @@ import math
 
 import numpy as np
 
-from hapticx.estimation.log import Log
-from hapticx.estimation.sensing import resting_wrench
-from hapticx.geometry.se2 import Array
+from hapticx.records import Log, resting_wrench
+from hapticx.spaces import Array
 
-_FEWEST = 20  # samples, below which nothing is judged by its course
+_FEWEST = 20  # samples needed for a check over time
 _FROZEN = 0.5  # s
 _BIAS = 2.0, 0.2  # N, N m
 _REACH, _SPAN = 10.0, 3.0  # m
 _FASTEST_TURN = 6.0  # rad/s
-_MOMENT = 0.1  # s over which a motion or a force is taken
+_WINDOW = 0.1  # s over which a motion or a force is averaged
 
 
-def doubts(t: Array, pose: Array | None, wrench: Array | None) -> list[str]:
+def diagnose(t: Array, pose: Array | None, wrench: Array | None) -> list[str]:
     """Warnings about a ``pose`` ``(N, 3)``, a ``wrench`` ``(N, 2 or 3)`` or both, at ``t`` (s)."""
     found = []
     if pose is not None:
@@ -51,9 +50,9 @@ def _degrees(t: Array, phi: Array) -> str | None:
     remedy = "If it is in degrees, give read.units.angle=deg."
     if (largest := np.abs(phi).max()) > 4 * math.pi:
         return f"the heading reaches {largest:.4g} rad. {remedy}"
-    later = np.searchsorted(t, t + _MOMENT).clip(max=len(t) - 1)
+    later = np.searchsorted(t, t + _WINDOW).clip(max=len(t) - 1)
     turned = np.abs((phi[later] - phi + math.pi) % math.tau - math.pi)
-    rate = np.quantile(turned / np.maximum(t[later] - t, _MOMENT), 0.95)
+    rate = np.quantile(turned / np.maximum(t[later] - t, _WINDOW), 0.95)
     if len(t) >= _FEWEST and rate > _FASTEST_TURN:
         return f"the heading often turns at {rate:.0f} rad/s. {remedy}"
     return None
@@ -67,7 +66,7 @@ def _frozen(t: Array, pose: Array | None, wrench: Array) -> str | None:
     starts, stops = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
     long = (t[stops] - t[starts] >= _FROZEN) & (stops - starts >= 10)
     for start, stop in zip(starts[long], stops[long], strict=True):
-        # A simulator or a dead band gives exact zeros, and a tool at rest may feel no change.
+        # A simulator or a dead band gives exact zeros, and a tool at rest may read a constant.
         moves = pose is None or np.ptp(pose[start : stop + 1, :2], axis=0).max() > 1e-4
         if moves and wrench[start, :2].any():
             span = f"from {t[start] - t[0]:.2f} s to {t[stop] - t[0]:.2f} s"
@@ -91,9 +90,9 @@ def _reversed(t: Array, position: Array, force: Array, noise: float) -> str | No
     starts, stops = np.flatnonzero(np.diff(touching, prepend=False, append=False)).reshape(-1, 2).T
     cosines = []
     for start, stop in zip(starts, stops, strict=True):
-        if t[stop - 1] - t[start] < _MOMENT:
+        if t[stop - 1] - t[start] < _WINDOW:
             continue
-        before, after = np.searchsorted(t, [t[start] - 2 * _MOMENT, t[start] + _MOMENT])
+        before, after = np.searchsorted(t, [t[start] - 2 * _WINDOW, t[start] + _WINDOW])
         approach, push = position[start] - position[before], force[start : after + 1].mean(0)
         if (size := np.linalg.norm(approach) * np.linalg.norm(push)) > 0:
             cosines.append(approach @ push / size)

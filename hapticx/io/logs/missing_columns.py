@@ -1,4 +1,4 @@
-"""What a table lacks, and the setting that would supply it."""
+"""Error messages for missing columns, each with the setting that would supply them."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from hapticx.io.logs.tracks import missing
 from hapticx.io.table import Table
 
 
-def absent(
+def describe_missing(
     table: Table, groups: Sequence[str], chosen: dict[str, Column], settings: ReadSettings
 ) -> list[str]:
-    """A sentence for each group of which a needed column is not there."""
+    """A message for each group of columns that is incomplete."""
     if not table.has_header and not chosen:
         return ["expected a header. Add one, or number the columns: read.columns.t=1 and so on."]
     causes = []

@@ -1,0 +1,126 @@
+"""All that stays fixed while an estimator runs: the potential, its geometry and the scales."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.errors import InputError
+from hapticx.estimation.memory import working_end
+from hapticx.estimation.settings import EstimatorSettings
+from hapticx.geometry.body import Body, Shapeless
+from hapticx.geometry.outline import Outline
+from hapticx.physics import Impedance, Potential
+from hapticx.physics.constants import LEVER
+from hapticx.physics.proximity import Proximity
+from hapticx.spaces import SE2, Array, Space
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a likelihood is evaluated against.
+
+    A particle's state is the pose of its object's centroid, then the likelihood's own parameters.
+
+    Attributes:
+        potential: Without the impedance. It takes poses of the objects' origins.
+        names: Of the candidates, which ``shape`` indexes.
+        settings: Of the estimator.
+        device: Of every tensor. All are float64.
+        outlines: The tool and the candidates, if they are known.
+        region: m; the radius within which the object is known to lie, if its pose was guessed.
+        error: m by which the outlines are known to miss the parts that they stand for.
+        torque: Whether the readings have one.
+        space: Of the poses.
+    """
+
+    potential: Potential
+    names: tuple[str, ...]
+    settings: EstimatorSettings
+    device: torch.device
+    outlines: tuple[Outline, Sequence[Outline]] | None = None
+    region: float = math.inf
+    error: float = 0.0
+    torque: bool = True
+    space: Space = SE2
+
+    def __post_init__(self) -> None:
+        potential, count = self.potential, len(self.names)
+        if any(isinstance(term, Impedance) for term in potential.terms):
+            raise InputError("Leave the Impedance out of the potential; each command supplies it.")
+        if potential.shape_count not in (None, count):
+            raise InputError(
+                f"The potential has {potential.shape_count} shapes, but there are {count} "
+                "candidates. Its shape argument indexes them."
+            )
+        potential.to(self.device)
+
+    @cached_property
+    def objects(self) -> tuple[Body, ...]:
+        """The candidates."""
+        if self.outlines is not None:
+            return tuple(self.outlines[1])
+        origin = np.zeros(self.space.linear)
+        return tuple(Shapeless(name, origin, self.size / 2) for name in self.names)
+
+    @cached_property
+    def proximity(self) -> Proximity | None:
+        """Distance queries on the outlines, with the candidates centred."""
+        if self.outlines is None:
+            return None
+        tool, objects = self.outlines
+        return Proximity(tool, [each.centred for each in objects], self.device)
+
+    @cached_property
+    def extent(self) -> float:
+        """m; how much of a large object matters. Near a guessed pose, that is only a part of it."""
+        girth = 0.0 if self.outlines is None else working_end(self.outlines[0])[1]
+        return 4 * max(self.region, girth, 1e-3)
+
+    @cached_property
+    def size(self) -> float:
+        """m; a usual width of what is touched. The estimator's lengths are shares of it."""
+        if self.outlines is None:
+            return min(self.extent, LEVER)
+        return min(self.extent, float(np.median([o.greatest_width for o in self.outlines[1]])))
+
+    @property
+    def lever(self) -> float:
+        """m from the sensor to the far end of the tool."""
+        return LEVER if self.outlines is None else self.outlines[0].radius
+
+    @cached_property
+    def symmetries(self) -> Tensor:
+        """``(shapes,)`` orders of rotational symmetry."""
+        return self.tensor([each.symmetry for each in self.objects])
+
+    @cached_property
+    def centres(self) -> Tensor:
+        """``(shapes, 2)`` m: the centroids, each in its object's frame."""
+        return self.tensor(np.array([each.centre for each in self.objects]))
+
+    def tensor(self, values: Array | Sequence[float]) -> Tensor:
+        """A float64 copy of ``values`` on the device."""
+        return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
+
+    def origins(self, states: Tensor, shapes: Tensor) -> Tensor:
+        """``(P, 3)`` base frame: the poses that the potential takes for ``states`` ``(P, D)``."""
+        return self.space.shifted(states[..., : self.space.size], -self.centres[shapes])
+
+    def difference(self, a: Tensor, b: Tensor, shapes: Tensor) -> Tensor:
+        """The shortest step from the states ``b`` to ``a``, up to the symmetry of ``shapes``."""
+        size = self.space.size
+        step = self.space.difference(a[..., :size], b[..., :size], self.symmetries[shapes])
+        return torch.cat([step, a[..., size:] - b[..., size:]], -1)
+
+    def retract(self, states: Tensor, steps: Tensor) -> Tensor:
+        """``states`` moved by ``steps``."""
+        size, dof = self.space.size, self.space.dof
+        poses = self.space.retract(states[..., :size], steps[..., :dof])
+        return torch.cat([poses, states[..., size:] + steps[..., dof:]], -1)

@@ -1,0 +1,78 @@
+"""The readings that a likelihood is evaluated on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from torch import Tensor
+
+from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, POSE, WEIGHT, WRENCH
+from hapticx.estimation.model import Model
+from hapticx.estimation.sensing import Sample
+from hapticx.spaces import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """``N`` samples or keyframes in base axes, with the sensor's bias taken off.
+
+    Attributes:
+        table: ``(N, 10)`` the properties below and the sensor's noise, as the kernels take them.
+        command: ``(N, 3)`` the rest pose in force at each, if known. Keyframes have none.
+        stiffness: ``(N, 3, 3)`` likewise.
+        centre: ``(2,)`` m, base frame: a point near the object, once there is an estimate.
+    """
+
+    table: Tensor
+    command: Tensor | None = None
+    stiffness: Tensor | None = None
+    centre: Array | None = None
+
+    @staticmethod
+    def of(model: Model, samples: Sequence[Sample], noise: float) -> Observations:
+        """One batch, from a sensor with ``noise`` N. It weighs ``batch_worth`` in all."""
+        table = np.zeros((len(samples), 10))
+        table[:, POSE] = [sample.pose for sample in samples]
+        table[:, WRENCH] = [sample.wrench for sample in samples]
+        table[:, WEIGHT] = model.settings.batch_worth / len(samples)
+        table[:, LOAD] = [sample.load * sample.touching for sample in samples]
+        table[:, FORCE_NOISE], table[:, MOMENT_NOISE] = noise, noise * model.lever
+        if any(sample.command is None or sample.stiffness is None for sample in samples):
+            return Observations(model.tensor(table))
+        command = np.array([sample.command for sample in samples])
+        stiffness = np.array([sample.stiffness for sample in samples])
+        return Observations(*map(model.tensor, (table, command, stiffness)))  # type: ignore[arg-type]
+
+    @property
+    def pose(self) -> Tensor:
+        """``(N, 3)`` measured tool poses (m, m, rad)."""
+        return self.table[:, POSE]
+
+    @property
+    def wrench(self) -> Tensor:
+        """``(N, 3)`` what the object applies to the tool (N, N, N·m), about the tool's origin."""
+        return self.table[:, WRENCH]
+
+    @property
+    def weight(self) -> Tensor:
+        """``(N,)`` how many independent samples each counts as."""
+        return self.table[:, WEIGHT]
+
+    @property
+    def touching(self) -> Tensor:
+        """``(N,)`` whether each is in contact."""
+        return self.table[:, LOAD] > 0
+
+    def rows(self, index: Tensor, weight: Tensor | None = None) -> Observations:
+        """Those at ``index`` ``(M,)``, with another ``weight`` ``(M,)`` if one is given."""
+        table, command, stiffness = self.table[index], self.command, self.stiffness
+        if weight is not None:
+            table[:, WEIGHT] = weight
+        if command is None or stiffness is None:
+            return replace(self, table=table)
+        return replace(self, table=table, command=command[index], stiffness=stiffness[index])
+
+    def __len__(self) -> int:
+        return len(self.table)

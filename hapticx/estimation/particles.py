@@ -1,0 +1,208 @@
+"""Inference over shape x pose particles: search, Levenberg-Marquardt, clustering and weights."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.estimation.belief import Belief, cheapest, distinct, ranking
+from hapticx.estimation.likelihood import Likelihood
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.estimation.prior import GuessPrior, Parents, Particles
+from hapticx.estimation.search import Search
+from hapticx.estimation.solver import Objective, Quadratic, Work, minimise
+from hapticx.spaces import Array
+
+_CLUSTER, _FIRST_CLUSTER = 0.03, 0.15  # shares of the objects' size within which particles merge
+_DORMANT = 25.0  # nats behind the best, beyond which a shape is not searched
+_FLOOR = 60.0  # nats; under a recursive window no shape falls further behind, so any can recover
+_REDRAWN = 4  # particles of each shape that a batch with contact replaces
+
+
+class ParticleSet:
+    """The particles of all candidates, and the steps that fit them to observations.
+
+    Attributes:
+        particles: ``None`` before the first fit.
+        scale: Of the likelihood's noise, over the nominal one.
+    """
+
+    def __init__(
+        self, model: Model, likelihood: Likelihood, prior: GuessPrior, generator: torch.Generator
+    ) -> None:
+        self._model, self._likelihood, self._prior = model, likelihood, prior
+        self._search = Search(model, likelihood, prior, generator)
+        self._spread, tangent = likelihood.parameters(model), model.space.tangent
+        self._reach = model.tensor([*tangent(0.1 * model.size, 0.25), *(4 * self._spread)])
+        self._vague = np.append(tangent(0.15 * model.size, 0.3), self._spread)
+        self._precision = model.tensor([*tangent(0, 0), *self._spread**-2])
+        self._everyone = torch.ones(len(model.names), dtype=torch.bool, device=model.device)
+        self.particles: Particles | None = None
+        self.scale = np.ones(1)
+
+    def belief(self) -> Belief:
+        """The particles' poses and weights, without the nuisance parameters."""
+        assert self.particles is not None
+        states, shapes, _, precisions, log_weights = self.particles
+        size, dof = self._model.space.size, self._model.space.dof
+        covariances = torch.cholesky_inverse(torch.linalg.cholesky_ex(precisions).L)[:, :dof, :dof]
+        objects, space = self._model.objects, self._model.space
+        return Belief(objects, shapes, states[:, :size], covariances, log_weights, space)
+
+    def objective(
+        self, observations: Observations, scale: Array, parents: Parents | None = None
+    ) -> Objective:
+        """The negative log-posterior, of states and their shapes, or else their ``parents``."""
+        likelihood = self._likelihood.objective(self._model, observations, scale)
+
+        def objective(states: Tensor, index: Tensor) -> Quadratic:
+            shapes = index if parents is None else parents.particles.shapes[index]
+            total = self._prior.add_to(likelihood(states, shapes), states, shapes)
+            if parents is not None:
+                return parents.add_to(total, states, index)
+            if len(self._spread):
+                total.add_gaussian(states[:, -len(self._precision) :], self._precision)
+            return total
+
+        return objective
+
+    def refit(self, observations: Observations, effort: int) -> Work[None]:
+        """Fit to all the evidence, from the old particles and from new starts.
+
+        With an ``effort`` of 1, shapes that are far behind are left as they are. With 0, there are
+        no new starts.
+        """
+        settings, old, searched = self._model.settings, self.particles, self._everyone
+        objective = self.objective(observations, self.scale)
+        if old is not None and effort == 1:
+            # More evidence only adds cost, so an old cost is a bound on the new one. A wider
+            # noise can still lower it.
+            leader = old.take(ranking(old.costs)[:1])
+            cost = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
+            searched = self._least(old.shapes, old.costs) < cost + _DORMANT
+        parts = [] if old is None else [old.take(searched[old.shapes])[:2]]
+        if effort:
+            coarse = self._likelihood.coarse(self._model, self.scale)
+            states, shapes, costs, few = yield from self._search.starts(
+                observations, searched, effort, coarse
+            )
+            keep = cheapest(shapes, costs, count := effort * settings.particles)
+            states, shapes = states[keep], shapes[keep]
+            states, fit = yield from self._minimise(
+                self.objective(few, coarse), states, shapes, len(few), 6, 0.05
+            )
+            keep = self._survivors(states, shapes, fit.cost, count, 8.0)
+            parts.append((states[keep], shapes[keep]))
+        states, shapes = map(torch.cat, zip(*parts, strict=True))
+        states, fit = yield from self._minimise(
+            objective, states, shapes, len(observations), settings.iterations, 0.02
+        )
+        keep = self._survivors(states, shapes, fit.cost, settings.particles, 15.0)
+        prior, precisions = self._prior.precision[shapes[keep]], fit.curvature[keep]
+        precisions[:, : prior.shape[1], : prior.shape[1]] += prior.diag_embed()
+        # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
+        roots = torch.linalg.cholesky_ex(precisions).L.diagonal(dim1=1, dim2=2)
+        volume = prior.log().sum(-1) / 2 - roots.log().sum(-1)
+        costs = fit.cost[keep]
+        new = Particles(states[keep], shapes[keep], costs, precisions, volume - costs)
+        if old is not None:
+            new = Particles(*map(torch.cat, zip(new, old.take(~searched[old.shapes]), strict=True)))
+        self.particles = new
+
+    def advance(self, observations: Observations) -> Work[None]:
+        """Fit to new evidence, with the particles so far as the prior, as in the paper."""
+        model, settings, old = self._model, self._model.settings, self.particles
+        if old is None:
+            # One touch fixes too little to fit, so the first particles are only spread widely.
+            states, shapes, costs, _ = yield from self._search.starts(
+                observations, self._everyone, 4, self.scale
+            )
+            vague = model.tensor(self._vague**-2).diag().expand(len(shapes), -1, -1)
+            drawn = Particles(states, shapes, costs, vague, -costs)
+            self._keep(drawn.take(cheapest(shapes, costs, settings.starts)), _FIRST_CLUSTER)
+            return
+        touching = bool(observations.touching.any())
+        parents = Parents(model, old, self._vague, drifting=touching)
+        states, index = old.states, torch.arange(len(old.shapes), device=model.device)
+        if touching:
+            fresh, shapes, costs, _ = yield from self._search.starts(
+                observations, self._everyone, 1, self.scale
+            )
+            inherited, adopted = parents.adopt(fresh, shapes)
+            keep = cheapest(shapes, costs + inherited, _REDRAWN)
+            states, index = torch.cat([states, fresh[keep]]), torch.cat([index, adopted[keep]])
+        objective = self.objective(observations, self.scale, parents)
+        states, fit = yield from self._minimise(
+            objective, states, index, len(observations), settings.iterations, 0.05
+        )
+        precisions = fit.curvature + parents.forgotten(states, index)
+        self._keep(Particles(states, old.shapes[index], fit.cost, precisions, -fit.cost), _CLUSTER)
+
+    def track(self, observations: Observations, best: int, pose: Array) -> Work[Array]:
+        """``(3,)`` the pose of particle ``best`` once it has turned about its centroid.
+
+        The search starts from ``pose``; all but the angle is held to what the touches found.
+        """
+        assert self.particles is not None
+        model, space = self._model, self._model.space
+        start, shape = self.particles.states[best, None].clone(), self.particles.shapes[best, None]
+        start[0, space.linear : space.size] = model.tensor(pose[space.linear :])
+        held = space.tangent(model.settings.least_noise, 0.2)
+        precision = model.tensor([*held, *self._spread / 2]) ** -2
+        likelihood = self._likelihood.objective(model, observations, self.scale)
+
+        def objective(states: Tensor, shapes: Tensor) -> Quadratic:
+            total = likelihood(states, shapes)
+            total.add_gaussian(model.difference(states, start, shapes), precision)
+            return total
+
+        state, _ = yield from self._minimise(objective, start, shape, len(observations), 6, 0.02)
+        return state[0, : space.size].cpu().numpy()
+
+    def _minimise(
+        self, objective: Objective, states: Tensor, index: Tensor, rows: int, most: int, gain: float
+    ) -> Work[tuple[Tensor, Quadratic]]:
+        return minimise(
+            objective,
+            states,
+            index,
+            self._reach,
+            iterations=most,
+            samples=rows * self._likelihood.work,
+            tolerance=gain,
+            retract=self._model.retract,
+        )
+
+    def _keep(self, particles: Particles, cluster: float) -> None:
+        """Keep the survivors of a batch, with no shape beyond the floor."""
+        count = self._model.settings.particles
+        particles = particles.take(self._survivors(*particles[:3], count, math.inf, cluster))
+        costs = particles.costs - particles.costs.min()
+        costs -= (self._least(particles.shapes, costs) - _FLOOR).clamp(min=0)[particles.shapes]
+        self.particles = particles._replace(costs=costs, log_weights=-costs)
+
+    def _survivors(
+        self,
+        states: Tensor,
+        shapes: Tensor,
+        costs: Tensor,
+        count: int,
+        margin: float,
+        cluster: float = _CLUSTER,
+    ) -> Tensor:
+        """Indices of each cluster's best, if within ``margin`` nats of the best of its shape."""
+        model = self._model
+        poses, radius = states[:, : model.space.size], cluster * model.size
+        leaders = distinct(model.objects, shapes, poses, costs, radius, model.space)
+        keep = shapes.new_tensor(np.unique(leaders))
+        keep = keep[costs[keep] <= self._least(shapes, costs)[shapes[keep]] + margin]
+        return keep[cheapest(shapes[keep], costs[keep], count)]
+
+    def _least(self, shapes: Tensor, costs: Tensor) -> Tensor:
+        """``(shapes,)`` the least of ``costs`` for each candidate."""
+        worst = costs.new_full(self._everyone.shape, math.inf)
+        return worst.scatter_reduce(0, shapes, costs, "amin")

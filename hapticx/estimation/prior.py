@@ -1,0 +1,187 @@
+"""Priors on a particle: the user's guess, and what a recursive window carries over."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.estimation.likelihood import student
+from hapticx.estimation.model import Model
+from hapticx.estimation.solver import Quadratic
+from hapticx.records import Guess
+from hapticx.spaces import Array
+
+_EDGE = 0.15  # share of a bound over which the prior falls off beyond it
+_LEAST_EDGE = 1e-4, 2e-3  # m and rad
+_GUESS_FREEDOM, _MOVE_FREEDOM = 8.0, 6.0  # of Student's t
+
+
+class Disc(NamedTuple):
+    """A bare guess: the centroid lies within ``radius`` m of ``centre`` ``(2,)``, at any angle."""
+
+    centre: Array
+    radius: float
+
+
+class Particles(NamedTuple):
+    """``P`` hypotheses.
+
+    Attributes:
+        states: ``(P, D)`` as :class:`Model` describes.
+        shapes: ``(P,)`` indices of candidates.
+        costs: ``(P,)`` nats: the negative log-posterior at each state.
+        precisions: ``(P, D, D)`` of each state, given its own hypothesis.
+        log_weights: ``(P,)``, up to a constant.
+    """
+
+    states: Tensor
+    shapes: Tensor
+    costs: Tensor
+    precisions: Tensor
+    log_weights: Tensor
+
+    def take(self, rows: Tensor) -> Particles:
+        """Those at ``rows``, which are indices or a mask."""
+        return Particles(*(field[rows] for field in self))
+
+
+class GuessPrior:
+    """Flat within the guess's bounds. It is heavy-tailed beyond, so touches can overrule it."""
+
+    def __init__(self, model: Model, guess: Guess | Disc | None) -> None:
+        self._model, self.guess = model, guess
+        space, symmetries = model.space, model.symmetries
+        width, angular = model.size / 4, symmetries.square() / (2 * math.pi)
+        if isinstance(guess, Guess):
+            self._pose, self._bounds = model.tensor(guess.pose), (guess.position, guess.twist)
+            angular = angular.clamp(min=max(guess.twist / 2, _LEAST_EDGE[1]) ** -2)
+        elif guess is not None:
+            self._pose = model.tensor(space.translation(guess.centre))
+            self._bounds = guess.radius, math.pi
+        if guess is not None:
+            width = max(self._bounds[0] / 2, _LEAST_EDGE[0])
+        self.precision = angular[:, None].repeat(1, space.dof)
+        """``(shapes, dof)`` of a Gaussian as wide, which bounds what no touch has fixed."""
+        self.precision[:, : space.linear] = width**-2
+
+    def add_to(self, total: Quadratic, states: Tensor, shapes: Tensor) -> Quadratic:
+        """``total``, changed in place by the cost of ``states`` ``(P, D)``."""
+        if self.guess is None:
+            return total
+        space = self._model.space
+        linear, dof = space.linear, space.dof
+        if isinstance(self.guess, Disc):
+            add_bound(
+                total,
+                states[:, :linear] - self._pose[:linear],
+                None,
+                self._bounds[0],
+                _LEAST_EDGE[0],
+            )
+            return total
+        origins = self._model.origins(self.nearest(states, shapes), shapes)
+        off = space.difference(origins, self._pose)
+        slopes = space.transfer(origins[:, :linear] - states[:, :linear])
+        add_bound(total, off[:, :linear], slopes[:, :linear], self._bounds[0], _LEAST_EDGE[0])
+        add_bound(total, off[:, linear:dof], slopes[:, linear:], self._bounds[1], _LEAST_EDGE[1])
+        return total
+
+    def cost(self, states: Tensor, shapes: Tensor) -> Tensor:
+        """``(P,)`` nats."""
+        return self.add_to(Quadratic.zero(states, self._model.space.dof), states, shapes).cost
+
+    def nearest(self, states: Tensor, shapes: Tensor) -> Tensor:
+        """``(P, 3)`` of each pose's symmetric copies, the nearest to the guess's angle, or to 0."""
+        model, space = self._model, self._model.space
+        poses = states[:, : space.size]
+        unturned = space.translation(torch.zeros_like(poses[0, : space.linear]))
+        reference = self._pose if isinstance(self.guess, Guess) else unturned
+        return space.retract(reference, model.difference(poses, reference, shapes))
+
+    def draw(self, shapes: Tensor, generator: torch.Generator) -> Tensor:
+        """``(len(shapes), 3)`` poses of centroids, uniform within the bounds."""
+        model, space = self._model, self._model.space
+        options = {"generator": generator, "device": shapes.device, "dtype": torch.float64}
+        steps = torch.randn(len(shapes), space.dof, **options)  # type: ignore[call-overload]
+        shares = torch.rand(2, len(shapes), 1, **options)  # type: ignore[call-overload]
+        parts = steps.tensor_split([space.linear], -1)
+        for part, share, bound in zip(parts, shares, self._bounds, strict=True):
+            part *= min(bound, math.pi) * share ** (1 / part.shape[1]) / part.norm(dim=1)[:, None]
+        poses: Tensor = space.retract(self._pose, steps)
+        if isinstance(self.guess, Disc):
+            return poses
+        return space.shifted(poses, model.centres[shapes])
+
+
+def add_bound(
+    total: Quadratic, off: Tensor, slopes: Tensor | None, bound: float, edge: float
+) -> None:
+    """Add the cost of ``off`` ``(P, K)`` being longer than ``bound``.
+
+    ``slopes`` ``(P, K, dof)`` is its Jacobian, or None if it is the first numbers of the state.
+    ``edge`` is the least width over which the cost rises.
+    """
+    edge = max(_EDGE * bound, edge)
+    length = off.norm(dim=-1, keepdim=True).clamp(min=1e-12)
+    if (length <= bound).all():
+        return
+    excess = (length - bound).clamp(min=0) / edge
+    slope = off / length * (excess > 0) / edge
+    slope = slope if slopes is None else (slope[:, None] @ slopes)[:, 0]
+    cost, weight = student(excess.square(), _GUESS_FREEDOM)
+    size = slope.shape[1]
+    total.cost.add_(cost[:, 0])
+    total.gradient[:, :size] += slope * (excess * weight)
+    total.curvature[:, :size, :size] += slope[:, :, None] * (slope * weight)[:, None, :]
+
+
+class Parents:
+    """The particles before a batch, as its prior: each a robust Gaussian with its cost so far.
+
+    Args:
+        model: Gives the drift.
+        particles: As the last batch left them.
+        spread: ``(D,)`` standard deviations of a particle that nothing is known of.
+        drifting: Whether they may move freely by ``settings.drift``.
+    """
+
+    def __init__(self, model: Model, particles: Particles, spread: Array, drifting: bool) -> None:
+        self._model, self._vague = model, model.tensor(spread**-2).diag()
+        if drifting:
+            drift = np.zeros(len(spread))
+            drift[: model.space.dof] = model.settings.drift * model.space.tangent(1, 2 / model.size)
+            covariances = particles.precisions.inverse() + model.tensor(drift**2).diag()
+            particles = particles._replace(precisions=covariances.inverse())
+        self.particles = particles
+
+    def adopt(self, states: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:
+        """``(P,)`` the cost of each new state under its best parent, and that parent's index."""
+        old = self.particles
+        costs = old.costs + student(self._moved(states[:, None], old)[0], _MOVE_FREEDOM)[0]
+        costs = costs.where(shapes[:, None] == old.shapes, math.inf)
+        return costs.amin(1), costs.round(decimals=5).argmin(1)
+
+    def add_to(self, total: Quadratic, states: Tensor, parents: Tensor) -> Quadratic:
+        """``total``, changed in place by the cost of the move from each state's parent."""
+        old = self.particles.take(parents)
+        squares, pull = self._moved(states, old)
+        cost, weight = student(squares, _MOVE_FREEDOM)
+        total.cost.add_(old.costs + cost)
+        total.gradient.add_(weight[:, None] * pull)
+        total.curvature.add_(weight[:, None, None] * old.precisions)
+        return total
+
+    def forgotten(self, states: Tensor, parents: Tensor) -> Tensor:
+        """``(P, D, D)`` precision that keeps a particle which had to jump as sure as a new one."""
+        kept = student(self._moved(states, self.particles.take(parents))[0], _MOVE_FREEDOM)[1]
+        return (1 - kept)[:, None, None] * self._vague
+
+    def _moved(self, states: Tensor, old: Particles) -> tuple[Tensor, Tensor]:
+        """Squared Mahalanobis distances of ``states`` from ``old``, and half their gradients."""
+        off = self._model.difference(states, old.states, old.shapes)
+        pull = (old.precisions @ off[..., None])[..., 0]
+        return (pull * off).sum(-1), pull

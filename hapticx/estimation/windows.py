@@ -1,0 +1,102 @@
+"""Which readings the particles are fitted to: keyframes of them all, or one batch at a time."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
+from typing import ClassVar
+
+import torch
+
+from hapticx.errors import InputError
+from hapticx.estimation.memory import Memory
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.estimation.sensing import Sample, Tare
+
+
+class Window(ABC):
+    """Turns a stream of samples into sets of observations."""
+
+    recursive: ClassVar[bool]
+    """Whether each set is new evidence on top of the last, rather than all the evidence."""
+
+    @abstractmethod
+    def add(self, sample: Sample) -> None:
+        """Take the next sample."""
+
+    @abstractmethod
+    def take(self, tare: Tare) -> Iterator[Observations]:
+        """The sets that are ready to be fitted, with the sensor's errors as ``tare`` found them."""
+
+
+class Keyframes(Window):
+    """Every touch so far, and the free space near them. A wrong early belief leaves no trace."""
+
+    recursive = False
+
+    def __init__(self, model: Model) -> None:
+        tool = None if model.outlines is None else model.outlines[0]
+        self._memory = Memory(
+            tool, 0.075 * model.size, model.settings.keyframes, model.settings.lag
+        )
+        self._model, self._touching = model, False
+
+    def add(self, sample: Sample) -> None:
+        if not self._model.settings.memory and sample.touching and not self._touching:
+            self._memory.forget()
+        self._touching = sample.touching or (self._touching and not sample.free)
+        self._memory.add(sample)
+
+    def take(self, tare: Tare) -> Iterator[Observations]:
+        model = self._model
+        contacts, free = map(model.tensor, self._memory.keyframes(tare.noise, tare.wander))
+        if model.outlines is not None:
+            if not len(contacts):
+                return
+            # From farther away, the tool could not have reached an object that it has touched.
+            reach = 2 * model.lever + max(each.greatest_width for each in model.outlines[1])
+            linear = model.space.linear
+            near = torch.cdist(free[:, :linear], contacts[:, :linear]).amin(1) < reach
+            free = free[near & model.settings.free_space]
+        if len(contacts) + len(free):
+            yield Observations(torch.cat([contacts, free]))
+
+
+class Batches(Window):
+    """The paper's window: the first touch, and then each batch once. It keeps the commands."""
+
+    recursive = True
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._started = model, False
+        self._before: deque[Sample] = deque(maxlen=model.settings.batch)
+        self._waiting: list[Sample] = []
+
+    def add(self, sample: Sample) -> None:
+        if sample.command is None or sample.stiffness is None:
+            # An agent's first reading comes before any command.
+            if not sample.touching:
+                return
+            missing = "command" if sample.command is None else "stiffness"
+            raise InputError(
+                "method=paper predicts the wrench from the command and its stiffness, and the log "
+                f"has no {missing}. Record ux, uy, uphi and kx, ky, kphi, or use method=hapticx, "
+                "which does without."
+            )
+        if self._waiting or self._started or sample.touching:
+            self._waiting.append(sample)
+        else:
+            self._before.append(sample)
+
+    def take(self, tare: Tare) -> Iterator[Observations]:
+        model, size = self._model, self._model.settings.batch
+        if self._waiting and not self._started:
+            # The first readings of a touch are weak, so their wrench axes are unsure.
+            touch = max(self._waiting[: size // 4 + 1], key=lambda sample: sample.load)
+            yield Observations.of(model, [*self._before, touch], tare.noise)
+            self._started = True
+        for _ in range(len(self._waiting) // size):
+            yield Observations.of(model, self._waiting[:size], tare.noise)
+            del self._waiting[:size]
