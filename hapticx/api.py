@@ -1,62 +1,224 @@
-"""The two main entry points, which also take file paths."""
+"""The entry points. They take names and paths, and build the parts that were not passed in."""
 
 from __future__ import annotations
 
+import math
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from typing import Self
 
+import numpy as np
+import shapely
+import torch
 from numpy.typing import ArrayLike
 
-from hapticx.agent import agent
-from hapticx.agent.settings import Limits, Method, resolve_method
+from hapticx.agent.loop import ControlLoop
+from hapticx.agent.strategy import Parts
+from hapticx.checks import checked_array, checked_instance, checked_seed
+from hapticx.control.arm import Arm
+from hapticx.control.settings import Limits
 from hapticx.errors import InputError
-from hapticx.estimation import offline
-from hapticx.estimation.log import Log
-from hapticx.estimation.result import Result
+from hapticx.estimation import Likelihood, Model, WrenchLikelihood
+from hapticx.estimation.estimator import ParticleEstimator
+from hapticx.estimation.offline import replay
+from hapticx.estimation.prior import Disc
 from hapticx.geometry.outline import Outline
 from hapticx.io import load_part, read_log
+from hapticx.methods import Method, resolve_method
+from hapticx.physics import OutlineContact, Potential
+from hapticx.physics.device import resolve_device
+from hapticx.planning import Mppi, Planner
+from hapticx.planning.workspace import Workspace
+from hapticx.records import Guess, Log, Result, Snapshot
+from hapticx.robots.robot import Robot
+from hapticx.spaces import SE2
+from hapticx.tasks import Loosen, Task
 
 Part = str | os.PathLike[str] | Outline
 
 
-class Agent(agent.Agent):
-    """Finds a screw by touch, and loosens it if the tool fits. It does no I/O once built.
+class Estimator(ParticleEstimator):
+    """Shape and pose from readings as they come, for a robot that you move yourself.
 
-    Call :meth:`step` at about 50 Hz until :attr:`done`, then read :attr:`result`.
+    Give each reading to :meth:`observe`, and call :meth:`update` when an answer is wanted.
 
     Args:
         tool: A standard name such as ``spanner-34``, an outline file's path, or an outline.
-            Its jaws face +x unless it states otherwise: ``key.dxf@approach=90deg@seat=0,80mm``,
-            or the same through :func:`load_part`.
-        objects: The candidate heads, each given in the same way.
-        guess: ``(2,)`` m, base frame; within 10 mm of the head's centre.
-        seed: The same seed and readings give the same commands.
+        objects: The candidates, each given in the same way.
+        guess: A :class:`Guess`; or ``(2,)`` m, base frame, within 10 mm of the object's centroid.
+            Without one, the whole plane is searched.
         method: ``hapticx``, ``paper`` for the published method, or a :class:`Method`.
-        limits: Bounds on force, time, heading and stiffness; ``None`` for the defaults.
+        seed: The same seed and readings give the same result.
         device: ``cpu``, ``cuda`` or ``auto``.
+        potential: In place of the built-in contact, and without the impedance. Its ``shape``
+            indexes ``objects``, which still give the starts of the search and the symmetries.
+        likelihood: In place of the method's.
     """
 
     def __init__(
         self,
         tool: Part,
         objects: Iterable[Part],
-        guess: ArrayLike,
+        guess: Guess | ArrayLike | None = None,
+        method: str | Method = "hapticx",
+        seed: int = 0,
+        device: str = "cpu",
         *,
+        potential: Potential | None = None,
+        likelihood: Likelihood | None = None,
+    ) -> None:
+        parts = load_part(tool), load_candidates(objects)
+        potential = OutlineContact(*parts) if potential is None else potential
+        names = [part.name for part in parts[1]]
+        self._build(potential, names, parts, guess, method, seed, device, likelihood)
+
+    @classmethod
+    def from_potential(
+        cls,
+        potential: Potential,
+        names: Sequence[str],
+        guess: Guess | ArrayLike,
+        seed: int = 0,
+        *,
+        method: str | Method = "hapticx",
+        device: str = "cpu",
+        likelihood: Likelihood | None = None,
+    ) -> Self:
+        """An estimator for any potential, by the paper's predicted wrench.
+
+        The potential needs only ``forward``, and no surfaces or free space. It is called with
+        float64 tensors, for all shapes and poses at once.
+
+        Args:
+            potential: Without the impedance.
+            names: Of the candidates, which its ``shape`` indexes.
+            guess: As for the class. The search starts from within its bounds.
+            seed: Likewise.
+            method: Likewise.
+            device: Likewise.
+            likelihood: In place of the wrench likelihood.
+        """
+        if isinstance(names, str) or not names or len(set(names)) != len(names):
+            raise InputError(f"names needs a list of one or more different names, not {names!r}.")
+        if guess is None:
+            raise InputError("A potential alone does not say where to search. Give a guess.")
+        estimator, likelihood = cls.__new__(cls), likelihood or WrenchLikelihood()
+        estimator._build(potential, names, None, guess, method, seed, device, likelihood)
+        return estimator
+
+    def _build(
+        self,
+        potential: Potential,
+        names: Sequence[str],
+        parts: tuple[Outline, Sequence[Outline]] | None,
+        guess: Guess | ArrayLike | None,
+        method: str | Method,
+        seed: int,
+        device: str,
+        likelihood: Likelihood | None,
+    ) -> None:
+        method, stated = resolve_method(method), checked_instance(potential, Potential).outlines
+        prior = None if guess is None else _prior(guess, method)
+        model = Model(
+            potential,
+            tuple(map(str, names)),
+            method.estimator,
+            resolve_device(device),
+            outlines=stated or parts,
+            region=prior.position if isinstance(prior, Guess) else math.inf,
+            error=_distance(stated[1], parts[1]) if stated and parts else 0.0,
+        )
+        likelihood = checked_instance(likelihood or method.likelihood(potential), Likelihood)
+        generator = torch.Generator(model.device).manual_seed(checked_seed(seed))
+        super().__init__(model, likelihood, method.window(model), prior, generator)
+
+
+class Agent(ControlLoop):
+    """Finds an object by touch, and does a task on it. It does no I/O once built.
+
+    Call :meth:`step` at about 50 Hz until :attr:`done`, then read :attr:`result`; or :meth:`run`.
+
+    Args:
+        tool: A standard name such as ``spanner-34``, an outline file's path, or an outline.
+            It goes in along +x unless it states otherwise: ``key.dxf@approach=90deg@seat=0,80mm``,
+            or the same through :func:`load_part`.
+        objects: The candidates, each given in the same way.
+        guess: A :class:`Guess`; or, for a task without a goal, ``(2,)`` m in the base frame,
+            within 10 mm of the object's centroid.
+        task: What to do; ``tasks.Loosen()`` by default.
+        seed: The same seed and readings give the same commands.
+        method: ``hapticx``, ``paper`` for the published method, or a :class:`Method`.
+        limits: Bounds on force, time, reach and stiffness; ``None`` for the defaults.
+        device: ``cpu``, ``cuda`` or ``auto``.
+        potential: In place of the built-in contact, in both the estimator and the planner.
+        likelihood: In place of the method's.
+        planner: In place of MPPI.
+        estimator: A new :class:`Estimator` of the same parts, in place of the method's. The agent
+            gives it the readings, and works on its device.
+    """
+
+    def __init__(
+        self,
+        tool: Part,
+        objects: Iterable[Part],
+        guess: Guess | ArrayLike,
+        *,
+        task: Task | None = None,
         seed: int = 0,
         method: str | Method = "hapticx",
         limits: Limits | None = None,
         device: str = "cpu",
+        potential: Potential | None = None,
+        likelihood: Likelihood | None = None,
+        planner: Planner | None = None,
+        estimator: Estimator | None = None,
     ) -> None:
-        super().__init__(
-            load_part(tool),
-            load_candidates(objects),
-            guess,
-            seed=seed,
-            method=method,
-            limits=limits or Limits(),
-            device=device,
+        method, limits = resolve_method(method), limits or Limits()
+        task, prior = checked_instance(task or Loosen(), Task), _prior(guess, method)
+        held, parts = task.tool(load_part(tool)), load_candidates(objects)
+        if task.goal is not None and not isinstance(prior, Guess):
+            raise InputError("A task with a goal needs the angle too: give a hapticx.Guess(pose).")
+        if estimator is None:
+            estimator = Estimator(
+                held.outline,
+                parts,
+                guess,
+                method,
+                seed,
+                device,
+                potential=potential,
+                likelihood=likelihood,
+            )
+        elif likelihood is not None:
+            raise InputError("Give the likelihood to the estimator that you pass in.")
+        model, names = checked_instance(estimator, Estimator).model, tuple(p.name for p in parts)
+        if model.names != names or model.outlines is None:
+            raise InputError(
+                f"The estimator must be built from the agent's tool and {list(names)}."
+            )
+        motion, goals = method.motion, [task.goals(held, part) for part in parts]
+        corridor = None if task.goal is None else limits.corridor
+        made = Parts(
+            task,
+            parts,
+            estimator,
+            checked_instance(planner or Mppi(method.planner), Planner),
+            checked_instance(potential or model.potential, Potential).to(model.device),
+            Workspace(held, goals, estimator, prior, corridor),
+            Arm(held, limits, motion, method.stiffness.firm),
+            method.stiffness,
+            torch.Generator(model.device).manual_seed(checked_seed(seed)),
         )
+        super().__init__(method.strategy_for(made))
+
+    def run(self, robot: Robot) -> Result:
+        """Drive ``robot`` until the task is done. The robot is closed on any exit."""
+        with closing(robot):
+            while not self.done:
+                robot.apply(*self.step(*robot.read()))
+        return self.result
 
 
 def estimate(
@@ -67,28 +229,27 @@ def estimate(
     method: str | Method = "hapticx",
     seed: int = 0,
     device: str = "cpu",
+    guess: Guess | ArrayLike | None = None,
+    potential: Potential | None = None,
+    likelihood: Likelihood | None = None,
+    observer: Callable[[Snapshot], object] | None = None,
 ) -> Result:
     """Which of ``objects`` the tool touched in a recording, and where it is.
 
     Args:
         log: A log, or the path of one.
-        tool: A standard name such as ``spanner-34``, an outline file's path, or an outline.
-        objects: The candidates, each given in the same way.
-        method: ``hapticx``, ``paper`` for the published method, or a :class:`Method`.
-        seed: The same seed gives the same result.
-        device: ``cpu``, ``cuda`` or ``auto``.
+        observer: Is shown the belief after each update.
+
+    The other arguments are those of :class:`Estimator`.
 
     Returns:
         A result with no shape or pose, and a ``reason``, if the log holds no contact.
     """
-    return offline.estimate(
-        log if isinstance(log, Log) else read_log(log),
-        load_part(tool),
-        load_candidates(objects),
-        settings=resolve_method(method).estimator,
-        seed=seed,
-        device=device,
+    recorded = log if isinstance(log, Log) else read_log(log)
+    estimator = Estimator(
+        tool, objects, guess, method, seed, device, potential=potential, likelihood=likelihood
     )
+    return replay(estimator, recorded, observer)
 
 
 def load_candidates(objects: Iterable[Part]) -> list[Outline]:
@@ -102,3 +263,19 @@ def load_candidates(objects: Iterable[Part]) -> list[Outline]:
     if count > 1:
         raise InputError(f"{count} of the objects are named {name!r}. Remove or rename the extra.")
     return outlines
+
+
+def _prior(guess: Guess | ArrayLike, method: Method) -> Guess | Disc:
+    if isinstance(guess, Guess):
+        return guess
+    return Disc(checked_array("guess", guess, (SE2.linear,)), method.motion.guess_radius)
+
+
+def _distance(models: Sequence[Outline], parts: Sequence[Outline]) -> float:
+    """m; the most by which one of ``models`` misses its part, as a root mean square."""
+    misses = (
+        shapely.distance(shapely.points(part.resample(96)[0]), model.polygon.exterior)
+        for model, part in zip(models, parts, strict=False)
+        if model is not part
+    )
+    return max((math.sqrt(np.square(each).mean()) for each in misses), default=0.0)

@@ -9,10 +9,11 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 _GAIN = 25.0  # the paper's alpha 1; alpha 2 is a quarter of it, for critical damping
 _SAMPLES = 1001
+_FIT_STEPS = 50
 
 
 def trajectories(start: Tensor, target: Tensor, weights: Tensor, steps: int) -> Tensor:
@@ -37,10 +38,39 @@ def trajectories(start: Tensor, target: Tensor, weights: Tensor, steps: int) -> 
     return torch.lerp(start[..., None, :], target[..., None, :], progress) + detours @ weights
 
 
+def remaining_weights(path: Tensor, scale: Array, count: int) -> Tensor:
+    """``(count, K)`` weights that reproduce ``path`` ``(T, K)`` from its point nearest to zero.
+
+    They are the least-squares fit to its deviation from its own chord, so they suit a start and a
+    target that have moved a little. Points are matched by arc length, since a DMP starts from
+    rest and the remainder of one does not. ``scale`` ``(K,)`` turns each axis into m.
+    """
+    points = path.cpu().numpy() * scale
+    edges = np.diff(points, axis=0)
+    lengths = np.linalg.norm(edges, axis=1)
+    shares = (-(points[:-1] * edges).sum(1) / np.maximum(lengths**2, 1e-30)).clip(0, 1)
+    nearest = np.linalg.norm(points[:-1] + shares[:, None] * edges, axis=1).argmin()
+    marks = np.append(0, lengths.cumsum())
+    passed = marks[nearest] + shares[nearest] * lengths[nearest]
+    progress, detours = _sampled_basis(_FIT_STEPS, count)
+    along = passed + progress[:, 0] * (marks[-1] - passed)
+    rest = np.column_stack([np.interp(along, marks, column) for column in points.T])
+    deviation = rest - rest[0] - progress * (rest[-1] - rest[0])
+    return path.new_tensor(np.linalg.lstsq(detours, deviation / scale, rcond=1e-2)[0])
+
+
 @functools.lru_cache(maxsize=64)
 def _basis(
     steps: int, count: int, dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor, Tensor]:
+    progress, detours = (
+        torch.tensor(x, dtype=dtype, device=device) for x in _sampled_basis(steps, count)
+    )
+    return progress, detours
+
+
+@functools.lru_cache(maxsize=64)
+def _sampled_basis(steps: int, count: int) -> tuple[Array, Array]:
     """The share of the way covered ``(steps, 1)``, and each weight's detour ``(steps, count)``."""
     fine, time = np.linspace(0, 1, _SAMPLES), np.linspace(0, 1, steps)
     impulse = fine * np.exp(-_GAIN / 2 * fine)
@@ -52,10 +82,7 @@ def _basis(
         # The spring alone only nears its target. What remains at the end is taken out on the way.
         response -= response[-1] * _minimum_jerk(fine)
         detours.append(np.interp(time, fine, response / np.abs(response).max()))
-    return (
-        torch.tensor(_minimum_jerk(time)[:, None], dtype=dtype, device=device),
-        torch.tensor(np.stack(detours, -1), dtype=dtype, device=device),
-    )
+    return _minimum_jerk(time)[:, None], np.stack(detours, -1)
 
 
 def _minimum_jerk(time: Array) -> Array:

@@ -10,11 +10,17 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array, difference, rotate, rotation, wrap
-from hapticx.physics import Friction, Potential, rollout
+from hapticx.physics import Friction, Potential, Status, rollout
 from hapticx.physics.constants import LEVER
 from hapticx.physics.solve import Cost, Path
-from hapticx.planning.dmp import trajectories
+from hapticx.planning.dmp import remaining_weights, trajectories
+from hapticx.planning.planner import Plan, Planner, Problem
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation, wrap
+
+# Cost for each m of RMS weight. It decides between trajectories that touch nothing, whose haptic
+# costs differ only by rounding.
+_DETOUR = 10.0
 
 
 @dataclass(frozen=True)
@@ -53,25 +59,27 @@ class MppiSettings:
             raise InputError(f"tolerance must be three numbers above zero, not {self.tolerance!r}.")
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """The averaged trajectory, and the last iteration's samples.
+class Mppi(Planner):
+    """Samples DMP weights, rolls them out under every hypothesis, and averages the cheapest.
 
-    Attributes:
-        commands: ``(T, 3)`` base frame, evenly spaced from time 0 to the duration.
-        weights: ``(B, 3)`` of its DMP, in the target's axes. They can warm-start the next plan.
-        rollouts: ``(R, T, 3)`` predicted tool poses under the likeliest hypothesis, base frame.
-        costs: ``(R,)`` expected over the hypotheses; infinite where a rollout failed. The first is
-            that of the unperturbed weights.
+    A trajectory is feasible if, under each hypothesis that has any probability, every step after
+    the first ends in a stable equilibrium. The plan is the last average, unless a trajectory tried
+    before it was cheaper. If none was feasible, it is the one that the search began with.
     """
 
-    commands: Tensor
-    weights: Tensor
-    rollouts: Tensor
-    costs: Tensor
+    def __init__(self, settings: MppiSettings | None = None) -> None:
+        self.settings = settings or MppiSettings()
+
+    def plan(self, problem: Problem, generator: torch.Generator) -> Plan:
+        weights, space = None, problem.space
+        if problem.previous is not None:
+            state = problem.state
+            path = space.difference(problem.previous.commands.to(state), problem.command.to(state))
+            path = path.detach() @ space.axes(problem.target.detach().to(state))
+            weights = remaining_weights(path, space.tangent(1, LEVER), self.settings.basis)
+        return _search(problem, self.settings, generator, weights, "auto")
 
 
-@torch.no_grad()
 def plan(
     potential: Potential,
     start_state: Tensor,
@@ -90,59 +98,89 @@ def plan(
 ) -> Plan:
     """Commands that take the tool to ``target`` at the least expected haptic cost.
 
-    Args:
-        potential: Impedance and contact.
-        start_state: ``(3,)`` the tool's pose, base frame. It sets the dtype and the device.
-        start_command: ``(3,)`` the present command.
-        target: ``(3,)`` where both should end. The angle is reached the short way round.
-        poses: ``(H, 3)`` of the object under each hypothesis.
-        shapes: ``(H,)`` integers: which object each supposes.
-        probabilities: ``(H,)`` of the hypotheses; they are normalised here.
-        duration: s that the trajectory takes.
-        friction: Its ``mu`` may be ``(H,)``. None for none.
-        settings: Of the search.
-        generator: The only source of randomness.
-        weights: ``(B, 3)`` to start from; zeros, a straight path, by default.
-        path: As for ``rollout``.
+    It is :class:`Mppi` as a function; :class:`Problem` describes the arguments. ``weights``
+    ``(B, 3)`` are those to start from, by default a straight path. ``path`` is as for ``rollout``.
     """
-    settings = settings or MppiSettings()
-    start, target, chances = (x.to(start_state) for x in (start_command, target, probabilities))
-    size = (settings.basis, 3)
+    problem = Problem(
+        potential=potential,
+        state=start_state,
+        command=start_command,
+        target=target,
+        poses=poses,
+        shapes=shapes,
+        probabilities=probabilities,
+        duration=duration,
+        friction=friction,
+    )
+    return _search(problem, settings or MppiSettings(), generator, weights, path)
+
+
+@torch.no_grad()
+def _search(
+    problem: Problem,
+    settings: MppiSettings,
+    generator: torch.Generator,
+    weights: Tensor | None,
+    path: Path,
+) -> Plan:
+    space, state = problem.space, problem.state
+    start, target, chances = (
+        x.to(state) for x in (problem.command, problem.target, problem.probabilities)
+    )
+    size, warm = (settings.basis, space.dof), weights is not None
     weights = start.new_zeros(size) if weights is None else weights.to(start)
-    _check(start_state, start, target, poses, shapes, chances, duration)
     if weights.shape != size:
         raise InputError(f"weights need shape {size}, not {tuple(weights.shape)}.")
     chances = chances / chances.sum()
-    target = start + difference(target, start)
+    way, axes = space.difference(target, start), space.axes(target)
     noise, tolerance = start.new_tensor([settings.noise, settings.tolerance])
-    to_base = torch.eye(3, dtype=start.dtype, device=start.device)
-    to_base[:2, :2] = rotate(target[2], to_base[:2, :2])  # acts on rows
+    lengths = start.new_tensor(space.tangent(1, LEVER))
     elite = max(1, round(settings.elite * settings.rollouts))
 
-    for _ in range(settings.iterations):
-        draws = torch.randn(settings.rollouts, *size, generator=generator, device=generator.device)
-        draws[0] = 0
-        tried = weights + noise * draws.to(start)
+    def commands(weights: Tensor) -> Tensor:
+        return space.retract(start, trajectories(0 * way, way, weights @ axes.T, settings.steps))
+
+    def evaluate(tried: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """For weights ``(R, B, D)``: states ``(R, H, T, S)``, costs, and costs with the detour."""
         moved = rollout(
-            potential,
-            start_state,
-            trajectories(start, target, tried @ to_base, settings.steps)[:, None],
-            poses,
-            shapes,
-            dt=duration / (settings.steps - 1),
-            friction=friction,
+            problem.potential,
+            state,
+            commands(tried)[:, None],
+            problem.poses,
+            problem.shapes,
+            dt=problem.duration / (settings.steps - 1),
+            friction=problem.friction,
             cost=settings.cost,
             path=path,
         )
-        miss = difference(moved.states[..., -1, :], target) @ to_base.T / tolerance
-        each = torch.where(chances > 0, moved.cost + miss.square().sum(-1), 0.0)
-        costs = (each @ chances).nan_to_num(torch.inf, torch.inf)
-        cheapest, best = costs.topk(elite, largest=False)
-        usable = cheapest.isfinite().to(start)[:, None, None]
+        miss = space.difference(moved.states[..., -1, :], target) @ axes / tolerance
+        # No plan can change the first step, and a tool that starts on a ridge must still leave it.
+        stable = (moved.statuses[..., 1:] == Status.CONVERGED).all(-1)
+        each = torch.where(stable, moved.cost + miss.square().sum(-1), torch.inf)
+        costs = (torch.where(chances > 0, each, 0.0) @ chances).nan_to_num(torch.inf, torch.inf)
+        detours = (tried * lengths).square().mean((1, 2)).sqrt()
+        return moved.states, costs, costs + _DETOUR * detours
+
+    history = []
+    for iteration in range(settings.iterations):
+        draws = torch.randn(settings.rollouts, *size, generator=generator, device=generator.device)
+        draws[0] = 0
+        tried = weights + noise * draws.to(start)
+        if warm and not iteration:
+            tried[1:2] = 0  # the reason for the old detour may be gone
+        states, costs, scores = evaluate(tried)
+        history.append((tried, scores))
+        best = scores.argsort(stable=True)[:elite]
+        usable = scores[best].isfinite().to(start)[:, None, None]
         weights = weights + (usable * (tried[best] - weights)).sum(0) / usable.sum().clamp(min=1)
 
-    commands = trajectories(start, target, weights @ to_base, settings.steps)
-    return Plan(commands, weights, moved.states[:, chances.argmax(0, True)][:, 0], costs)
+    # Detours to the left and to the right can average to the obstacle between them.
+    history.append((weights[None], evaluate(weights[None])[2]))
+    tried, scores = (torch.cat(each) for each in zip(*history, strict=True))
+    weights = tried[scores.argmin(0, True)][0]
+    feasible = scores.is_meta or bool(scores.isfinite().any())
+    likeliest = states[:, chances.argmax(0, True)][:, 0]
+    return Plan(commands(weights), weights, likeliest, costs, feasible)
 
 
 def nearest_target(
@@ -167,25 +205,3 @@ def nearest_target(
     distances = np.hypot(np.linalg.norm(places - tool_pose[:2], axis=1), LEVER * turns)
     best = np.lexsort((distances, np.maximum(np.abs(offsets) - heading_range, 0)))[0]
     return np.append(places[best], heading + offsets[best])
-
-
-def _check(
-    state: Tensor,
-    command: Tensor,
-    target: Tensor,
-    poses: Tensor,
-    shapes: Tensor,
-    chances: Tensor,
-    duration: float,
-) -> None:
-    if not state.shape == command.shape == target.shape == (3,):
-        raise InputError("start_state, start_command and target each need shape (3,).")
-    if chances.ndim != 1 or shapes.shape != chances.shape or poses.shape != (len(chances), 3):
-        raise InputError(
-            "poses, shapes and probabilities need shapes (H, 3), (H,) and (H,), not "
-            f"{tuple(poses.shape)}, {tuple(shapes.shape)} and {tuple(chances.shape)}."
-        )
-    if not chances.is_meta and not ((chances >= 0).all() and 0 < chances.sum() < math.inf):
-        raise InputError(f"probabilities must be zero or more, and not all zero: {chances}.")
-    if not 0 < duration < math.inf:
-        raise InputError(f"duration must be a finite number above zero, not {duration!r}.")

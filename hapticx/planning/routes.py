@@ -6,15 +6,38 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from torch import Tensor
 
-from hapticx.geometry.se2 import Array, shifted
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotate, rotation
 
 _STEP = 1e-3  # m between the points of a paced path
 _BRAKING = 0.09  # s in which the clearance may be used up
+_SETTLING = 1.4  # times the lag, at least, so that the tool slows down with its goal
+_VAGUE = 4e-3, 8e-3  # m of margin, over which the directions of surfaces cease to be known
 _ACCELERATION = 0.9  # m/s²
+
+
+class Corridor(NamedTuple):
+    """The strip that the seat keeps to, in front of an object whose edges are out of reach.
+
+    Attributes:
+        start: ``(3,)`` the seat's first pose, base frame. The strip runs along its +x.
+        radius: m to either side.
+        goal: ``(3,)`` the seat's pose at the likeliest goal.
+    """
+
+    start: Array
+    radius: float
+    goal: Array
+
+    def holds(self, points: Array, spare: float = 0.0) -> NDArray[np.bool_]:
+        """``(...)`` whether ``points`` ``(..., 2)`` are at least ``spare`` m inside it."""
+        aside = (points - self.start[:2]) @ rotation(self.start[2])[:, 1]
+        return np.asarray(np.abs(aside) <= self.radius - spare)
 
 
 class Obstacles(NamedTuple):
@@ -26,6 +49,7 @@ class Obstacles(NamedTuple):
         margins: ``(H,)`` m by which each might be nearer than that.
         centre: ``(2,)`` m, of a circle round them all.
         radius: m, of that circle.
+        corridor: If there is one, they all lie beyond the line across it through ``centre``.
     """
 
     poses: Tensor
@@ -33,6 +57,22 @@ class Obstacles(NamedTuple):
     margins: Array
     centre: Array
     radius: float
+    corridor: Corridor | None = None
+
+    def inward(self, seats: Array) -> Array:
+        """``(..., 2)`` the direction against which the tool backs out from ``seats``."""
+        headings = seats[..., 2]
+        if self.corridor is not None:
+            headings = np.full_like(headings, self.corridor.goal[2])
+        return np.stack([np.cos(headings), np.sin(headings)], -1)
+
+
+class Pace(NamedTuple):
+    """m/s near the object and away from it, and the s by which the tool trails its goal."""
+
+    touch: float
+    free: float
+    lag: float = 0.0
 
 
 class Route(NamedTuple):
@@ -50,16 +90,17 @@ class Route(NamedTuple):
 
 
 def lever(tool: Tool) -> float:
-    """m that a turn of one radian counts as, between the jaws' swing and the wrist's."""
+    """m that a turn of one radian counts as, between the tip's swing and the wrist's."""
     return 0.6 * tool.outline.radius
 
 
 def retracted(tool: Tool, seats: Array, obstacles: Obstacles, spare: float = 0.0) -> Array:
-    """``seats`` ``(..., 3)`` drawn back along their headings, clear of the object."""
-    ahead = np.stack([np.cos(seats[..., 2]), np.sin(seats[..., 2])], -1)
+    """``seats`` ``(..., 3)`` drawn back until the tool is clear of the object."""
+    ahead = obstacles.inward(seats)
+    reach = (rotate(-seats[..., 2], ahead) @ (tool.outline.corners - tool.seat).T).max(-1)
     distance = ((obstacles.centre - seats[..., :2]) * ahead).sum(-1)
-    back = (obstacles.radius + tool.reach + spare - distance).clip(min=0)
-    return shifted(seats, np.stack([-back, np.zeros_like(back)], -1))
+    back = (obstacles.radius + reach + spare - distance).clip(min=0)
+    return np.asarray(seats - SE2.translation(back[..., None] * ahead))
 
 
 def detours(tool: Tool, start: Array, ends: Array, obstacles: Obstacles, share: Array) -> Array:
@@ -80,24 +121,41 @@ def detours(tool: Tool, start: Array, ends: Array, obstacles: Obstacles, share: 
     return np.stack([near + share * (far - near) for near, far in waypoints], 1)
 
 
-def paced(
-    tool: Tool, proximity: Proximity, path: Array, obstacles: Obstacles, touch: float, free: float
-) -> Route:
-    """Follow ``path`` ``(N, 3)`` at up to ``free`` m/s, and at ``touch`` wherever it could hit."""
+def steady(tool: Tool, path: Array, speed: float) -> Route:
+    """Follow ``path`` ``(N, 3)`` at one ``speed`` (m/s)."""
     steps = np.diff(path, axis=0) * (1, 1, lever(tool))
     lengths = np.linalg.norm(steps[:, :2], axis=1) + np.abs(steps[:, 2])
-    marks = np.concatenate([[0], np.cumsum(lengths)])
+    return Route(path, np.concatenate([[0], np.cumsum(lengths)]), np.full(len(path), speed))
+
+
+def paced(
+    tool: Tool,
+    proximity: Proximity,
+    path: Array,
+    obstacles: Obstacles,
+    touch: float,
+    free: float,
+    lag: float = 0.0,
+) -> Route:
+    """Follow ``path`` ``(N, 3)`` at up to ``free`` m/s, and at ``touch`` wherever it could hit.
+
+    A tool that trails its goal by ``lag`` s is slowed down earlier.
+    """
+    braking = max(_BRAKING, _SETTLING * lag)
+    marks = steady(tool, path, touch).travel
     travel = np.linspace(0, marks[-1], max(3, math.ceil(marks[-1] / _STEP) + 1))
     poses = np.column_stack([np.interp(travel, marks, column) for column in path.T])
     step = max(float(travel[1]), 1e-9)
 
-    wrists = proximity.tensor(shifted(poses, -tool.seat))
-    ceiling = _BRAKING * free + float(obstacles.margins.max())
+    wrists = proximity.tensor(SE2.shifted(poses, -tool.seat))
+    ceiling = braking * free + float(obstacles.margins.max())
     gaps = proximity.gaps(wrists, obstacles.poses, obstacles.shapes, ceiling).cpu().numpy()
     closing = -np.gradient(gaps, step, axis=0)
-    allowed = touch + (gaps - obstacles.margins).clip(min=0) / _BRAKING
+    allowed = touch + (gaps - obstacles.margins).clip(min=0) / braking
     # A glancing or parting motion can only meet the object obliquely.
-    speeds = (allowed * np.interp(closing, [-0.5, 0, 0.7], [5, 2, 1])).min(axis=1).clip(max=free)
+    oblique = np.interp(closing, [-0.5, 0, 0.7], [5, 2, 1])
+    speeds = (allowed * oblique ** np.interp(obstacles.margins, _VAGUE, [1, 0])).min(axis=1)
+    speeds = speeds.clip(max=free)
 
     directions = np.diff(poses, axis=0) * (1, 1, lever(tool)) / step
     bends = np.linalg.norm(np.diff(directions, axis=0), axis=1)

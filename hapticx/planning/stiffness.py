@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 
 def about_centre(diagonal: ArrayLike, centre: ArrayLike, heading: float) -> Array:

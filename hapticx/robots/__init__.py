@@ -8,12 +8,23 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING
 
-__all__ = ["MujocoRobot", "Noise", "Scene"]
+__all__ = ["ModelRobot", "MujocoRobot", "Noise", "Reading", "Robot", "Scene", "Truth"]
 
-_MODULES = {"MujocoRobot": "mujoco_plant", "Noise": "sensor", "Scene": "scene"}
+_MODULES = {
+    "ModelRobot": "model",
+    "MujocoRobot": "mujoco_plant",
+    "Noise": "sensor",
+    "Reading": "robot",
+    "Robot": "robot",
+    "Scene": "scene",
+    "Truth": "robot",
+}
 
 if TYPE_CHECKING:
+    from hapticx.records import Reading
+    from hapticx.robots.model import ModelRobot
     from hapticx.robots.mujoco_plant import MujocoRobot
+    from hapticx.robots.robot import Robot, Truth
     from hapticx.robots.scene import Scene
     from hapticx.robots.sensor import Noise
 else:

@@ -9,7 +9,8 @@ import numpy as np
 import shapely
 
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, rotation
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation
 
 _RAMP_LENGTH = 5e-4  # m
 _RAMP_SLOPE = math.radians(4)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from hapticx.bridge.emulators.gen3.world import World
+from hapticx.emulators.gen3.world import World
+from hapticx.errors import InputError
 from hapticx.robots.convex import convex_pieces
 from hapticx.robots.scene import Scene
 
@@ -15,6 +16,8 @@ GEN3_MOTION: Mapping[str, float] = {"free_speed": 0.05, "touch_speed": 0.012, "t
 
 def world_of(scene: Scene) -> World:
     """``scene`` in plain numbers, its base frame taken as the work plane."""
+    if scene.obstacle is not None:
+        raise InputError("Only robot=mujoco can hold an obstacle.")
     values: dict[str, Any] = {
         "tool": convex_pieces(scene.tool),
         "head": [piece - scene.head.centre for piece in convex_pieces(scene.head)],

@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hapticx.bridge.dependencies import check_installed
 from hapticx.bridge.limits import Stop
-from hapticx.bridge.needs import check_installed
 from hapticx.bridge.protocol import State
 from hapticx.bridge.schema import SettingsError
 from hapticx.checks import checked_array, checked_seed
 from hapticx.errors import HapticxError, InputError
-from hapticx.estimation.log import check_stiffness
-from hapticx.geometry.se2 import Array
+from hapticx.records import Reading, check_stiffness
 from hapticx.robots.gen3_world import world_of
-from hapticx.robots.robot import Reading, Truth
+from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor
+from hapticx.spaces import Array
 
 if TYPE_CHECKING:
     from hapticx.bridge.client import Client
@@ -127,13 +127,13 @@ class EmulatedKinova(KinovaRobot):
         if settings.socket is not None:
             raise InputError("robot=kinova-emulated starts its own bridge. Remove kinova.socket.")
         # The noise is given for a reading, which is the mean of many samples.
-        errors = {
+        errors: dict[str, Any] = {
             "force": noise.force * math.sqrt(_CYCLES),
             "torque": noise.torque * math.sqrt(_CYCLES),
             "force_bias": noise.force_bias,
             "torque_bias": noise.torque_bias,
         }
-        others = dataclasses.replace(noise, **dict.fromkeys(errors, 0.0))
+        others = dataclasses.replace(noise, **{name: 0 * each for name, each in errors.items()})
         self._scene, self._sensor = scene, Sensor(others, seed)
         world = dataclasses.asdict(world_of(scene))
         stage = {"world": world, "noise": errors, "seed": checked_seed(seed)}
@@ -149,6 +149,18 @@ class EmulatedKinova(KinovaRobot):
     def _sensed(self, state: State) -> Reading:
         self._truth = state.truth
         return self._sensor.measure(*super()._sensed(state))
+
+
+def real_gen3(kinova: Mapping[str, Any], confirm: bool = False) -> KinovaRobot:
+    """The target of ``robot=kinova``. ``kinova`` holds changes to the bridge's settings."""
+    return KinovaRobot(bridge_settings(kinova), confirm=confirm)
+
+
+def emulated_gen3(
+    scene: Scene, noise: Noise, seed: int, kinova: Mapping[str, Any]
+) -> EmulatedKinova:
+    """The target of ``robot=kinova-emulated``."""
+    return EmulatedKinova(scene, noise, seed, bridge_settings(kinova))
 
 
 @contextmanager

@@ -10,12 +10,14 @@ import torch
 from scipy.optimize import brentq
 
 from hapticx.checks import checked_array
-from hapticx.estimation.log import check_stiffness
-from hapticx.geometry.se2 import Array, rotation, wrap
+from hapticx.errors import InputError
 from hapticx.physics import Friction, Impedance, OutlineContact, Potential, rollout
-from hapticx.robots.robot import Reading, Truth
+from hapticx.records import Reading, check_stiffness
+from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation, wrap
 
 _RATE = 50.0  # Hz
 _STRIDE = 1e-3  # m that the command may move any point of the tool in one step of the physics
@@ -38,6 +40,8 @@ class ModelRobot:
     """
 
     def __init__(self, scene: Scene, noise: Noise | None = None, seed: int = 0) -> None:
+        if scene.obstacle is not None:
+            raise InputError("Only robot=mujoco can hold an obstacle.")
         self._scene, self._axis = scene, scene.axis
         self._sensor = Sensor(noise or Noise(), seed)
         self._contact = OutlineContact(scene.tool, [scene.head])

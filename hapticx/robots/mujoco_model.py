@@ -19,6 +19,7 @@ from hapticx.robots.scene import Scene
 _TOOL_HEIGHT, _HEAD_HEIGHT = 0.010, 0.015
 # kg·m²; more than a real screw's, since MuJoCo's dry friction creeps in inverse proportion to it.
 _SCREW_INERTIA = 2e-4
+_STICTION_ARM = 0.03  # m
 _LONGEST_STEP = 1e-3  # s; half the contacts' time constant, below which MuJoCo softens them
 
 _MODEL = """
@@ -30,26 +31,27 @@ _MODEL = """
   <default>
     <geom type="mesh" condim="{condim}" friction="{friction} 0 0"
           solref="0.002 1" solimp="0.95 0.99 0.001"/>
+    <joint solreffriction="0.002 1" solimpfriction="0.9999 0.9999 0.001"/>
   </default>
   <asset>{meshes}</asset>
   <worldbody>
     <body name="tool">
-      <joint name="x" type="slide" axis="1 0 0"/>
-      <joint name="y" type="slide" axis="0 1 0"/>
-      <joint name="phi" type="hinge"/>
+      <joint name="x" type="slide" axis="1 0 0" frictionloss="{stiction}"/>
+      <joint name="y" type="slide" axis="0 1 0" frictionloss="{stiction}"/>
+      <joint name="phi" type="hinge" frictionloss="{sticking_torque}"/>
       <inertial pos="0 0 0" mass="{mass}" diaginertia="{inertia} {inertia} {inertia}"/>
       {tool}
     </body>
     <body name="head" pos="{axis} 0" euler="0 0 {angle}">
-      <joint name="screw" type="hinge" frictionloss="{breakaway}"
-             solreffriction="0.002 1" solimpfriction="0.9999 0.9999 0.001"/>
+      <joint name="screw" type="hinge" frictionloss="{breakaway}"/>
       <inertial pos="0 0 0" mass="0.1" diaginertia="{screw} {screw} {screw}"/>
       {head}
     </body>
+    {obstacle}
   </worldbody>
   <tendon>{modes}</tendon>
   <sensor>
-    <contact name="net" body1="head" body2="tool" data="force torque pos" reduce="netforce"/>
+    <contact name="net" body2="tool" data="force torque pos" reduce="netforce"/>
     <contact name="strongest" body1="head" body2="tool" data="pos normal" reduce="maxforce"/>
   </sensor>
 </mujoco>
@@ -70,6 +72,10 @@ class MujocoSettings:
         damping_ratio: Of every mode of the impedance, whatever its stiffness; 1 is critical.
         rate: Control rate, in Hz.
         timestep: s; the longest physics step. It is shortened to divide the control period.
+        stiction: N of dry friction in each axis of the drive, and 0.03 m times that in torque.
+            The sensor does not feel it.
+        tool_mass: kg beyond the sensor, which feels its inertia. It adds to ``mass``.
+        delay: s from a command to the drive.
     """
 
     mass: float = 1.0
@@ -77,10 +83,14 @@ class MujocoSettings:
     damping_ratio: float = 1.0
     rate: float = 50.0
     timestep: float = 5e-4
+    stiction: float = 0.0
+    tool_mass: float = 0.0
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check_number(f"The plant's {field.name}", getattr(self, field.name))
+            zero = field.default == 0
+            check_number(f"The plant's {field.name}", getattr(self, field.name), zero=zero)
         if self.timestep > _LONGEST_STEP:
             raise InputError(
                 f"The plant's timestep must be at most {_LONGEST_STEP} s for stiff contacts, "
@@ -102,14 +112,20 @@ def build_model(scene: Scene, settings: MujocoSettings | None = None) -> mujoco.
     settings = settings or MujocoSettings()
     tool_meshes, tool = _prisms("tool", scene.tool, (0, 0), _TOOL_HEIGHT)
     head_meshes, head = _prisms("head", scene.head, scene.head.centre, _HEAD_HEIGHT)
+    fixed_meshes, obstacle = "", ""
+    if scene.obstacle is not None:
+        fixed_meshes, obstacle = _prisms("obstacle", scene.obstacle, (0, 0), _HEAD_HEIGHT)
     return mujoco.MjModel.from_xml_string(
         _MODEL.format(
             timestep=1 / (settings.rate * settings.substeps),
             condim=3 if scene.friction > 0 else 1,
             friction=scene.friction,
-            meshes=tool_meshes + head_meshes,
-            mass=settings.mass,
-            inertia=settings.inertia,
+            meshes=tool_meshes + head_meshes + fixed_meshes,
+            obstacle=obstacle,
+            mass=settings.mass + settings.tool_mass,
+            inertia=settings.inertia + settings.tool_mass * math.hypot(*scene.tool.centre) ** 2,
+            stiction=settings.stiction,
+            sticking_torque=_STICTION_ARM * settings.stiction,
             tool=tool,
             axis=_text(scene.axis),
             angle=scene.head_pose[2],

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import mujoco
 import mujoco.rollout
 import numpy as np
 
-from hapticx.checks import checked_array
-from hapticx.errors import HapticxError
-from hapticx.estimation.log import check_stiffness
-from hapticx.geometry.se2 import Array, wrap
+from hapticx.checks import checked_array, checked_seed
+from hapticx.errors import HapticxError, InputError
+from hapticx.records import Reading, check_stiffness
 from hapticx.robots.mujoco_model import MujocoSettings, build_model, set_impedance
-from hapticx.robots.robot import Reading, Truth
+from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation, wrap
 
 __all__ = ["MujocoRobot", "MujocoSettings", "SimulationError", "build_model"]
 
@@ -40,8 +44,12 @@ class MujocoRobot:
     Args:
         scene: What is where.
         noise: Sensing errors; ``Noise.none()`` for none.
-        seed: Of the sensing errors. The physics is deterministic.
+        seed: Of the sensing errors, and of a drawn cell. The physics is deterministic.
         settings: Mass, damping and rates.
+
+    Attributes:
+        noise: As given, or as drawn. Like ``settings``, it is for scores and never for the agent.
+        settings: Likewise.
     """
 
     def __init__(
@@ -52,18 +60,23 @@ class MujocoRobot:
         settings: MujocoSettings | None = None,
     ) -> None:
         self._scene, self._axis = scene, scene.axis
-        self._settings = settings or MujocoSettings()
-        self._sensor = Sensor(noise or Noise(), seed)
+        self.noise, self.settings = noise or Noise(), settings or MujocoSettings()
+        if self.noise.cell.drawn:
+            names = (zlib.crc32(part.name.encode()) for part in (scene.tool, scene.head))
+            self._draw_cell([checked_seed(seed), *names])
+        self._sensor = Sensor(self.noise, seed)
+        # For each command on its way to the drive: the physics step at which it arrives.
+        self._commands: deque[tuple[int, Array, Array]] = deque()
         with _warnings_raised():
-            self._model = build_model(scene, self._settings)
+            self._model = build_model(scene, self.settings)
         self._data = mujoco.MjData(self._model)
         self._rollout = mujoco.rollout.Rollout(nthread=0)
-        steps = self._settings.substeps
+        steps = self.settings.substeps
         self._state = np.concatenate([[0.0], scene.start, np.zeros(5)])
         self._states = np.zeros((1, steps, self._state.size))
         self._contacts = np.zeros((1, steps, self._model.nsensordata))
         self._periods, self._peak_force, self._slip = 0, 0.0, 0.0
-        self._sample(np.zeros(3))
+        self._sample(np.zeros(3), np.zeros(3))
 
     def read(self) -> Reading:
         """The latest sample. It changes only with :meth:`apply`."""
@@ -88,30 +101,65 @@ class MujocoRobot:
         check_stiffness(stiffness)
         heading = float(self._state[_POSE][2])
         pose[2] = heading + wrap(float(pose[2]) - heading)
-        set_impedance(self._model, pose, stiffness, self._settings.damping_ratio)
+        steps, before = self.settings.substeps, self._tool_velocity()
+        now, delay = self._periods * steps, round(self.settings.delay / self._model.opt.timestep)
+        self._commands.append((now + delay, pose, stiffness))
+        # One command arrives in each period, once the first has. Until then the drive is slack.
+        arrival = min(self._commands[0][0] - now, steps)
+        self._advance(0, arrival)
+        if arrival < steps:
+            set_impedance(self._model, *self._commands.popleft()[1:], self.settings.damping_ratio)
+            self._advance(arrival, steps)
+        self._periods += 1
+        self._account()
+        force = self.settings.tool_mass * (before - self._tool_velocity()) * self.settings.rate
+        x, y = rotation(self._state[_POSE][2]) @ self._scene.tool.centre
+        self._sample(self._mean_wrench(), np.append(force, x * force[1] - y * force[0]))
+
+    def close(self) -> None:
+        """Nothing to release."""
+
+    def _draw_cell(self, entropy: list[int]) -> None:
+        cell = self.noise.cell.draw(np.random.default_rng(entropy))
+        given, usual = (
+            vars(self.noise) | vars(self.settings),
+            vars(Noise()) | vars(MujocoSettings()),
+        )
+        if kept := [name for name in cell if given[name] != usual[name]]:
+            raise InputError(
+                f"{kept[0]} is drawn for each trial. Set a range instead, such as "
+                "'noise.cell.mass=[4,4]', or choose another noise."
+            )
+        arm = {name: cell.pop(name) for name in vars(self.settings) if name in cell}
+        self.settings = replace(self.settings, **arm)
+        self.noise = replace(self.noise, **cell, cell=replace(self.noise.cell, drawn=False))
+
+    def _advance(self, first: int, end: int) -> None:
+        """Run the physics steps from ``first`` up to ``end`` of this period."""
+        if first == end:
+            return
         with _warnings_raised():
             self._rollout.rollout(
                 [self._model],
                 [self._data],
                 self._state[None],
-                nstep=self._settings.substeps,
+                nstep=end - first,
                 initial_warmstart=self._data.qacc_warmstart[None].copy(),
-                state=self._states,
-                sensordata=self._contacts,
+                state=self._states[:, first:end],
+                sensordata=self._contacts[:, first:end],
                 skip_checks=True,
             )
-        self._state = self._states[0, -1].copy()
-        self._periods += 1
-        self._account()
-        self._sample(self._mean_wrench())
+        self._state = self._states[0, end - 1].copy()
 
-    def close(self) -> None:
-        """Nothing to release."""
+    def _tool_velocity(self) -> Array:
+        """``(2,)`` m/s of the tool's centroid, where its mass is taken to be."""
+        x, y = rotation(self._state[_POSE][2]) @ self._scene.tool.centre
+        return np.asarray(self._state[_VELOCITY] + self._state[_SPIN] * np.array([-y, x]))
 
-    def _sample(self, wrench: Array) -> None:
+    def _sample(self, wrench: Array, inertial: Array) -> None:
         self._wrench = wrench
-        t = self._periods / self._settings.rate
-        self._reading = self._sensor.measure(t, self._state[_POSE], wrench)
+        t = self._periods / self.settings.rate
+        self._reading = self._sensor.measure(t, self._state[_POSE], wrench + inertial)
 
     def _mean_wrench(self) -> Array:
         contacts = self._contacts[0]

@@ -3,24 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
-from hapticx.geometry.se2 import Array
-
-
-class Reading(NamedTuple):
-    """What a robot senses, in the order that ``Agent.step`` takes it.
-
-    Attributes:
-        t: s.
-        pose: ``(3,)`` measured tool pose in the base frame (m, m, rad).
-        wrench: ``(3,)`` what the object applies to the tool (N, N, N·m), in base axes, the torque
-            about the tool frame's origin.
-    """
-
-    t: float
-    pose: Array
-    wrench: Array
+from hapticx.records import Reading
+from hapticx.spaces import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +32,10 @@ class Truth:
 
 @runtime_checkable
 class Robot(Protocol):
-    """An arm under Cartesian impedance control, with a wrist sensor."""
+    """An arm under Cartesian impedance control, with a wrist sensor.
+
+    Any class with these three methods will do. A simulator also has ``truth``; see ``Simulated``.
+    """
 
     def read(self) -> Reading:
         """The latest sample."""

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from hapticx.checks import check_number, checked_seed
-from hapticx.geometry.se2 import Array, rotation
-from hapticx.robots.robot import Reading
+from hapticx.errors import InputError
+from hapticx.records import Reading
+from hapticx.robots.cell import CellRanges
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation
 
 _STREAM = 1  # keeps the noise apart from whatever else is drawn from a trial's seed
 _WAVELENGTH = 0.25  # m over which the arm's error goes through a cycle
+_BIAS_SCALE = 0.05, 0.5  # m and rad over which the phase of the pose's bias advances by a radian
+_SPIKE = 4.0, 6.0  # N
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Noise:
         arm_angle: rad, likewise.
         compliance: m/N by which the tool flexes. It is taken as given, not drawn.
         lag: s by which the wrench is older than the pose; also as given.
+        force_pose_bias: N; amplitude of a bias that follows the pose, as in a wrench that is made
+            from joint torques. It changes over about 0.1 m or 1 rad.
+        torque_pose_bias: N·m, likewise.
+        spikes: Share of the readings whose force is off by about 5 N.
+        cell: Ranges from which some of the above, and the arm, may be drawn for each trial.
     """
 
     position: float = 5e-5
@@ -51,15 +61,26 @@ class Noise:
     arm_angle: float = 0.0
     compliance: float = 0.0
     lag: float = 0.0
+    force_pose_bias: float = 0.0
+    torque_pose_bias: float = 0.0
+    spikes: float = 0.0
+    cell: CellRanges = field(default_factory=CellRanges)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            check_number(f"The noise's {field.name}", getattr(self, field.name), zero=True)
+        for name in (each.name for each in fields(self)[:-1]):
+            check_number(f"The noise's {name}", getattr(self, name), zero=True)
+        if self.spikes > 1:
+            raise InputError(f"spikes is a share of at most 1, not {self.spikes:g}.")
 
     @classmethod
     def none(cls) -> Noise:
         """Perfect sensors."""
-        return cls(**{field.name: 0.0 for field in fields(cls)})
+        return cls(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+    @classmethod
+    def workshop(cls) -> Noise:
+        """Any real cell: ``MujocoRobot`` draws one from ``cell``, arm included."""
+        return cls(cell=CellRanges(drawn=True))
 
     @classmethod
     def rough(cls) -> Noise:
@@ -84,6 +105,8 @@ class Sensor:
     """
 
     def __init__(self, noise: Noise, seed: int) -> None:
+        if noise.cell.drawn:
+            raise InputError("noise=workshop draws the arm too, which only robot=mujoco can do.")
         self._noise = noise
         self._random = np.random.default_rng([checked_seed(seed), _STREAM])
         self._pose_noise = _planar(noise.position, noise.angle)
@@ -99,6 +122,10 @@ class Sensor:
         self._waves = np.column_stack([np.cos(directions), np.sin(directions)])
         self._waves *= 2 * math.pi / _WAVELENGTH
         self._winding = cell.choice([-1, 1], 3)
+        self._pose_bias = _planar(noise.force_pose_bias, noise.torque_pose_bias)
+        bearings, self._bias_phases = cell.uniform(0, 2 * math.pi, (2, 3))
+        waves = np.column_stack([np.cos(bearings), np.sin(bearings), cell.choice([-1, 1], 3)])
+        self._bias_waves, self._spiking = waves / _planar(*_BIAS_SCALE), cell
         self._past: deque[Array] = deque()
 
     def measure(self, t: float, pose: Array, wrench: Array) -> Reading:
@@ -109,6 +136,10 @@ class Sensor:
         phases = self._waves @ wrist[:2] + self._winding * wrist[2] + self._phases
         felt = self._gain * np.append(force @ axes, wrench[2] + x * force[1] - y * force[0])
         felt = self._delayed(t, np.append(axes @ felt[:2], felt[2]))
+        felt += self._pose_bias * np.sin(self._bias_waves @ wrist + self._bias_phases)
+        if self._spiking.random() < self._noise.spikes:
+            bearing = self._spiking.uniform(0, 2 * math.pi)
+            felt[:2] += self._spiking.uniform(*_SPIKE) * rotation(bearing)[:, 0]
         return Reading(
             t,
             wrist + self._arm * np.sin(phases) + self._draw(self._pose_noise),

@@ -10,12 +10,12 @@ import hapticx
 from hapticx.experiments.scoring import score
 from hapticx.experiments.trial import run_trial
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import wrap
-from hapticx.geometry.tool import Tool
 from hapticx.robots.mujoco_plant import MujocoRobot
 from hapticx.robots.scene import draw_scene
+from hapticx.spaces.se2 import wrap
+from hapticx.tasks.spanner import Spanner
 
-TOOL = Tool.from_outline(standard_part("spanner-34"))
+TOOL = Spanner.from_outline(standard_part("spanner-34"))
 EXP1 = ["hex-36", "hex-34", "squ-19"]
 
 
@@ -88,12 +88,16 @@ def test_tight_limits_on_heading_and_stiffness_are_kept():
     assert max(c.stiffness[2, 2] for c in commands) <= 12
 
 
-@pytest.mark.parametrize(("limit", "value"), [("force", 2.0), ("time", 3.0)])
-def test_a_limit_aborts_the_task_with_the_tool_withdrawn(limit, value):
-    result, marks, _ = trial("hex-34", limits=hapticx.Limits(**{limit: value}))
-    assert result.outcome == "aborted"
-    assert limit in result.reason
+def test_the_time_limit_aborts_the_task_with_the_tool_withdrawn():
+    result, marks, _ = trial("hex-34", limits=hapticx.Limits(time=3.0))
+    assert (result.outcome, "time" in result.reason) == ("aborted", True)
     assert marks.task_time < 6
+
+
+def test_a_force_limit_that_is_too_low_to_work_in_is_kept_and_aborts_the_task():
+    result, marks, _ = trial("hex-34", limits=hapticx.Limits(force=2.0))
+    assert (result.outcome, "force" in result.reason) == ("aborted", True)
+    assert marks.peak_force < 3
 
 
 def test_a_seized_screw_aborts_at_the_torque_limit():

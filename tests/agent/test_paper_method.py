@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hapticx.agent.settings import METHODS
 from hapticx.experiments.simulation import TrialSettings, build_trial
+from hapticx.methods import METHODS
 
 PAPER = METHODS["paper"]
 SIMULATION = TrialSettings(
@@ -37,9 +37,9 @@ def test_a_turn_in_empty_air_is_not_taken_for_loosening():
     while agent.snapshot.phase != "turn":
         command = agent.step(*robot.read())
         robot.apply(*command)
-    t = robot.read().t
+    t, random = robot.read().t, np.random.default_rng(0)
     while not agent.done:
         t += 0.02
-        command = agent.step(t, command.pose, np.zeros(3))
+        command = agent.step(t, command.pose, random.normal(0, 1e-3, 3))
     assert agent.result.outcome == "aborted"
     assert "slipped" in agent.result.reason

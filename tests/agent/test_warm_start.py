@@ -9,7 +9,7 @@ import pytest
 SCRIPT = """
 import sys
 import torch, warp
-from hapticx.agent.settings import METHODS
+from hapticx.methods import METHODS
 from hapticx.experiments.simulation import TrialSettings, build_trial
 
 torch.set_num_threads(1)

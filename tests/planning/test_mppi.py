@@ -8,12 +8,13 @@ import torch
 
 from hapticx.errors import InputError
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import to_parent, wrap
-from hapticx.geometry.tool import Tool
 from hapticx.physics import Friction, Impedance, OutlineContact, rollout
 from hapticx.planning.mppi import MppiSettings, nearest_target, plan
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import wrap
+from hapticx.tasks.spanner import Spanner
 
-TOOL, HEAD = Tool.from_outline(standard_part("spanner-34")), standard_part("hex-34")
+TOOL, HEAD = Spanner.from_outline(standard_part("spanner-34")), standard_part("hex-34")
 CUDA = [
     pytest.mark.gpu,
     pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device"),
@@ -58,7 +59,7 @@ def test_moving_the_whole_scene_moves_the_plan(potential):
     frame = torch.tensor([0.4, -0.2, 2.5]).double()
 
     def moved(poses):
-        return torch.cat([to_parent(frame, poses[..., :2]), poses[..., 2:] + frame[2]], -1)
+        return torch.cat([SE2.act(frame, poses[..., :2]), poses[..., 2:] + frame[2]], -1)
 
     here = planned(potential)
     target = moved(TARGET) - START.new_tensor([0, 0, 2 * math.pi])

@@ -5,13 +5,13 @@ from hapticx.estimation.belief import Belief
 from hapticx.estimation.solver import finish
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import shifted
-from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity
 from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.routes import Obstacles, lever, paced
+from hapticx.spaces import SE2
+from hapticx.tasks.spanner import Spanner
 
-TOOL = Tool.from_outline(standard_part("spanner-34"))
+TOOL = Spanner.from_outline(standard_part("spanner-34"))
 SQUARE = standard_part("squ-30")
 # The same square, but for 3 mm more on the side that faces +y.
 TALLER = Outline("taller", SQUARE.vertices + (0, 3e-3) * (SQUARE.vertices > 0))
@@ -37,7 +37,7 @@ def test_the_chosen_probe_goes_where_the_hypotheses_differ():
 def test_a_route_is_fast_in_the_open_and_slow_where_it_could_hit():
     path = np.array([[-0.15, 0.02, 0], [-0.02, 0.02, 0]])
     route = paced(TOOL, PROXIMITY, path, OBSTACLES, 0.015, 0.15)
-    wrists = PROXIMITY.tensor(shifted(route.poses, -TOOL.seat))
+    wrists = PROXIMITY.tensor(SE2.shifted(route.poses, -TOOL.seat))
     first = int((PROXIMITY.gaps(wrists, POSES, SHAPES).amin(1) < 1e-3).int().argmax())
     assert route.speeds[:40].min() > 0.149
     assert route.speeds[first] < 0.0151

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hapticx.errors import InputError
-from hapticx.geometry.se2 import rotation
 from hapticx.planning.stiffness import about_centre, anisotropy, bounded
+from hapticx.spaces.se2 import rotation
 
 DIAGONAL, CENTRE = (2000.0, 500.0, 3.0), np.array([0.1, -0.02])
 

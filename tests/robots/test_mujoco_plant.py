@@ -8,13 +8,14 @@ import pytest
 from hapticx.errors import InputError
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import rotation, shifted
-from hapticx.geometry.tool import Tool
 from hapticx.robots.mujoco_plant import MujocoRobot, MujocoSettings
 from hapticx.robots.scene import Scene, draw_scene
 from hapticx.robots.sensor import Noise
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import rotation
+from hapticx.tasks.spanner import Spanner
 
-SPANNER = Tool.from_outline(standard_part("spanner-34"))
+SPANNER = Spanner.from_outline(standard_part("spanner-34"))
 # A point 50 mm ahead of the wrist, and a wall with two bumps that cut it into convex pieces.
 STYLUS = Outline("stylus", [(0, -0.005), (0.05, 0), (0, 0.005)])
 WALL = standard_part("rec-20x200")
@@ -81,7 +82,7 @@ def test_wrench_is_what_the_object_applies_with_torque_about_the_wrist():
     assert fx < -3
     assert fy == pytest.approx(0, abs=1e-2)
     assert tau == pytest.approx(-0.05 * math.sin(poses[-1, 2]) * fx, rel=1e-2)
-    assert shifted(poses[-1], np.array([0.05, 0]))[0] == pytest.approx(-0.01, abs=3e-5)
+    assert SE2.shifted(poses[-1], np.array([0.05, 0]))[0] == pytest.approx(-0.01, abs=3e-5)
 
 
 @pytest.mark.parametrize("head", ["hex-36", "flw-33", "squ-19", "rec-20"])
@@ -90,7 +91,7 @@ def test_wrench_at_rest_is_the_spring_law(head, seed):
     scene = draw_scene(SPANNER, standard_part(head), seed)
     robot = MujocoRobot(scene, Noise.none())
     stiffness = about_seat(scene.start[2], 600, 600, 20)
-    goal = shifted(scene.start, np.array([0.085, 0.0]))
+    goal = SE2.shifted(scene.start, np.array([0.085, 0.0]))
     move(robot, scene.start, goal, stiffness, 100)
     poses, wrenches = move(robot, goal, goal, stiffness, 80)
     assert np.hypot(*wrenches[-1, :2]) > 1
@@ -104,7 +105,7 @@ def test_gentle_poke_leaves_the_screw_where_it_is(seed):
     robot = MujocoRobot(scene, Noise.none())
     stiffness, command = about_seat(scene.start[2], 600, 600, 20), scene.start
     while np.hypot(*robot.read().wrench[:2]) < 5:
-        command = shifted(command, np.array([4e-4, 0.0]))
+        command = SE2.shifted(command, np.array([4e-4, 0.0]))
         robot.apply(command, stiffness)
     move(robot, command, command, stiffness, 50)
     assert abs(robot.truth().turned) < math.radians(0.3)
@@ -130,19 +131,19 @@ def test_force_inside_the_cone_sticks():
     move(robot, start, pressed, FIRM, 30)
     move(robot, pressed, goal, FIRM, 20)
     poses, _ = move(robot, goal, goal, FIRM, 50)
-    assert abs(shifted(poses[-1], np.array([0.05, 0]))[1]) < 5e-5
+    assert abs(SE2.shifted(poses[-1], np.array([0.05, 0]))[1]) < 5e-5
 
 
 @pytest.mark.parametrize("name", ["hex-34", "flw-33"])
 @pytest.mark.parametrize("share", [0.9, 1.2])
 def test_screw_turns_only_past_its_breakaway_torque(name, share):
     head = standard_part(name)
-    start = shifted(np.zeros(3), -SPANNER.seat - (2e-4, 0))
+    start = SE2.shifted(np.zeros(3), -SPANNER.seat - (2e-4, 0))
     robot = plant(SPANNER.outline, head, start, breakaway=0.5)
     angles = []
     for torque in np.minimum(np.arange(150) / 50, 1) * share * 0.5:
         heading = robot.read().pose[2]
-        command = shifted(np.array([0, 0, heading]), -SPANNER.seat + (0.002, 0))
+        command = SE2.shifted(np.array([0, 0, heading]), -SPANNER.seat + (0.002, 0))
         stiffness = about_seat(heading, 2000, 2000, 10)
         command += np.linalg.solve(stiffness, (0, 0, torque))
         robot.apply(command, stiffness)

@@ -9,13 +9,13 @@ import shapely
 from hapticx.errors import InputError
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import shifted
-from hapticx.geometry.tool import Tool
 from hapticx.robots.mujoco_plant import MujocoSettings
 from hapticx.robots.scene import SceneSettings, draw_scene
 from hapticx.robots.sensor import Noise, Sensor
+from hapticx.spaces import SE2
+from hapticx.tasks.spanner import Spanner
 
-TOOL = Tool.from_outline(standard_part("spanner-34"))
+TOOL = Spanner.from_outline(standard_part("spanner-34"))
 HEAD = Outline("off-centre", standard_part("hex-36").placed((0.03, 0.01, 0)))
 
 
@@ -25,7 +25,7 @@ def test_tool_starts_free_and_facing_a_guess_near_the_centroid():
         head = shapely.Polygon(HEAD.placed(scene.head_pose))
         assert head.centroid.distance(shapely.Point(scene.guess)) <= 0.010
         assert head.disjoint(shapely.Polygon(TOOL.outline.placed(scene.start)))
-        ahead = shifted(scene.start, np.array([0.170, 0]))[:2]
+        ahead = SE2.shifted(scene.start, np.array([0.170, 0]))[:2]
         assert np.linalg.norm(ahead - scene.guess) <= 0.005
         assert 0.15 <= scene.friction <= 0.6
 

@@ -1,0 +1,153 @@
+"""Guarded moves: making, holding and ending a touch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from hapticx.control.arm import Arm, Steps
+from hapticx.planning.routes import detours, retracted, steady
+from hapticx.planning.trail import Trail
+from hapticx.planning.workspace import Workspace
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotation
+
+_HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, and s at most
+_UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
+_SHORTFALL = 0.4  # s
+_BACK = 1.5e-3  # m
+_DRAG, _DRAG_TIME = 2.5e-3, 0.2  # m beyond what friction can hold, and s
+
+
+class GuardedMoves:
+    """Motions of ``arm`` that end on contact, at the speeds that ``workspace`` allows.
+
+    Attributes:
+        trail: Where the tool has been. The loop keeps it.
+    """
+
+    def __init__(self, arm: Arm, workspace: Workspace) -> None:
+        self._arm, self._workspace, self.trail = arm, workspace, Trail(workspace.tool)
+        self._empty: set[float] = set()
+
+    def approach(self, lanes: Iterable[float]) -> Steps[bool]:
+        """Advance on the guess until something is touched; false if nothing is.
+
+        Each of ``lanes`` is tried in turn: the seat's offset (m) to the left of the guess. After
+        a false touch, a further call goes on in the lane where that was.
+        """
+        arm, workspace = self._arm, self._workspace
+        yield from arm.wait(0.16)  # the sensor's zero is taken at rest
+        while math.isinf(arm.threshold):
+            yield
+        for lane in (each for each in lanes if each not in self._empty):
+            end = SE2.shifted(workspace.first_target(), np.array([[0, lane]]))
+            path = detours(workspace.tool, arm.goal, end, workspace.obstacles(), np.ones((1, 1)))
+            if (yield from self.reach(path[0])):
+                return True
+            self._empty.add(lane)
+        return False
+
+    def reach(self, path: Array) -> Steps[bool]:
+        """Follow the seat's ``path`` ``(N, 3)`` until the tool touches; false if it never does."""
+        arm, obstacles, pace = self._arm, self._workspace.obstacles(), self._arm.pace
+        route = self._workspace.route(path, obstacles, pace)
+
+        def touched() -> bool:
+            nonlocal pace
+            if pace != arm.pace:  # the arm is measured during its first move
+                route.speeds[:] = self._workspace.route(path, obstacles, pace := arm.pace).speeds
+            return arm.sample.touching
+
+        return (yield from arm.follow(route, touched)) or (yield from arm.wait(0.06, touched))
+
+    def feel(self, normal: Array | None = None) -> Steps[None]:
+        """Lean on what was just touched, then back off for as long as there is force.
+
+        Given the surface's ``normal`` ``(2,)``, also slide along it, which shows the friction.
+        """
+        arm, press = self._arm, self._arm.motion.press
+        # Pressing against the force stays inside the friction cone, so the contact does not slip.
+        away, lead = arm.away, (arm.goal - arm.seat)[2].clip(-0.01, 0.01)
+        half = arm.offset(press * away) / 2
+        arm.goal = arm.seat - half + (0, 0, lead)
+        # If it slips all the same, the tool meets the next surface at the speed of its goal.
+        leaning = float(np.linalg.norm(half)) / (2 * max(arm.safe_speed, arm.motion.touch_speed))
+        if leaning > arm.dt:
+            yield from arm.glide(arm.goal - half, leaning)
+        else:
+            arm.goal = arm.goal - half
+        # A heavy arm bounces first. A touch that never sets in is given up.
+        since, count, deadline = arm.sample.t, 0, arm.sample.t + _PATIENCE + 2 * arm.pace.lag
+        while arm.sample.t < deadline and (arm.sample.t < since + _HOLD - 1e-6 or count < _SAMPLES):
+            yield
+            since, count = (since, count + 1) if arm.sample.touching else (arm.sample.t, 0)
+        # A tool that slips as it slides strikes again at about twice the speed of the slide.
+        sliding = arm.sample.touching and arm.safe_speed > 2 * _DRAG / _DRAG_TIME
+        if normal is not None and sliding and normal @ away > 0.7:
+            along = rotation(np.pi / 2) @ normal
+            along *= 1 if along @ away < 0 else -1
+            end = arm.seat - arm.offset(press * (normal - 0.6 * along))
+            for _ in arm.glide(end + np.append(_DRAG * along, 0), _DRAG_TIME):
+                yield
+                if arm.sample.free:
+                    break
+            yield from arm.wait(0.04, lambda: arm.sample.free)
+            away = normal
+        arm.goal = arm.seat + np.append(_BACK * away, 0)
+        for _ in range(4):
+            yield from arm.wait(0.1, lambda: not arm.sample.touching)
+            if not arm.sample.touching:
+                return
+            arm.goal = arm.seat + np.append(_BACK * arm.sample.wrench[:2] / arm.sample.load, 0)
+
+    def withdraw(self, spare: float = 4e-3) -> Steps[bool]:
+        """Unload the tool and draw it straight back, ``spare`` m clear; false if it is stuck."""
+        arm, obstacles = self._arm, self._workspace.obstacles()
+        arm.gains = arm.firm * (1, 0.5, 0.5)
+        start = arm.goal = arm.seat
+        ahead = obstacles.inward(start)
+        end = retracted(self._workspace.tool, start, obstacles, spare)
+        return (yield from self._draw_back(ahead, max(float((start - end)[:2] @ ahead), spare)))
+
+    def retreat(self, spare: float = 4e-3) -> Steps[bool]:
+        """As :meth:`withdraw`, but without the belief: unload, and leave by known free space."""
+        arm = self._arm
+        arm.gains = arm.firm * (1, 0.5, 0.5)
+        # The goal follows the tool until that has come to rest.
+        for _ in range(_UNLOADS):
+            arm.goal = arm.seat
+            yield from arm.wait(_UNLOAD_TIME)
+        poses, distance = self.trail.way_out(arm.seat, self._workspace.guessed())
+        speed = 2 * arm.motion.touch_speed
+        route = steady(self._workspace.tool, poses, speed)
+        deadline = arm.sample.t + 1.5 + 3 * route.travel[-1] / speed
+        if (yield from arm.follow(route, lambda: arm.sample.t > deadline)):
+            arm.goal = arm.seat
+            return False
+        arm.goal = poses[-1]
+        return (yield from self._draw_back(rotation(arm.goal[2])[:, 0], distance + spare))
+
+    def _draw_back(self, ahead: Array, distance: float) -> Steps[bool]:
+        """Move ``distance`` m against ``ahead`` ``(2,)``; false if the tool is stuck."""
+        arm, motion, start = self._arm, self._arm.motion, self._arm.goal
+        pull = min(motion.push, arm.limits.force / 2) / float(arm.gains[0])
+        speed, back, deadline = 0.0, 0.0, arm.sample.t + 1.5 + distance / motion.touch_speed
+        arrived = arm.sample.t
+        while (gone := float((start - arm.seat)[:2] @ ahead)) < distance - 1e-3:
+            if arm.sample.t > deadline:
+                arm.goal = arm.seat
+                return False
+            top = 3 * motion.touch_speed if arm.sample.touching else 0.6 * motion.free_speed
+            speed = min(speed + 0.5 * arm.dt, top)
+            # The goal's lead is bounded, so a tool that is caught pulls no harder than it may push.
+            # A drive that stops short of its goal is led on past it.
+            arrived = arm.sample.t if back < distance else arrived
+            end = distance if arm.sample.t < arrived + _SHORTFALL else math.inf
+            back = min(back + speed * arm.dt, end, gone + pull)
+            arm.goal = start - np.append(back * ahead, 0)
+            yield
+        yield from arm.wait(0.3, lambda: not arm.sample.touching)
+        return True

@@ -1,0 +1,203 @@
+"""The default strategy: touch for information until the belief is good enough, then go in."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+
+from hapticx.agent.strategy import NOTHING_THERE, Parts, Strategy
+from hapticx.control.arm import Steps
+from hapticx.planning import Plan
+from hapticx.planning.probes import Prober, ProbeSettings
+from hapticx.planning.routes import Route, detours, retracted
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotation
+from hapticx.tasks import Ending
+
+_STRETCH = 0.05  # share of its length by which the object may be longer than the candidate
+_USUAL_RADIUS = 0.012  # m, below which that and the tolerance of angle grow
+_SLIDE = 2e-3  # m of standard deviation in position, below which a probe may slide
+_SHORT = 1.5e-3  # m short of the goal that still counts as seated
+_INSERTIONS = 4
+_STRIKES = 2  # touches after which a thorough search still finds no fit
+_HYPOTHESES = 6  # that an insertion is planned over
+_HORIZONS = 2
+
+
+class ProbeFirst(Strategy):
+    """Identifies the object, and goes in if the task allows. A jam sends it back to probing."""
+
+    def __init__(self, parts: Parts, settings: ProbeSettings) -> None:
+        super().__init__(parts)
+        self._settings = settings
+        self._random = np.random.default_rng(parts.generator.initial_seed())
+
+    def run(self) -> Steps[Ending]:
+        if not (yield from self.moves.approach(self.arm.tool.lanes)):
+            return NOTHING_THERE
+        self.phase = "explore"
+        yield from self.moves.feel()
+        settings, space = self._settings, self.workspace
+        probes, speeds = settings.most, self.arm.pace[:2]
+        prober = Prober(space.tool, space.proximity, settings, speeds, self._random, space.sites)
+        for attempt in range(_INSERTIONS):
+            least, most = (1, max(probes // 4, 1)) if attempt else (0, probes)
+            if not (yield from self._explore(prober, least, most)):
+                return NOTHING_THERE if self.estimator.belief is None else Ending("unknown")
+            shape = self.belief.shape
+            if self.outcomes[shape] != self.task.success:
+                return Ending(self.outcomes[shape])
+            self.phase = "insert"
+            seated = yield from self._insert()
+            yield from self.update()
+            if seated and self.belief.shape == shape and self._credible():
+                return (yield from self.finish())
+            self.phase = "explore"
+            yield from self.moves.withdraw(1e-3)
+        return Ending("aborted", f"The tool jammed in each of {_INSERTIONS} insertions.")
+
+    def _explore(self, prober: Prober, least: int, most: int) -> Steps[bool]:
+        """Probe ``least`` to ``most`` times, until the object is known; false if none fits."""
+        arm, estimator, moves = self.arm, self.estimator, self.moves
+        strikes = 0
+        for count in range(most):
+            yield from self.update()
+            if estimator.belief is None:
+                # The touch was too brief to learn from: make it again.
+                if not (yield from moves.approach(arm.tool.lanes)):
+                    return False
+                yield from moves.feel()
+                continue
+            if estimator.refuted or (self._settled(count) and count >= least):
+                yield from self.update(thorough=True)
+                if self._settled(count):
+                    return True
+            strikes = strikes + 1 if estimator.refuted else 0
+            if strikes == _STRIKES:
+                return False
+            yield
+            choice = prober.choose(
+                arm.goal,
+                arm.headings(0.08),
+                self.belief,
+                estimator.deviation,
+                self.workspace.obstacles(),
+                shapes_only=self._verified(count),
+            )
+            probe = yield from arm.hold(choice)
+            self.plans = arm.wrist(probe.candidates), -probe.scores
+            yield
+            if (yield from moves.reach(probe.path)):
+                slide = estimator.friction is None and self._spread()[0] < _SLIDE
+                yield from moves.feel(probe.normal if slide else None)
+        yield from self.update(thorough=True)
+        return estimator.belief is not None and self._credible()
+
+    def _spread(self) -> tuple[float, float]:
+        """Standard deviations of the believed position (m) and angle (rad)."""
+        covariance, linear = self.belief.covariance, self.belief.space.linear
+        if self.workspace.corridor is not None:
+            # The centroid of a large object may be far from where the tool has to go.
+            transfer = SE2.transfer((self.target(self.arm.seat) - self.belief.pose)[:linear])
+            covariance = transfer @ covariance @ transfer.T
+        variances = covariance.diagonal()
+        return math.sqrt(variances[:linear].sum()), math.sqrt(variances[linear:].sum())
+
+    def _credible(self) -> bool:
+        """Whether the best shape is more likely than all else, unlisted shapes included."""
+        deviation = self.estimator.deviation
+        plausible = deviation is None or deviation.evidence > self._settings.evidence / 2
+        return plausible and self.belief.shape_weights.max() > 0.5
+
+    def _settled(self, probes: int) -> bool:
+        """Whether the belief is good enough to act on, after this many ``probes``."""
+        named = self.belief.shape_weights.max() >= self._settings.certainty
+        return bool(named and self._verified(probes))
+
+    def _verified(self, probes: int) -> bool:
+        """Whether the best shape is placed, and has beaten the unlisted shapes like it."""
+        settings, deviation, belief = self._settings, self.estimator.deviation, self.belief
+        # What counts of an angle or a stretch is how far it moves the outline.
+        small = max(_USUAL_RADIUS / belief.objects[belief.shape].centred.radius, 1.0)
+        position, angle = np.less(self._spread(), np.multiply(self.task.tolerance, (1, small)))
+        if not (position and (angle or belief.objects[belief.shape].symmetry > 24)):
+            return False
+        if deviation is None:
+            return True
+        # The far end of a long object may be out of reach, so its length is not pursued for ever.
+        hidden = self.workspace.corridor is not None or probes >= settings.most / 2
+        measured = hidden or deviation.stretch_error < _STRETCH * small
+        sized = deviation.size_error < settings.size_error
+        return measured and sized and deviation.evidence > settings.evidence
+
+    def _insert(self) -> Steps[bool]:
+        """Line up and go in; false if something is in the way."""
+        arm, motion, workspace = self.arm, self.arm.motion, self.workspace
+        target, obstacles = self.target(arm.seat, 0.02), workspace.obstacles()
+        ahead, yielding = rotation(target[2])[:, 0], math.inf
+        if (
+            yield from self.moves.reach(self._way_to(retracted(workspace.tool, target, obstacles)))
+        ):
+            return False
+        self.comply()
+
+        def short() -> float:
+            return float((target - arm.seat)[:2] @ ahead)
+
+        def jammed() -> bool:
+            nonlocal yielding
+            # On a sticky drive, the limit of the spring comes first and stops the clock.
+            if arm.force <= motion.push and (arm.dt or not arm.sample.touching):
+                yielding = arm.sample.t
+            return arm.sample.t - yielding > 0.05
+
+        plan = None
+        for remaining in range(_HORIZONS, 0, -1):
+            plan, goals = self._plan(target, plan)
+            if not plan.feasible:
+                return False
+            yield
+            route = workspace.route(goals, obstacles, arm.pace)
+            part = len(route.travel) // remaining
+            speed = 0.0 if remaining == _HORIZONS else 2 * motion.touch_speed
+            if (yield from arm.follow(Route(*(row[:part] for row in route)), jammed, speed)):
+                return short() < _SHORT
+        yield from arm.wait(0.0 if self.task.bottoms_out else 0.1)
+        # Friction may hold the tool back of its goal, and a stop there is worth feeling anyway.
+        home = target + arm.offset(0.8 * motion.push * ahead)
+        for _ in arm.glide(home, float(np.linalg.norm(home - target)) / motion.touch_speed):
+            yield
+            stopped = arm.force > motion.press / 2 and short() < _SHORT
+            if stopped if self.task.bottoms_out else short() < _SHORT / 3:
+                break
+        yield from arm.wait(0.1)
+        return short() < _SHORT
+
+    def _way_to(self, end: Array) -> Array:
+        """The quickest of a few detours to ``end`` that the likely hypotheses leave clear."""
+        workspace, obstacles = self.workspace, self.workspace.obstacles()
+        tool, proximity, shares = workspace.tool, workspace.proximity, np.linspace(0.2, 1, 5)
+        ends = np.tile(end, (len(shares), 1))
+        paths, times = detours(tool, self.arm.goal, ends, obstacles, shares[:, None]), []
+        for route in (workspace.route(path, obstacles, self.arm.pace) for path in paths):
+            wrists = proximity.tensor(SE2.shifted(route.poses[2:], -tool.seat))
+            least = float(proximity.gaps(wrists, obstacles.poses, obstacles.shapes, 1e-3).min())
+            times.append(round(route.times[-1] + 1e4 * (1e-3 - least), 6))
+        return np.asarray(paths[int(np.argmin(times))])
+
+    def _plan(self, target: Array, previous: Plan | None) -> tuple[Plan, Array]:
+        """Plan over poses drawn from the belief."""
+        belief, generator = self.belief, self.parts.generator
+        drawn = torch.multinomial(
+            belief.weights, _HYPOTHESES, replacement=True, generator=generator
+        )
+        noise = self._random.standard_normal((_HYPOTHESES, belief.space.dof, 1))
+        steps = torch.linalg.cholesky(belief.covariances[drawn]) @ self.estimator.model.tensor(
+            noise
+        )
+        poses = belief.space.retract(belief.poses[drawn], steps[..., 0])
+        distance = float(np.linalg.norm((target - self.arm.goal)[:2]))
+        duration = 0.1 + distance / self.arm.motion.touch_speed
+        return self.plan(target, poses, belief.shapes[drawn], duration, previous)

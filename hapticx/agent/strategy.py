@@ -1,0 +1,131 @@
+"""What the strategies share: their parts, and the steps that both take."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.agent.guarded_moves import GuardedMoves
+from hapticx.control.arm import Arm, Steps
+from hapticx.control.stiffness import StiffnessSettings
+from hapticx.errors import InputError
+from hapticx.estimation.belief import Belief
+from hapticx.estimation.estimator import ParticleEstimator
+from hapticx.geometry.outline import Outline
+from hapticx.physics import Friction, Impedance, Potential
+from hapticx.planning import Plan, Planner, Problem
+from hapticx.planning.workspace import Workspace
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotation
+from hapticx.tasks import Ending, Engagement, Task
+
+NOTHING_THERE = Ending("aborted", "Nothing was touched near the guess.")
+_USUAL_FRICTION = 0.4  # until it has been measured
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What an agent is made of. ``potential`` is the planner's, without the impedance."""
+
+    task: Task
+    objects: Sequence[Outline]
+    estimator: ParticleEstimator
+    planner: Planner
+    potential: Potential
+    workspace: Workspace
+    arm: Arm
+    stiffness: StiffnessSettings
+    generator: torch.Generator
+
+
+class Strategy(ABC):
+    """Decides when to touch, when to estimate and when to go in.
+
+    Attributes:
+        phase: As in ``Snapshot``.
+        observing: Whether readings go to the estimator. They stop once the object may move.
+        plans: Tool poses ``(M, N, 3)`` and costs ``(M,)`` of the latest rollouts, for displays.
+    """
+
+    def __init__(self, parts: Parts) -> None:
+        self.parts, self.arm, self.workspace = parts, parts.arm, parts.workspace
+        self.task, self.estimator = parts.task, parts.estimator
+        self.moves = GuardedMoves(parts.arm, parts.workspace)
+        self.outcomes = [self.task.expected(self.arm.tool, part) for part in parts.objects]
+        self.phase, self.observing = "approach", True
+        self.plans: tuple[Array, Array] | None = None
+
+    @abstractmethod
+    def run(self) -> Steps[Ending]:
+        """The whole task, up to the withdrawal."""
+
+    @property
+    def belief(self) -> Belief:
+        """The estimator's, once something has been touched."""
+        assert self.estimator.belief is not None
+        return self.estimator.belief
+
+    def update(self, *, thorough: bool = False) -> Steps[None]:
+        """Update the belief while the arm holds its command."""
+        if self.observing:
+            yield from self.arm.hold(self.estimator.stepwise_update(thorough=thorough))
+
+    def target(self, near: Array, spare: float = 0.0) -> Array:
+        """``(3,)`` the best particle's goal nearest ``near``, ``spare`` rad within the limits."""
+        arm, belief = self.arm, self.belief
+        target = self.workspace.target(belief.shape, belief.pose, near, arm.limits.heading - spare)
+        target[2] = target[2].clip(*arm.headings(0.005))
+        if (mount := self.estimator.mount) is not None:
+            target[:2] -= rotation(target[2] - arm.tool.approach) @ mount
+        return target
+
+    def comply(self) -> None:
+        """Set the arm's gains for inserting, by the stiffness law."""
+        model, belief = self.estimator.model, self.belief
+        radius = min(model.objects[belief.shape].centred.radius, model.extent / 2)
+        self.arm.gains = self.parts.stiffness.adapted(belief.covariance, radius)
+
+    def plan(
+        self, target: Array, poses: Tensor, shapes: Tensor, duration: float, previous: Plan | None
+    ) -> tuple[Plan, Array]:
+        """A plan to ``target`` over centroids at ``poses`` ``(H, 3)``, and its seats ``(N, 3)``."""
+        arm, parts, model = self.arm, self.parts, self.estimator.model
+        tensor, measured = model.tensor, self.estimator.friction
+        friction = Friction(_USUAL_FRICTION if measured is None else measured.value)
+        problem = Problem(
+            potential=Impedance(tensor(arm.stiffness(target[2]))) + parts.potential,
+            state=tensor(arm.sample.pose),
+            command=tensor(arm.wrist(arm.goal)),
+            target=tensor(arm.wrist(target)),
+            poses=model.origins(poses, shapes),
+            shapes=shapes,
+            probabilities=torch.ones_like(poses[:, 0]),
+            duration=duration,
+            friction=friction if parts.potential.has_surfaces else None,
+            previous=previous,
+            space=model.space,
+        )
+        plan = parts.planner.plan(problem, parts.generator)
+        commands = plan.commands.detach().cpu().numpy()
+        if (
+            commands.shape[1:] != target.shape
+            or len(commands) < 2
+            or not np.isfinite(commands).all()
+        ):
+            raise InputError(f"{type(parts.planner).__name__} must plan finite commands (T, 3).")
+        if plan.rollouts is not None and plan.costs is not None:
+            self.plans = plan.rollouts.detach().cpu().numpy(), plan.costs.detach().cpu().numpy()
+        return plan, SE2.compose(commands, arm.tool.frame)
+
+    def finish(self) -> Steps[Ending]:
+        """Hand the seated tool over to the task."""
+        belief, self.phase, self.observing = self.belief, self.task.phase, False
+        self.moves.trail.clear()
+        pose, home = belief.object_poses[belief.best].cpu().numpy(), self.target(self.arm.seat)
+        engaged = Engagement(self.parts.objects[belief.shape], pose, home, self.estimator)
+        return (yield from self.task.finish(self.arm, engaged))

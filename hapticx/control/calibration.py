@@ -1,0 +1,109 @@
+"""What the first approach shows of the arm: its lag, its stiction and the tool's inertia."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import binary_dilation, gaussian_filter1d
+
+from hapticx.estimation.sensing import Sample
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation
+
+_SMOOTHING = 0.04  # s; standard deviation of the filter through which poses are differentiated
+_MOVING = 4e-3  # m/s, below which a drive may be stuck
+_LEAST_SAMPLES = 10
+_AS_GOOD = 1.3  # times the least sum of squares
+_DELAYS = np.linspace(0, 0.1, 11)  # s that are tried
+
+
+class Drive(NamedTuple):
+    """The arm's response along the approach.
+
+    Attributes:
+        damping: N·s/m.
+        stiction: N of dry friction in each base axis.
+        mass: kg, as the tool feels it.
+        delay: s from a command to the drive.
+    """
+
+    damping: float = 0.0
+    stiction: float = 0.0
+    mass: float = 0.0
+    delay: float = 0.0
+
+
+class Calibration:
+    """Least-squares fits to free motion that is mostly along ``heading`` (rad, base frame)."""
+
+    def __init__(self, heading: float) -> None:
+        self._along, self._across = rotation(heading).T
+        self._samples: list[Sample] = []
+
+    def add(self, sample: Sample) -> None:
+        """Take the next sample, which is free of contact."""
+        if sample.command is not None and sample.stiffness is not None:
+            self._samples.append(sample)
+
+    def tool_mass(self) -> float:
+        """kg beyond the sensor: the share of the wrench that opposes the acceleration."""
+        if (smooth := self._filter()) is None:
+            return 0.0
+        along = smooth(self._column("pose")[:, :2] @ self._along, 2)
+        sensed = smooth(self._column("wrench")[:, :2] @ self._along, 0)
+        # The wrench is tared, so there is no constant term.
+        return max(-float(along @ sensed / (along @ along + 1e-9)), 0.0)
+
+    def drive(self) -> Drive:
+        """The fit of ``spring = mass a + damping v + stiction sign(v)``, where an axis moves."""
+        if (smooth := self._filter()) is None:
+            return Drive()
+        t, poses, commands, stiffness = map(self._column, ("t", "pose", "command", "stiffness"))
+        velocity, along, across = smooth(poses, 1), self._along, self._across
+        linear = velocity[:, :2]
+        if (moving := np.abs(linear) > _MOVING).sum() < _LEAST_SAMPLES:
+            return Drive()
+        terms = (
+            np.outer(linear @ along, along),
+            np.sign(linear),
+            smooth(poses[:, :2], 2),
+            # Across the approach, the damping may differ, and be coupled to the turning.
+            np.outer(linear @ across, across),
+            np.outer(velocity[:, 2], across),
+        )
+        # A sample's command has been held since the one before, so it is half a period older.
+        sent = t - np.diff(t, prepend=t[0]) / 2
+        delayed = [np.interp(t[:, None] - _DELAYS, sent, each) for each in commands.T]
+        springs = smooth(stiffness @ (np.stack(delayed, 1) - poses[..., None]), 0)[:, :2][moving]
+        design = np.stack(terms, -1)[moving]
+        fits = np.linalg.lstsq(design, springs)[0]
+        misfits = np.square(design @ fits - springs).sum(0).round(6)
+        # In steady motion a delay looks like damping. Damping, and so mass, is the safer reading.
+        best = np.argmax(misfits <= _AS_GOOD * misfits.min())
+        best *= fits[2, best] > 0  # a fit without mass has not told them apart
+        damping, stiction, mass = fits[:3, best].clip(min=0).tolist()
+        return Drive(damping, stiction, mass, float(_DELAYS[best]))
+
+    def _column(self, name: str) -> Array:
+        return np.array([getattr(sample, name) for sample in self._samples])
+
+    def _filter(self) -> Callable[[Array, int], Array] | None:
+        """From a value for each sample to its smoothed derivative of some order, if that can be."""
+        if len(self._samples) < _LEAST_SAMPLES:
+            return None
+        steps = np.diff(self._column("t"))
+        period = float(np.median(steps))
+        width = max(_SMOOTHING / period, 0.8)
+        # At a gap or at the end of the record, the filter would take the tool to have stopped.
+        breaks = np.append(steps > 3 * period, True)
+        kept = ~binary_dilation(breaks, iterations=round(2 * width) + 1)
+
+        def smooth(values: Array, order: int) -> Array:
+            values = gaussian_filter1d(values, width, axis=0, mode="nearest")
+            for _ in range(order):
+                values = np.gradient(values, period, axis=0)
+            return np.asarray(values[kept])
+
+        return smooth

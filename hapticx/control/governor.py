@@ -1,0 +1,89 @@
+"""The last stage of every command. It knows only the limits and the measured pose."""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from hapticx.checks import checked_array
+from hapticx.control.settings import Limits
+from hapticx.geometry.tool import Tool
+from hapticx.planning.stiffness import bounded
+from hapticx.records import Command, check_stiffness
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import cross, rotation
+
+_BURST = 0.02  # s of motion at the speed limit that one command may hold, at any faster rate
+
+
+class Governor:
+    """Bounds a command's stiffness, its speed, and the force and torque of its spring.
+
+    Args:
+        tool: Gives the seat, about which the torque is taken.
+        limits: The bounds.
+        push: N that the method means to press with. The spring gets half of ``limits.force``,
+            which leaves the rest for an impact; or up to nine tenths, if ``push`` needs that.
+
+    Attributes:
+        bound: What the last command was cut back for: ``force``, ``torque``, ``speed`` or None.
+        force: N; the most that the spring applies.
+    """
+
+    def __init__(self, tool: Tool, limits: Limits, push: float) -> None:
+        self._limits, self._tool = limits, copy.deepcopy(tool)
+        self._push = push
+        self.force = min(0.9 * limits.force, max(limits.force / 2, 1.5 * push))
+        self.bound: str | None = None
+        self._last: Array | None = None
+        self._allowance = 0.0
+
+    def __call__(self, wanted: Command, pose: Array, dt: float) -> Command:
+        """As much of ``wanted`` as is safe, ``dt`` s after the last, for a tool at ``pose``.
+
+        A command that is not finite or not positive definite raises, and changes nothing.
+        """
+        limits, goal = self._limits, checked_array("The commanded pose", wanted.pose, (SE2.size,))
+        stiffness = checked_array("The commanded stiffness", wanted.stiffness, (SE2.dof,) * 2)
+        check_stiffness(stiffness)
+        stiffness = bounded(stiffness, limits.stiffness, limits.angular_stiffness)
+        self.bound = None
+        goal = self._paced(goal, pose, dt)
+        stretch = SE2.difference(goal, pose)
+        loads = self._loads(stiffness @ stretch, pose)
+        if max(loads) > 1:
+            self.bound = "force" if loads[0] >= loads[1] else "torque"
+            # The margin keeps rounding from leaving the result just over a bound.
+            goal = SE2.retract(pose, stretch * (1 - 1e-9) / max(loads))
+        self._last = goal
+        return Command(goal, stiffness)
+
+    def softened(self, held: Command, pose: Array) -> Command:
+        """``held`` with no more than a push in its spring, even if the tool is truly at ``pose``.
+
+        Moving the rest pose instead would drive an arm whose measured pose is wrong.
+        """
+        load = max(self._loads(held.stiffness @ SE2.difference(held.pose, pose), pose))
+        return Command(held.pose, held.stiffness / max(load * max(self.force / self._push, 1), 1))
+
+    def _loads(self, spring: Array, pose: Array) -> tuple[float, float]:
+        """The force of the wrench ``spring``, and its torque about the seat, over their bounds."""
+        torque = spring[2] - cross(rotation(pose[2]) @ self._tool.seat, spring)
+        return math.hypot(*spring[:2]) / self.force, abs(float(torque)) / self._limits.torque
+
+    def _paced(self, goal: Array, pose: Array, dt: float) -> Array:
+        """``goal``, or a pose on the way to it. Giving way to the measured ``pose`` is free."""
+        speed, last = self._limits.speed, pose if self._last is None else self._last
+        self._allowance = min(self._allowance + speed * dt, speed * max(dt, _BURST))
+        slack, way = self._tool.motion(pose, last), self._tool.motion(goal, last)
+        along, size = float(np.vdot(slack, way).real), float(np.vdot(slack, slack).real)
+        share = min(max(along / max(size, 1e-18), 0.0), 1.0)
+        start = SE2.retract(last, share * SE2.difference(pose, last))
+        length = self._tool.travel(goal, start)
+        if length <= self._allowance:
+            self._allowance -= length
+            return goal
+        share, self._allowance, self.bound = self._allowance / length, 0.0, "speed"
+        return SE2.retract(start, share * SE2.difference(goal, start))

@@ -1,0 +1,108 @@
+"""The interface of a planner, and the simplest one."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from hapticx.checks import check_number
+from hapticx.errors import InputError
+from hapticx.physics import Friction, Potential
+from hapticx.planning.dmp import trajectories
+from hapticx.spaces import SE2, Space
+
+_LINE_STEPS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A trajectory of commands, and what the planner can tell of its search.
+
+    Attributes:
+        commands: ``(T, 3)`` base frame, evenly spaced from time 0 to the duration.
+        weights: ``(B, 3)`` of its DMP, in the target's axes.
+        rollouts: ``(R, T, 3)`` tool poses that the last samples predict under the likeliest
+            hypothesis, base frame.
+        costs: ``(R,)`` of those samples, expected over the hypotheses; infinite where a rollout
+            failed or met a haptic obstacle. The first is that of the unperturbed weights.
+        feasible: False if the planner found no trajectory that stays in stable equilibrium.
+    """
+
+    commands: Tensor
+    weights: Tensor | None = None
+    rollouts: Tensor | None = None
+    costs: Tensor | None = None
+    feasible: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """Where the tool is, where it should go, and what it may meet. Poses are in the base frame.
+
+    Attributes:
+        potential: Impedance and contact.
+        state: ``(3,)`` the tool's pose (m, m, rad). It sets the dtype and the device.
+        command: ``(3,)`` the present command.
+        target: ``(3,)`` where both should end. The angle is reached the short way round.
+        poses: ``(H, 3)`` of the object under each hypothesis.
+        shapes: ``(H,)`` integers: which object each supposes.
+        probabilities: ``(H,)`` of the hypotheses; they need not add up to one.
+        duration: s that the trajectory takes.
+        friction: Its ``mu`` may be ``(H,)``. None for none.
+        previous: The plan that was being followed until now, for a warm start.
+        space: Of the poses.
+    """
+
+    potential: Potential
+    state: Tensor
+    command: Tensor
+    target: Tensor
+    poses: Tensor
+    shapes: Tensor
+    probabilities: Tensor
+    duration: float
+    friction: Friction | None = None
+    previous: Plan | None = None
+    space: Space = SE2
+
+    def __post_init__(self) -> None:
+        size, chances = self.space.size, self.probabilities
+        if not self.state.shape == self.command.shape == self.target.shape == (size,):
+            raise InputError(f"The state, the command and the target each need shape ({size},).")
+        shapes = tuple(tuple(x.shape) for x in (self.poses, self.shapes, chances))
+        if chances.ndim != 1 or shapes[:2] != ((len(chances), size), (len(chances),)):
+            raise InputError(
+                f"poses, shapes and probabilities need shapes (H, {size}), (H,) and (H,), "
+                f"not {shapes}."
+            )
+        if not chances.is_meta and not ((chances >= 0).all() and 0 < chances.sum() < torch.inf):
+            raise InputError(f"probabilities must be zero or more, and not all zero: {chances}.")
+        if self.previous is not None:
+            old = self.previous.commands
+            if old.shape[1:] != (size,) or len(old) < 2 or not old.isfinite().all():
+                raise InputError(f"The previous plan needs finite commands (T, {size}), T > 1.")
+        check_number("duration", self.duration)
+
+
+class Planner(ABC):
+    """Chooses the commands that lead to a target. Subclass it and write :meth:`plan`."""
+
+    @abstractmethod
+    def plan(self, problem: Problem, generator: torch.Generator) -> Plan:
+        """Commands from ``problem.command`` to ``problem.target``.
+
+        A planner keeps no state between calls, and takes all its randomness from ``generator``.
+        """
+
+
+class StraightLine(Planner):
+    """The straight path of minimum jerk. It predicts nothing, so it never reports an obstacle."""
+
+    def plan(self, problem: Problem, generator: torch.Generator) -> Plan:
+        start, space = problem.command.to(problem.state), problem.space
+        way = space.difference(problem.target.to(start), start)
+        zeros = torch.zeros_like(way)
+        return Plan(space.retract(start, trajectories(zeros, way, zeros[None], _LINE_STEPS)))

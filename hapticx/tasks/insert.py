@@ -1,0 +1,45 @@
+"""Inserting the tool into the object, and leaving it there."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hapticx.control.arm import Arm, Steps
+from hapticx.spaces import SE2
+from hapticx.tasks.task import Ending, Engagement, Task
+
+_HOME = 1e-3  # m from the goal that counts as there
+_SETTLE = 0.1  # s
+_RELEASES = 8
+
+
+class Insert(Task):
+    """Bring the tool to ``goal`` and unload it: ``inserted``, or ``misfit`` if it cannot go in.
+
+    Args:
+        goal: ``(3,)`` the tool's pose in the object's frame when it is home (m, m, rad).
+    """
+
+    success, phase = "inserted", "insert"
+
+    def __init__(self, goal: ArrayLike) -> None:
+        super().__init__(goal)
+
+    def finish(self, arm: Arm, engaged: Engagement) -> Steps[Ending]:
+        arm.gains = arm.firm
+        # The last touches may have moved the estimate, and with it the goal.
+        yield from arm.glide(engaged.home, _SETTLE)
+        for _ in range(_RELEASES):
+            yield from arm.wait(_SETTLE)
+            if not arm.sample.touching:
+                break
+            # Yielding to the wrench takes the load off, and leaves the tool where it is.
+            give = np.linalg.solve(arm.stiffness(arm.goal[2]), arm.sample.wrench)
+            arm.goal = SE2.compose(SE2.retract(arm.wrist(arm.goal), 1.2 * give), arm.tool.frame)
+        else:
+            return Ending("aborted", "The tool could not be unloaded at the goal.")
+        miss = float(np.linalg.norm((arm.seat - engaged.home)[:2]))
+        if miss > _HOME:
+            return Ending("aborted", f"The tool stopped {1e3 * miss:.1f} mm from the goal.")
+        return Ending(self.success, withdraw=False)
