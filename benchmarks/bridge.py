@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from benchmarks.measure import Options, Row, duration, number
 from benchmarks.scenes import HEADS, TOOL
-from hapticx.agent.settings import Limits
+from hapticx.control.settings import Limits
 from hapticx.experiments.simulation import TrialSettings, build_trial
 
 SECONDS = 60.0

@@ -16,18 +16,18 @@ from torch import Tensor
 
 from benchmarks.measure import Options, Row, duration, number, timed
 from benchmarks.scenes import GUESS_RADIUS, loaded, poked
+from hapticx import Estimator
 from hapticx.estimation.measured import MeasuredPose
-from hapticx.estimation.remembering import RememberingEstimator
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.solver import Quadratic, finish
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 _GOAL = 5e-4  # m
 _PASSES = 5  # over the log, at most
 _PARTICLES = (10, 30, 100, 300, 1000, 3000, 10_000)
 _NOISES = (3e-4, 1e-3)  # m, of a gap
 
-Search = Callable[[RememberingEstimator, int], Iterator[Array]]
+Search = Callable[[Estimator, int], Iterator[Array]]
 """From a loaded estimator and a seed, the centroid ``(2,)`` after each pass over the log."""
 
 
@@ -39,35 +39,37 @@ class Effort(NamedTuple):
     reached: int
 
 
-def ours(estimator: RememberingEstimator, seed: int) -> Iterator[Array]:
+def ours(estimator: Estimator, seed: int) -> Iterator[Array]:
     """The estimator's own updates."""
     while True:
-        finish(estimator.update())
+        finish(estimator.stepwise_update())
         assert estimator.belief is not None
         yield estimator.belief.pose[:2]
 
 
-def bootstrap(count: int, noise: float, source: RememberingEstimator, seed: int) -> Iterator[Array]:
+def bootstrap(count: int, noise: float, source: Estimator, seed: int) -> Iterator[Array]:
     """Weigh, resample and roughen, on the keyframes and the likelihood of ``source``."""
-    tensor, random = source.proximity.tensor, np.random.default_rng(seed)
-    contacts, free = source._memory.keyframes(source._tare.noise)
-    near = source._near(tensor(free), tensor(contacts)).tensor_split(len(contacts))
+    model, random = source.model, np.random.default_rng(seed)
+    tensor, (seen,) = model.tensor, source._window.take(source.tare)
+    contacts, scale = seen.touching.nonzero(), np.array([noise / model.settings.least_noise])
+    near = (~seen.touching).nonzero()[:, 0].tensor_split(len(contacts))
     batches = [
-        torch.cat([key[None], part]) for key, part in zip(tensor(contacts), near, strict=True)
+        source._set.objective(seen.rows(torch.cat([key, part])), scale)
+        for key, part in zip(contacts, near, strict=True)
     ]
     area, bearing, angle = random.random((3, count))
     places = poked()[0].guess @ (1, 1j) + GUESS_RADIUS * np.sqrt(area) * np.exp(
         2j * math.pi * bearing
     )
     poses = np.column_stack(
-        [places.real, places.imag, angle * math.tau / source.objects[0].symmetry]
+        [places.real, places.imag, angle * math.tau / model.objects[0].symmetry]
     )
-    shapes = torch.zeros(count, dtype=torch.int64, device=source.proximity.device)
+    shapes = torch.zeros(count, dtype=torch.int64, device=model.device)
     costs = np.zeros(count)
     while True:
-        for keys in batches:
+        for objective in batches:
             states = tensor(np.pad(poses, ((0, 0), (0, 3))))
-            costs += source._likelihood(keys, noise, states, shapes).cost.cpu().numpy()
+            costs += objective(states, shapes).cost.cpu().numpy()
             weights = np.exp(costs.min() - costs)
             weights /= weights.sum()
             mean = weights @ poses[:, :2]
@@ -84,17 +86,17 @@ def _attempt(search: Search, seed: int, options: Options) -> tuple[float, float]
     """The s and the likelihood calls (one pose at one keyframe) until the goal is reached."""
     scene, _ = poked()
     estimator = loaded([scene.head], EstimatorSettings(), options.device, seed)
-    calls, evaluate = 0, MeasuredPose.__call__
+    calls, evaluate = 0, MeasuredPose.data_term
 
     def counted(
-        self: MeasuredPose, keys: Tensor, noise: float, states: Tensor, shapes: Tensor
+        self: MeasuredPose, keys: Tensor, noise: float, states: Tensor, *rest: Tensor
     ) -> Quadratic:
         nonlocal calls
         calls += len(keys) * len(states)
-        return evaluate(self, keys, noise, states, shapes)
+        return evaluate(self, keys, noise, states, *rest)
 
     found = itertools.islice(search(estimator, seed), _PASSES)
-    with mock.patch.object(MeasuredPose, "__call__", counted):
+    with mock.patch.object(MeasuredPose, "data_term", counted):
         reached, seconds = timed(
             lambda: any(np.linalg.norm(each - scene.axis) < _GOAL for each in found), options
         )

@@ -12,11 +12,11 @@ import torch
 from benchmarks.measure import Options, Row, duration, number, timed
 from benchmarks.scenes import HEADS, TOOL
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import Array, shifted
-from hapticx.geometry.tool import Tool
 from hapticx.physics import Friction, Impedance, OutlineContact, rollout
 from hapticx.robots.mujoco_model import build_model, set_impedance
 from hapticx.robots.scene import Scene
+from hapticx.spaces import SE2, Array
+from hapticx.tasks.spanner import Spanner
 
 _STIFFNESS = np.diag([1000.0, 1000.0, 15.0])
 _FRICTION = 0.3
@@ -35,10 +35,10 @@ class Pushes:
     """Straight pushes at a matched head, up to 3 mm and 0.02 rad off its line. More would wedge."""
 
     def __init__(self, count: int, options: Options) -> None:
-        self._options, self._tool = options, Tool.from_outline(standard_part(TOOL))
+        self._options, self._tool = options, Spanner.from_outline(standard_part(TOOL))
         tool, head = self._tool, standard_part(HEADS[0])
         seats = np.random.default_rng(0).uniform(-1, 1, (count, 3)) * (0, 3e-3, 0.02)
-        self._starts = shifted(seats - (tool.reach + head.radius, 0, 0), -tool.seat)
+        self._starts = SE2.shifted(seats - (tool.reach + head.radius, 0, 0), -tool.seat)
         self._travel = np.array([tool.reach + head.radius - 3e-3, 0, 0])
         contact = OutlineContact(tool.outline, [head])
         self._potential = (Impedance(torch.tensor(_STIFFNESS)) + contact).to(options.device)
@@ -59,7 +59,7 @@ class Pushes:
         moved = rollout(
             self._potential, starts, commands, pose, dt=step, friction=Friction(_FRICTION)
         )
-        return shifted(moved.states[:, -1].cpu().numpy(), self._tool.seat)
+        return SE2.shifted(moved.states[:, -1].cpu().numpy(), self._tool.seat)
 
     def mujoco(self, count: int, step: float) -> Array:
         """The spring rests at the origin, and an applied force moves its rest pose."""
@@ -79,7 +79,7 @@ class Pushes:
                     control_spec=int(mujoco.mjtState.mjSTATE_QFRC_APPLIED),
                 )
                 ends.append(states[:, -1, 1:4].copy())
-        return shifted(np.concatenate(ends), self._tool.seat)
+        return SE2.shifted(np.concatenate(ends), self._tool.seat)
 
     def apart(self, one: Array, other: Array) -> Array:
         """``(count,)`` m: the seats' distance, plus what their angle makes at the jaws' tips."""

@@ -1,4 +1,4 @@
-"""The peak memory of ``hapticx run``, and the agent's memory over ten minutes of contact."""
+"""The peak memory of ``hapticx run``, and the agent's memory over ten minutes of touching."""
 
 from __future__ import annotations
 
@@ -12,17 +12,19 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-import numpy as np
 import psutil
 import torch
 
 from benchmarks.measure import Options, Row, number
-from benchmarks.scenes import HEADS, poked
-from hapticx.agent.agent import Agent
-from hapticx.agent.settings import METHODS, Limits
+from benchmarks.scenes import HEADS, TOOL
+from hapticx.api import Agent
+from hapticx.control.settings import Limits
 from hapticx.geometry.parts import standard_part
+from hapticx.methods import METHODS
+from hapticx.robots.mujoco_plant import MujocoRobot
+from hapticx.robots.scene import draw_scene
+from hapticx.tasks.spanner import Spanner
 
-_RATE = 10  # Hz. The agent thinks in most steps here, so 50 Hz would take minutes.
 _MARKS = 10
 # A child's peak starts from its parent's size, so a small process stands between the two.
 _PEAK = """
@@ -53,12 +55,12 @@ def run_peak(options: Options) -> Iterator[Row]:
 
 
 def hold(name: str, seconds: float, device: str) -> tuple[list[int], bool]:
-    """Resident bytes after each tenth of ``seconds`` in contact, and whether the agent kept on.
+    """Resident bytes after each tenth of ``seconds`` at work, and whether the agent kept on.
 
-    The readings are a log's touches, over and over with fresh noise. No candidate is matched, and
-    no belief is good enough, so the agent keeps estimating and planning.
+    No candidate is matched, and no belief is good enough, so the agent keeps touching the head,
+    estimating and planning.
     """
-    scene, log = poked()
+    scene = draw_scene(Spanner.from_outline(standard_part(TOOL)), standard_part("hex-30"), seed=3)
     method = METHODS[name]
     method = dataclasses.replace(
         method,
@@ -67,15 +69,12 @@ def hold(name: str, seconds: float, device: str) -> tuple[list[int], bool]:
     )
     heads, limits = [standard_part(each) for each in HEADS[1:]], Limits(time=2 * seconds)
     agent = Agent(scene.tool, heads, scene.guess, method=method, limits=limits, device=device)
-    touches = np.flatnonzero(np.hypot(*log.wrench[:, :2].T) > 1.5).repeat(3)
-    rows = np.append(np.arange(10), np.resize(touches, round(seconds * _RATE)))
-    random, resident = np.random.default_rng(0), []
-    for part in np.array_split(np.arange(len(rows)), _MARKS):
-        for step in part.tolist():
-            pose = log.pose[rows[step]] + random.normal(0, 2e-5, 3)
-            agent.step(step / _RATE, pose, log.wrench[rows[step]])
+    robot, resident = MujocoRobot(scene, seed=3), []
+    for mark in range(1, _MARKS + 1):
+        while (reading := robot.read()).t < seconds * mark / _MARKS:
+            robot.apply(*agent.step(*reading))
         resident.append(psutil.Process().memory_info().rss)
-    return resident, agent.snapshot.phase in ("explore", "insert")
+    return resident, agent.snapshot.phase not in ("withdraw", "done")
 
 
 def run_contact(options: Options) -> Iterator[Row]:
@@ -90,7 +89,7 @@ def run_contact(options: Options) -> Iterator[Row]:
             found = list(pool.map(work, METHODS))
     for name, (resident, working) in zip(METHODS, found, strict=True):
         yield Row(
-            work=f"Growth over {seconds} s of contact, `method={name}`",
+            work=f"Growth over {seconds} s of touching, `method={name}`",
             measured=f"{resident[0] / 1e6:.1f} MB after {number(seconds / _MARKS)} s, "
             f"{resident[-1] / 1e6:.1f} MB at the end",
             figure=100 * (resident[-1] / resident[0] - 1),

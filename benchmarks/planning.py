@@ -14,10 +14,10 @@ from benchmarks.scenes import HEADS, TOOL
 from benchmarks.torch_contact import TorchContact
 from benchmarks.torch_model import TorchModel
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.tool import Tool
 from hapticx.physics import Friction, Impedance, OutlineContact, rollout
 from hapticx.planning.dmp import trajectories
 from hapticx.planning.mppi import MppiSettings, plan
+from hapticx.tasks.spanner import Spanner
 
 _DURATION = 2.0  # s
 _TOLERANCE = 1e-9  # m; that of `rollout` in float64
@@ -32,7 +32,7 @@ class Insertion:
 
     def __init__(self, options: Options) -> None:
         like = torch.zeros(0, dtype=torch.float64, device=options.device)
-        tool, head = Tool.from_outline(standard_part(TOOL)), standard_part(HEADS[0])
+        tool, head = Spanner.from_outline(standard_part(TOOL)), standard_part(HEADS[0])
         contact = OutlineContact(tool.outline, [head]).to(options.device)
         stiffness = like.new_tensor([1200, 1200, 10]).diag()
         self._potential, self._friction = Impedance(stiffness) + contact, Friction(0.3)

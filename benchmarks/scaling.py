@@ -9,7 +9,7 @@ from functools import partial
 from benchmarks.measure import Options, Row, duration, number, timed, working_memory
 from benchmarks.planning import Insertion
 from benchmarks.scenes import HEADS, loaded, poked
-from hapticx.estimation.offline import estimate
+from hapticx import estimate
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.solver import finish
 from hapticx.geometry.outline import Outline
@@ -32,7 +32,13 @@ def _update(options: Options, particles: int = 1, shapes: int = 1) -> Work:
     )
     estimator = loaded(heads, settings, options.device)
     # An update replaces the particles and leaves the old ones whole, so a shallow copy will do.
-    return lambda: finish(copy.copy(estimator).update())
+
+    def first_update() -> None:
+        fresh = copy.copy(estimator)
+        fresh._set = copy.copy(estimator._set)
+        finish(fresh.stepwise_update())
+
+    return first_update
 
 
 def _replay(options: Options, rounds: int) -> Work:

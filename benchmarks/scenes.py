@@ -8,16 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from hapticx.estimation.log import Log
-from hapticx.estimation.remembering import RememberingEstimator
-from hapticx.estimation.sensing import Tare
+from hapticx import Estimator, Method
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import Array, shifted
-from hapticx.geometry.tool import Tool
+from hapticx.records import Log
 from hapticx.robots.mujoco_plant import MujocoRobot
 from hapticx.robots.scene import Scene, draw_scene
+from hapticx.spaces import SE2, Array
+from hapticx.tasks.spanner import Spanner
 
 TOOL = "spanner-34"
 HEADS = ("hex-34", "hex-36", "hex-30", "squ-19", "rec-20", "flw-33")
@@ -31,7 +30,7 @@ _FORCE = 5.0  # N at which a poke ends
 @functools.cache
 def poked(rounds: int = 1) -> tuple[Scene, Log]:
     """A ``hex-30``, and a MuJoCo log of blind pokes at it: five new ones, 18 s, for each round."""
-    scene = draw_scene(Tool.from_outline(standard_part(TOOL)), standard_part("hex-30"), seed=3)
+    scene = draw_scene(Spanner.from_outline(standard_part(TOOL)), standard_part("hex-30"), seed=3)
     robot, stiffness = MujocoRobot(scene, seed=3), np.diag([800.0, 800.0, 10.0])
     goal, rows = scene.start, []
 
@@ -47,21 +46,20 @@ def poked(rounds: int = 1) -> tuple[Scene, Log]:
     for lap in range(rounds):
         for turn, side in _POKES:
             aim = np.append(scene.guess, scene.start[2] + turn + 0.03 * lap)
-            back = shifted(aim, np.array([-0.16, side]))
+            back = SE2.shifted(aim, np.array([-0.16, side]))
             move(back, 50)
-            move(shifted(aim, np.array([-0.09, side])), 100, _FORCE)
+            move(SE2.shifted(aim, np.array([-0.09, side])), 100, _FORCE)
             move(back, 50)
     return scene, Log(*map(np.array, zip(*rows, strict=True)))
 
 
 def loaded(
     heads: Sequence[Outline], settings: EstimatorSettings, device: torch.device, seed: int = 0
-) -> RememberingEstimator:
+) -> Estimator:
     """An estimator that has been given one round of pokes, and has not been updated yet."""
     scene, log = poked()
-    tare, generator = Tare(scene.tool.radius), torch.Generator(device).manual_seed(seed)
-    guess = np.append(scene.guess, GUESS_RADIUS)
-    estimator = RememberingEstimator(scene.tool, heads, settings, tare, generator, guess=guess)
+    method = Method(estimator=settings)
+    estimator = Estimator(scene.tool, heads, scene.guess, method, seed, str(device))
     for reading in zip(log.t.tolist(), log.pose, log.wrench, strict=True):
-        estimator.add(tare.sample(*reading))
+        estimator.observe(*reading)
     return estimator

@@ -1,6 +1,8 @@
-# hapticx estimate. The defaults, and the options of `method`, are those of the dataclasses in the
-# package; `hapticx estimate --cfg` prints them all.
+# hapticx estimate. `estimate_settings` holds the defaults of the dataclasses in the package, which
+# `hapticx estimate --cfg` prints.
 defaults:
   - estimate_settings
   - method: hapticx
+  - potential: default
+  - likelihood: default
   - _self_

@@ -1,8 +1,13 @@
-# hapticx run. The defaults, and the options of `method` and `noise`, are those of the dataclasses
-# in the package; `hapticx run --cfg` prints them all.
+# hapticx run. `run_settings` holds the defaults of the dataclasses in the package, which
+# `hapticx run --cfg` prints. A later entry wins over an earlier one.
 defaults:
   - run_settings
-  - experiment: exp1
   - method: hapticx
+  - task: loosen
+  - potential: default
+  - likelihood: default
+  - planner: default
+  - robot: mujoco
   - noise: clean
+  - experiment: exp1
   - _self_

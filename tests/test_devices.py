@@ -10,22 +10,23 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 import hapticx
-from hapticx.agent.settings import METHODS, Limits
+from hapticx.control.settings import Limits
 from hapticx.estimation.belief import Belief
-from hapticx.estimation.log import Log
 from hapticx.estimation.solver import finish
 from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.tool import Tool
+from hapticx.methods import METHODS
 from hapticx.physics import Friction, Impedance, OutlineContact, equilibrium, rollout
 from hapticx.physics.manifold import haptic_distance, haptic_metric
 from hapticx.physics.proximity import Proximity
 from hapticx.planning.mppi import MppiSettings, plan
 from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.routes import Obstacles, lever
+from hapticx.records import Log
+from hapticx.tasks.spanner import Spanner
 
-TOOL, HEADS = Tool.from_outline(standard_part("spanner-34")), ("hex-34", "squ-19")
+TOOL, HEADS = Spanner.from_outline(standard_part("spanner-34")), ("hex-34", "squ-19")
 
 
 class NoNumpy(TorchFunctionMode):

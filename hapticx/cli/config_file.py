@@ -5,17 +5,17 @@ from __future__ import annotations
 import codecs
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra.core.override_parser.types import Quote, QuotedString
 
+from hapticx.cli.overrides import key_of, quoted
 from hapticx.errors import InputError
 from hapticx.io.table import read_text
 
-_EXPERIMENT = ("tool", "objects", "truth")
+_EXPERIMENT = ("tool", "objects", "truth", "task")
 _EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?[eE][+-]?\d+")
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _LAYOUT = re.compile(r"^[ \xa0]*(?:-[ \xa0]+)?(?:[\w.]+[ \xa0]*:[ \xa0]+)?|\xa0+$", re.MULTILINE)
@@ -46,17 +46,17 @@ _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
 
 
-def file_overrides(path: str, groups: Collection[str], typed: Sequence[str]) -> list[str]:
+def file_overrides(path: str, typed: Sequence[str]) -> list[str]:
     """The file's settings, without those that the ``typed`` overrides replace.
 
-    Hydra lets any single value beat a choice among ``groups``, so ``method=paper`` would
+    Hydra lets any single value beat a config group's option, so ``method=paper`` would
     otherwise lose to every ``method`` field of a saved config.
     """
     values = _load(path)
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Write lines such as 'seed: 3'.")
-    replaced = {line.partition("=")[0].lstrip("+~") for line in typed}
-    if "experiment" in replaced and "experiment" in groups:
+    replaced = set(map(key_of, typed))
+    if "experiment" in replaced:
         replaced.update(_EXPERIMENT)
     lines = list(_lines(values, replaced, ""))
     # The code page is unknown, and a wrong guess would name another file or folder.
@@ -101,13 +101,16 @@ def _lines(values: Mapping[object, object], replaced: set[str], prefix: str) -> 
     for name, value in values.items():
         if (key := f"{prefix}{name}") in replaced:
             continue
-        if isinstance(value, dict):
+        # The arguments of a user's class may have keys with dots in them.
+        if isinstance(value, dict) and "_target_" not in value:
             yield from _lines(value, replaced, f"{key}.")
         else:
             yield f"{key}={_text(value)}"
 
 
 def _text(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{_text(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
         return f"[{','.join(map(_text, value))}]"
     if value is None or isinstance(value, bool | _Number):
@@ -115,4 +118,4 @@ def _text(value: object) -> str:
     # YAML reads 5e-4 as text, for want of a decimal point; Hydra reads it as a number.
     if isinstance(value, str) and _EXPONENT.fullmatch(value):
         return value
-    return str(QuotedString(str(value), Quote.single).with_quotes())
+    return quoted(str(value))

@@ -9,17 +9,17 @@ from dataclasses import dataclass, field
 
 from rich.console import Console
 
-from hapticx.agent.settings import METHODS, Method
-from hapticx.api import load_candidates
+from hapticx import api
 from hapticx.checks import checked_seed
-from hapticx.cli.launch import launch
+from hapticx.cli.launch import composing
 from hapticx.cli.output import CONFIG, RESULT, OutputSettings, Recorder, claim_folder
+from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
-from hapticx.estimation import offline
-from hapticx.estimation.result import Result
-from hapticx.estimation.snapshot import Snapshot
+from hapticx.experiments.components import Component, build
 from hapticx.io import ReadSettings, load_part, read_log, write_result
+from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
+from hapticx.records import Guess, Result, Snapshot
 from hapticx.report.frame import Parts, replay
 from hapticx.report.terminal import print_verdict, progress
 
@@ -33,18 +33,26 @@ class EstimateSettings(OutputSettings):
         read: What the file does not say about itself.
         tool: The part that did the touching.
         objects: The candidate parts.
+        guess: The object's rough position, or its pose within the default bounds of ``Guess``.
         seed: Of the estimator's particles.
         device: ``auto``, ``cpu`` or ``cuda``.
         method: Only its ``estimator`` is used.
+        potential: The contact model: an option's name, or a node with ``_target_``.
+        likelihood: Likewise.
+        imports: Folders that hold the modules which a ``_target_`` names.
     """
 
     log: str
     read: ReadSettings = field(default_factory=ReadSettings)
     tool: str
     objects: tuple[str, ...]
+    guess: tuple[float, float] | tuple[float, float, float] | None = None
     seed: int = 0
     device: str = "auto"
     method: Method = METHODS["hapticx"]
+    potential: Component = "default"
+    likelihood: Component = "default"
+    imports: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         checked_seed(self.seed)
@@ -52,15 +60,19 @@ class EstimateSettings(OutputSettings):
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for."""
-    launch("estimate", EstimateSettings, {"method": METHODS}, estimate, arguments)
+    with composing(EstimateSettings, arguments) as app:
+        launch(app, estimate)
 
 
 def estimate(settings: EstimateSettings) -> None:
     """Estimate from one log. If stopped early, write the answer so far and say so in it."""
     console = Console(highlight=False)
-    parts = Parts(load_part(settings.tool), load_candidates(settings.objects))
+    parts = Parts(load_part(settings.tool), api.load_candidates(settings.objects))
     log = read_log(settings.log, settings.read)
     device = str(resolve_device(settings.device))
+    potential = build("potential", settings.potential, tool=parts.tool, objects=parts.objects)
+    likelihood = build("likelihood", settings.likelihood)
+    guess = Guess(rough) if (rough := settings.guess) and len(rough) == 3 else rough
     folder = claim_folder(dataclasses.replace(settings, device=device))
     start, end = float(log.t[0]), float(log.t[-1])
     prior = {part.name: 1 / len(parts.objects) for part in parts.objects}
@@ -77,11 +89,14 @@ def estimate(settings: EstimateSettings) -> None:
 
     try:
         with progress(console, title, end - start) as show:
-            result = offline.estimate(
+            result = api.estimate(
                 log,
                 parts.tool,
                 parts.objects,
-                settings=settings.method.estimator,
+                method=settings.method,
+                potential=potential,
+                likelihood=likelihood,
+                guess=guess,
                 seed=settings.seed,
                 device=device,
                 observer=observe,

@@ -6,15 +6,15 @@ import os
 from argparse import Namespace
 from dataclasses import dataclass, field
 
-from hydra.core.override_parser.types import Quote, QuotedString
 from rich.console import Console
 from rich.text import Text
 
-from hapticx.cli.launch import compose, composing
+from hapticx.cli.launch import composing
 from hapticx.cli.output import make_folder
+from hapticx.cli.overrides import quoted
 from hapticx.errors import InputError
 from hapticx.io import ReadSettings, inspect_log
-from hapticx.io.logs import Reading
+from hapticx.io.logs import Inspection
 from hapticx.io.logs.names import COMMAND, KINDS
 from hapticx.report.log_plot import Curve, log_curves, plot_log
 
@@ -46,10 +46,9 @@ def main(arguments: Namespace) -> None:
         raise InputError(
             f"Give one log, not {' and '.join(logs)}. A second file is read.wrench_file=FILE."
         )
-    with composing("inspect", InspectSettings, {}) as hydra:
-        settings, _ = compose(hydra, "inspect", InspectSettings, arguments)
-    if settings is not None:
-        inspect(settings)
+    with composing(InspectSettings, arguments) as app:
+        if not app.shown():
+            inspect(app.settings())
 
 
 def inspect(settings: InspectSettings) -> None:
@@ -71,17 +70,17 @@ def inspect(settings: InspectSettings) -> None:
         text.append(f"Ready for an estimate, with {len(reading.log):,} samples.", "bold green")
     else:
         text.append("Not ready for an estimate:", "bold yellow")
-        text.append("".join(f"\n  - {_printable(lack)}" for lack in reading.lacks))
+        text.append("".join(f"\n  - {_printable(lack)}" for lack in reading.errors))
     Console(highlight=False).print(text, soft_wrap=True)
 
 
 def _as_override(line: str) -> str:
     if "=" in line and not os.path.exists(line):
         return line
-    return f"log={QuotedString(line, Quote.single).with_quotes()}"
+    return f"log={quoted(line)}"
 
 
-def _curves(reading: Reading) -> list[Curve]:
+def _curves(reading: Inspection) -> list[Curve]:
     if reading.log is not None:
         return log_curves(reading.log)
     tracks = [*(("", track) for track in reading.tracks.values()), *reading.rivals.items()]

@@ -7,18 +7,20 @@ from __future__ import annotations
 
 import functools
 import os
+import pickle
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import torch
-from hydra._internal.callbacks import Callbacks
-from hydra._internal.hydra import Hydra
 from hydra.core.plugins import Plugins
-from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
 
-from hapticx.cli.launchers import NO_JOB_FOLDER, sweep_overrides, workers
+from hapticx.cli.launch import App
+from hapticx.cli.launchers import NO_JOB_FOLDER, launch_config, workers
 from hapticx.cli.worker import follow_parent
+from hapticx.experiments.components import allow_imports
 from hapticx.experiments.study.design import Case
 from hapticx.experiments.study.recording import record_case, record_crash
 from hapticx.experiments.study.store import Store
@@ -26,7 +28,7 @@ from hapticx.report.study.record import Record
 
 
 def run_cases(
-    hydra: Hydra,
+    app: App[Any],
     overrides: Sequence[str],
     cases: Sequence[Case],
     store: Store,
@@ -35,15 +37,13 @@ def run_cases(
     """Put into ``store`` a record of each case that it lacks.
 
     Args:
-        hydra: Set up for ``study``.
-        overrides: Those of Hydra's own settings, which choose and configure the launcher.
+        app: The command line.
+        overrides: Those of this study, of which some may choose and configure the launcher.
         cases: The trials, in the order in which to start them.
         store: Its folder exists.
         work: Runs one case. It is sent to the workers.
     """
-    own = [*sweep_overrides(Path()), NO_JOB_FOLDER]
-    config = hydra.compose_config("study", [*overrides, *own], RunMode.MULTIRUN)
-    context = HydraContext(hydra.config_loader, Callbacks(config))
+    config, context = launch_config(app, [*overrides, NO_JOB_FOLDER], Path())
     most, suspect = config.hydra.sweeper.get("max_batch_size"), False
     # A worker's current folder may be another one.
     store = Store(store.folder.absolute())
@@ -74,12 +74,16 @@ def _launch(
     store: Store,
     work: Callable[[Case], Record],
 ) -> None:
-    task = functools.partial(_job, work, cases, store)
+    # A case may hold a class of the user's, which a worker can load only once it has the folders.
+    task = functools.partial(_job, work, cases[0].trial.imports, pickle.dumps(cases), store)
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     if (joblib := getattr(launcher, "joblib", None)) is not None:
         # These go on to joblib.Parallel, and a config cannot hold a function.
         joblib.update(initializer=follow_parent, initargs=(os.getpid(),))
-    returns = launcher.launch([[f"+job={index}"] for index in range(len(cases))], 0)
+    # Hydra composes each job again, for which it needs the choices of groups but no values.
+    lines: Any = OmegaConf.to_container(config.hydra.overrides.task)
+    groups = [line for line in lines if not line.startswith("++")]
+    returns = launcher.launch([[*groups, f"+study_job={i}"] for i in range(len(cases))], 0)
     stored = store.stored()
     for case, returned in zip(cases, returns, strict=True):
         if case.key not in stored:
@@ -87,11 +91,16 @@ def _launch(
 
 
 def _job(
-    work: Callable[[Case], Record], cases: Sequence[Case], store: Store, config: DictConfig
+    work: Callable[[Case], Record],
+    imports: Sequence[str],
+    cases: bytes,
+    store: Store,
+    config: DictConfig,
 ) -> Record:
     # The kernels take their number of threads from torch.
     torch.set_num_threads(1)
-    case = cases[config.job]
+    allow_imports(imports)
+    case = pickle.loads(cases)[config.study_job]
     record = work(case)
     # A worker that sees the folder stores its trial at once, so that a kill cannot lose it.
     if store.folder.is_dir():

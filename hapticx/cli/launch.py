@@ -1,130 +1,155 @@
-"""Composes a command's settings with Hydra, and runs it once or as a sweep.
+"""Composes a command's settings with Hydra.
 
-``hydra.main`` is not used: it reads ``sys.argv``, makes folders before the settings are checked,
-and turns every error into a traceback and an exit.
+``hydra.main`` only prints here. Left to run a job, it would make folders before the settings are
+checked, and drop what the workers of a sweep send back.
 """
 
 from __future__ import annotations
 
-import functools
+import logging
+import os
+import re
+import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
+import hydra
 import yaml
-from hydra import initialize_config_dir
-from hydra._internal.hydra import Hydra
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import ConfigCompositionException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from hapticx.cli.config_file import file_overrides
-from hapticx.cli.output import OutputSettings
-from hapticx.cli.overrides import checked_override
-from hapticx.cli.schema import from_plain, plain_defaults, to_plain
-from hapticx.cli.sweep import start, sweep
+from hapticx.cli.overrides import Checked, checked_override, key_of
+from hapticx.cli.schema import config_values, from_config, plain_defaults, to_plain, unknown_setting
+from hapticx.cli.search_path import config_loader, group_options, primary_folder
 from hapticx.errors import InputError
+from hapticx.experiments.configs import options
+from hapticx.experiments.simulation import NOISES
+from hapticx.methods import METHODS
+from hapticx.robots.gen3_world import GEN3_MOTION
 
-Settings = TypeVar("Settings", bound=OutputSettings)
-Composed = TypeVar("Composed")
-Presets = Mapping[str, Mapping[str, object]]
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the configs inside the package; a checkout has them beside it.
-CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+Settings = TypeVar("Settings")
 
 
-def launch(
-    name: str,
-    kind: type[Settings],
-    presets: Presets,
-    task: Callable[[Settings], None],
-    arguments: Namespace,
-    implied: Callable[[Sequence[str]], list[str]] = lambda _: [],
-) -> None:
-    """Call ``task`` with the settings that ``configs/<name>.yaml`` and the command line give.
+class App(Generic[Settings]):
+    """A command line, checked against the settings ``kind``.
 
-    Args:
-        name: The command.
-        kind: Its settings, whose defaults are the config ``<name>_settings``.
-        presets: For fields of ``kind`` that are chosen by name, the dataclass behind each name.
-        task: The work. It is a module's function, so that a launcher can send it to a worker.
-        arguments: The parsed command line.
-        implied: As for :func:`compose`.
+    Attributes:
+        overrides: Those of ``--config``, then those that were typed.
+        multirun: Whether the command line or a config asks for a sweep.
     """
-    with composing(name, kind, presets) as hydra:
-        settings, lines = compose(hydra, name, kind, arguments, implied)
-        if settings is None:
-            return
-        if arguments.multirun:
-            sweep(hydra, name, lines, settings, functools.partial(_settings, kind), task)
+
+    def __init__(self, kind: type[Settings], arguments: Namespace, loader: ConfigLoader) -> None:
+        self.kind, self.arguments, self.loader = kind, arguments, loader
+        self.multirun = arguments.multirun
+        lines = arguments.overrides
+        if arguments.config is not None:
+            lines = [*file_overrides(arguments.config, lines), *lines]
+        self.overrides = self._checked(lines)
+        own = self.compose(self.first).hydra
+        if self.multirun is not None and (self.multirun or own.mode == RunMode.MULTIRUN):
+            self.multirun, given = True, set(map(key_of, lines))
+            swept = (f"{key}={values}" for key, values in (own.sweeper.get("params") or {}).items())
+            self.overrides += self._checked([line for line in swept if key_of(line) not in given])
+            self.overrides += self._checked(["hydra.mode=MULTIRUN"])
+
+    @property
+    def first(self) -> list[str]:
+        """One value of each override, which makes the only job, or the first of a sweep."""
+        return [override.choices[0] for override in self.overrides]
+
+    def options(self, group: str) -> list[str]:
+        """The options of a config group; none if there is no such group."""
+        return group_options(self.loader, self.arguments, group)
+
+    def compose(self, lines: Sequence[str]) -> DictConfig:
+        """The config of one job, with Hydra's own node."""
+        try:
+            config = hydra.compose(self.arguments.config_name, [*lines], return_hydra_config=True)
+        except ConfigCompositionException as error:
+            if match := re.match(r"Could not override '(\w+)[^']*'\.\nTo append", str(error)):
+                raise unknown_setting(match[1], plain_defaults(self.kind)) from None
+            raise
+        except ValueError as error:
+            raise ConfigCompositionException(f"A config cannot be used: {error}") from None
+        config.hydra.job.num = 0
+        HydraConfig.instance().set_config(config)
+        return config
+
+    def settings(self, lines: Sequence[str] | None = None) -> Settings:
+        """The checked settings of the job with the overrides ``lines``, by default the first."""
+        config = self.compose(self.first if lines is None else lines)
+        text = OmegaConf.to_yaml(config)
+        for key in config.keys() - {"hydra", *plain_defaults(self.kind)}:
+            if not re.search(rf"\$\{{[^}}]*\b{re.escape(str(key))}\b", text):
+                warnings.warn(f"{key!r} is no setting, and nothing refers to it.", stacklevel=1)
+        return from_config(self.kind, config)
+
+    def shown(self, lines: Sequence[str] | None = None) -> bool:
+        """Print what ``--cfg`` or ``--info`` asks for, and say whether either did."""
+        arguments, lines = self.arguments, self.first if lines is None else lines
+        if arguments.cfg is None and arguments.info is None:
+            if arguments.resolve or arguments.package:
+                raise InputError("--resolve and --package go with --cfg.")
+            return False
+        config, package = self.compose(lines), arguments.package
+        if package not in (None, "_global_") and OmegaConf.select(config, package) is None:
+            raise InputError(f"The config has nothing under --package {package}.")
+        if arguments.info is not None:
+            self._print([f"--info={arguments.info}", *lines])
+        elif arguments.cfg == "settings" and package is None:
+            values = config_values(self.kind, config)
+            print(yaml.safe_dump(values, sort_keys=False, allow_unicode=True), end="")
         else:
-            start(task, settings)
+            flags = [f"--cfg={arguments.cfg.replace('settings', 'job')}"]
+            flags += ["--resolve"] * arguments.resolve + [f"--package={package or '_global_'}"]
+            self._print([*flags, *lines])
+        return True
+
+    def _checked(self, lines: Sequence[str]) -> list[Checked]:
+        # A file has no + with which to add a key of the user's own, so a reference to it counts.
+        keys = {*plain_defaults(self.kind), *re.findall(r"\$\{(\w+)", " ".join(lines))}
+        return [
+            checked_override(line, self.loader, self.options, keys, sweep=self.multirun)
+            for line in lines
+        ]
+
+    def _print(self, argv: Sequence[str]) -> None:
+        name, root = self.arguments.command, logging.getLogger()
+        main = hydra.main(primary_folder(self.arguments), self.arguments.config_name, "1.3")
+        GlobalHydra.instance().clear()
+        # It reads sys.argv, names the job after a module, and logs --info through the root logger.
+        before, environment = (sys.argv, root.handlers, root.level), dict(os.environ)
+        sys.argv, root.handlers = [name, *argv], []
+        os.environ.update(HYDRA_FULL_ERROR="1", HYDRA_MAIN_MODULE=name)
+        try:
+            main(lambda _: None)()
+        finally:
+            sys.argv, root.handlers, level = before
+            root.setLevel(level)
+            os.environ.clear()
+            os.environ.update(environment)
 
 
 @contextmanager
-def composing(name: str, kind: type, presets: Presets) -> Iterator[Hydra]:
-    """Hydra, set up for a command as in :func:`launch`. Its errors become one line."""
-    _register(name, kind, presets)
-    try:
-        with initialize_config_dir(str(CONFIGS), job_name=name, version_base="1.3"):
-            hydra = GlobalHydra.instance().hydra
-            assert hydra is not None
-            yield hydra
-    except (HydraException, OmegaConfBaseException) as error:
-        cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise InputError(f"{cause}. See hapticx {name} --help.") from None
-
-
-def compose(
-    hydra: Hydra,
-    name: str,
-    kind: type[Composed],
-    arguments: Namespace,
-    implied: Callable[[Sequence[str]], list[str]] = lambda _: [],
-) -> tuple[Composed | None, list[str]]:
-    """The settings, or ``None`` once ``--cfg`` has printed them, and the checked overrides.
-
-    ``implied`` gives the further overrides that those of the user call for.
-    """
-    plain = hydra.compose_config(name, [], RunMode.RUN)
-    groups = [group for group in plain.hydra.runtime.choices if not group.startswith("hydra/")]
-    keys = list(dict.fromkeys([*groups, *plain_defaults(kind)]))
-    lines = [*arguments.overrides]
-    if arguments.config is not None:
-        lines = [*file_overrides(arguments.config, groups, lines), *lines]
-    checked = [
-        checked_override(line, hydra.config_loader, keys, sweep=arguments.multirun)
-        for line in [*implied(lines), *lines]
-    ]
-    config = hydra.compose_config(name, [first for _, first in checked], RunMode.RUN)
-    if arguments.cfg:
-        print(yaml.safe_dump(_values(config), sort_keys=False, allow_unicode=True), end="")
-        return None, []
-    # For a sweep this is its first job, which shows most mistakes before anything is written.
-    return from_plain(kind, _values(config)), [line for line, _ in checked]
-
-
-def _register(name: str, kind: type, presets: Presets) -> None:
-    store = ConfigStore.instance()
-    defaults = {key: value for key, value in plain_defaults(kind).items() if key not in presets}
-    store.store(f"{name}_settings", defaults)
-    for group, options in presets.items():
-        for option, settings in options.items():
-            store.store(option, to_plain(settings), group=group)
-
-
-def _values(config: DictConfig) -> dict[str, Any]:
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    values = OmegaConf.to_container(own, resolve=True)
-    assert isinstance(values, dict)
-    return {str(key): value for key, value in values.items()}
-
-
-def _settings(kind: type[Settings], config: DictConfig) -> Settings:
-    return from_plain(kind, _values(config))
+def composing(kind: type[Settings], arguments: Namespace) -> Iterator[App[Settings]]:
+    """The command line as an :class:`App`. The defaults of ``kind`` are ``<command>_settings``."""
+    store: Callable[[str, Any], None] = ConfigStore.instance().store
+    defaults = {key: value for key, value in plain_defaults(kind).items() if not options(key)}
+    # Hydra's own output folders stand in for `out` only where the user sets them.
+    folders = {"run": {"dir": ""}, "sweep": {"dir": ""}}
+    store(f"{arguments.command}_settings", {**defaults, "hydra": folders})
+    store("gen3_speeds", dict(GEN3_MOTION))
+    for group, presets in (("method", METHODS), ("noise", NOISES)):
+        for name, settings in presets.items():
+            store(f"{name}_{group}", to_plain(settings))
+    with config_loader(arguments) as loader:
+        yield App(kind, arguments, loader)

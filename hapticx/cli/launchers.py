@@ -10,14 +10,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.hydra import Hydra
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.types import RunMode
+from hydra.experimental.callback import Callback
+from hydra.types import HydraContext, RunMode
+from hydra.utils import instantiate
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from omegaconf import DictConfig, OmegaConf
 
 from hapticx.checks import check_number
+from hapticx.cli.launch import App
+from hapticx.cli.overrides import quoted
+from hapticx.cli.schema import module_folders
 from hapticx.errors import InputError
+from hapticx.experiments.components import allow_imports
 
 # Hydra makes each job's folder on its worker, which may be unable to. The root is always there.
 NO_JOB_FOLDER = "hydra.sweep.subdir=/"
@@ -26,20 +30,36 @@ RAY_DEFAULTS = {"include_dashboard": False, "log_to_driver": False, "logging_lev
 _QUIET = ("hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null")
 
 
-def hydra_lines(overrides: Sequence[str]) -> list[str]:
-    """The overrides of Hydra's own settings, which choose and configure the launcher."""
-    return [line for line in overrides if line.lstrip("+~").startswith("hydra")]
+class Callbacks(Callback):
+    """Those under ``hydra.callbacks`` as one, which is how a launcher takes them."""
+
+    def __init__(self, config: DictConfig) -> None:
+        allow_imports(module_folders(config.hydra) if config.hydra.callbacks else ())
+        self.each = [instantiate(node) for node in config.hydra.callbacks.values()]
+
+    def on_job_start(self, config: DictConfig, **details: Any) -> None:
+        for callback in self.each:
+            callback.on_job_start(config=config, **details)
+
+    def on_job_end(self, config: DictConfig, job_return: Any, **details: Any) -> None:
+        for callback in reversed(self.each):
+            callback.on_job_end(config=config, job_return=job_return, **details)
 
 
-def sweep_overrides(folder: Path) -> list[str]:
-    """The overrides with which Hydra launches jobs under ``folder``, and keeps no logs."""
-    quoted = QuotedString(str(folder), Quote.single).with_quotes()
-    return [*_QUIET, "hydra.mode=MULTIRUN", f"hydra.sweep.dir={quoted}"]
+def launch_config(
+    app: App[Any], lines: Sequence[str], folder: Path
+) -> tuple[DictConfig, HydraContext]:
+    """What a launcher or sweeper needs to run jobs under ``folder``, keeping no logs of its own."""
+    own = [*_QUIET, "hydra.mode=MULTIRUN", f"hydra.sweep.dir={quoted(str(folder))}"]
+    name = app.arguments.config_name
+    config = app.loader.load_configuration(name, [*lines, *own], RunMode.MULTIRUN)
+    callbacks: Any = Callbacks(config)
+    return config, HydraContext(app.loader, callbacks)
 
 
-def checked_launcher(hydra: Hydra, name: str, overrides: Sequence[str]) -> DictConfig:
-    """The launcher's settings for the command ``name``, unless a launch would fail on them."""
-    config = hydra.compose_config(name, hydra_lines(overrides), RunMode.MULTIRUN).hydra
+def checked_launcher(app: App[Any]) -> DictConfig:
+    """The launcher's settings, unless a launch would fail on them."""
+    config = app.compose(app.first).hydra
     if config.launcher.get("n_jobs") == 0:
         raise InputError("hydra.launcher.n_jobs must be 1 or more, or -1 for every core.")
     if (most := config.sweeper.get("max_batch_size")) is not None:

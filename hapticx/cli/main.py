@@ -22,6 +22,7 @@ class _Command(NamedTuple):
     settings: str
     example: str
     sweeps: bool = True
+    hydra: bool = True
 
 
 _COMMON = """\
@@ -55,14 +56,16 @@ The arm's login comes from KINOVA_USERNAME and KINOVA_PASSWORD."""
 
 _COMMANDS = {
     "run": _Command(
-        "Find a screw by touch, and loosen it if the tool fits.",
+        "Find an object by touch; loosen it, or insert the tool, if they fit.",
         f"""\
-  experiment=exp1   or exp2, exp3, exp4, six, simulation: a tool and its candidates
+  experiment=exp1   or exp2, exp3, exp4, six, simulation, slot: a tool and its candidates
   tool=PART 'objects=[PART,...]'   your own instead
+  task=loosen       or insert with 'task.goal=[x,y,phi]', the tool's pose when it is home
+  planner._target_=my.Class +planner.gain=2   your own; likewise for every part
   truth=PART        what is really there; default the first candidate that fits
   robot=mujoco      or model, the paper's own simulator; kinova-emulated; kinova, a real Gen3
   kinova.KEY=VALUE  for either Gen3, any setting of hapticx bridge
-  'guess=[x,y]' confirm=true   for the real one: where the screw is, and that it may move
+  'guess=[x,y]' confirm=true   for a real arm: where the object is, and that it may move
   noise=clean       or rough, none
 {_COMMON}""",
         "experiment=six truth=flw-33 limits.force=20",
@@ -85,10 +88,10 @@ _COMMANDS = {
     "study": _Command(
         "Run many trials, and write their tables and figures.",
         """\
-  name=NAME         simulation, friction, three, six, unknown or ablation
-  trials=10         seeds for each experiment, head and variant
+  name=NAME         simulation, friction, three, six, unknown, ablation, or an experiment
+  trials=10         seeds for each experiment, object and variant
   seed=1000         the first of them
-  'truths=[NAME,...]'     only these heads
+  'truths=[NAME,...]'     only these objects
   'variants=[NAME,...]'   only these variants of the ablation
   method=hapticx    or paper, which is the default of name=simulation
   noise=clean       or rough, none
@@ -97,9 +100,8 @@ _COMMANDS = {
   figures=true      tensorboard=true
   hydra/launcher=joblib   a process for each core; or basic (serial), ray (a cluster)
 
-The fields of method, limits, noise, scene and mujoco apply to every trial.""",
+The groups below, and the fields of limits, scene and mujoco, apply to every trial.""",
         "name=six noise=rough out=six-rough",
-        sweeps=False,
     ),
     "parts": _Command(
         "List and draw shapes with their dimensions.",
@@ -118,13 +120,13 @@ The fields of method, limits, noise, scene and mujoco apply to every trial.""",
   limits.force=40   N; --cfg lists every limit
 {_CELL}""",
         "--config cell.yaml socket=~/gen3.socket",
-        sweeps=False,
+        hydra=False,
     ),
     "check": _Command(
         "Report the rates, noise and faults of a Gen3 and its sensor. Nothing moves.",
         f"  seconds=3         for how long both are read\n{_CELL}",
         "emulated=true sensor.kind=digital",
-        sweeps=False,
+        hydra=False,
     ),
 }
 _HELP = """\
@@ -136,6 +138,10 @@ commands:
 {commands}
 
 hapticx COMMAND --help lists a command's settings, and hapticx --version gives the version."""
+# For each flag whose value is optional: the value that it has alone, and then the others.
+_CFG = ("settings", "job", "hydra", "all")
+_INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+_OPTIONAL = {"--cfg": _CFG, "-c": _CFG, "--info": _INFO, "-i": _INFO}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -172,29 +178,57 @@ def _dispatch(argv: Sequence[str]) -> None:
     elif name == "--version":
         print(f"hapticx {hapticx.__version__}")
     elif name in _COMMANDS:
-        arguments = _parser(name).parse_intermixed_args(rest)
-        importlib.import_module(f"hapticx.cli.{name}").main(arguments)
+        parser, hydra = _parser(name), _COMMANDS[name].hydra
+        arguments = parser.parse_intermixed_args(_completed(rest) if hydra else rest)
+        if not arguments.help:
+            importlib.import_module(f"hapticx.cli.{name}").main(arguments)
+            return
+        if _COMMANDS[name].sweeps and hydra:
+            from hapticx.cli.search_path import describe_groups
+
+            parser.description = f"{parser.description}\n\n{describe_groups(arguments)}"
+        print(parser.format_help(), end="")
     else:
         raise unknown_name("command", name, _COMMANDS)
+
+
+def _completed(argv: Sequence[str]) -> list[str]:
+    """``argv`` with a value for each bare flag, which would otherwise take the next override."""
+    return [
+        f"{word}={_OPTIONAL[word][0]}" if after not in _OPTIONAL.get(word, [after]) else word
+        for word, after in zip(argv, [*argv[1:], ""], strict=False)
+    ]
 
 
 def _parser(name: str) -> argparse.ArgumentParser:
     command = _COMMANDS[name]
     parser = _Parser(
         prog=f"hapticx {name}",
+        usage="%(prog)s [OPTION ...] [KEY=VALUE ...]",
         description=f"{command.summary}\n\nmain settings:\n{command.settings}",
         epilog=f"example:\n  hapticx {name} {command.example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
+        add_help=False,
     )
     add = parser.add_argument
     add("overrides", nargs="*", metavar="KEY=VALUE", help="an override of any setting")
+    add("-h", "--help", action="store_true", help="show this help")
+    add("--config", metavar="FILE", help="start from a YAML file, such as a run's config.yaml")
+    if not command.hydra:
+        add("--cfg", action="store_true", help="print every setting instead of running")
+        return parser
+    parser.set_defaults(command=name, multirun=False if command.sweeps else None)
     if command.sweeps:
         add("-m", "--multirun", action="store_true", help="sweep over values, such as seed=0,1,2")
-    else:
-        parser.set_defaults(multirun=None)
-    add("--cfg", action="store_true", help="print every setting instead of running")
-    add("--config", metavar="FILE", help="start from a YAML file, such as a run's config.yaml")
+    shown = parser.add_mutually_exclusive_group().add_argument
+    shown("-c", "--cfg", nargs="?", choices=_CFG, help="print the settings or Hydra's config")
+    shown("-i", "--info", nargs="?", choices=_INFO, help="print how Hydra composes the config")
+    add("--resolve", action="store_true", help="with --cfg, resolve interpolations")
+    add("-p", "--package", metavar="KEY", help="with --cfg, print only this part")
+    add("-cd", "--config-dir", metavar="DIR", help="your own configs and modules")
+    add("-cp", "--config-path", metavar="DIR", help="the same, but searched before hapticx's own")
+    add("-cn", "--config-name", metavar="NAME", default=name, help="the primary config")
     return parser
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
-from hapticx.cli.schema import unknown_setting
 from hapticx.errors import InputError, unknown_name
 
 _PATH_KEYS = (
@@ -24,21 +24,39 @@ _PATH_KEYS = (
 )
 
 
+class Checked(NamedTuple):
+    """An override as Hydra should get it, and the same for each single value of a sweep."""
+
+    line: str
+    choices: list[str]
+
+
+def key_of(line: str) -> str:
+    """The key of an override, without ``+`` or ``~``."""
+    return line.partition("=")[0].lstrip("+~")
+
+
 def checked_override(
-    line: str, loader: ConfigLoader, keys: Collection[str], *, sweep: bool | None
-) -> tuple[str, str]:
-    """``line`` as Hydra should get it, and the same with only the first value of a sweep.
+    line: str,
+    loader: ConfigLoader,
+    options_of: Callable[[str], list[str]],
+    keys: Collection[str],
+    *,
+    sweep: bool | None,
+) -> Checked:
+    """Check one ``KEY=VALUE`` as the user typed it.
 
     Args:
-        line: One ``KEY=VALUE`` as the user typed it.
-        loader: Knows the config groups.
-        keys: The command's top-level settings and groups.
+        line: The override.
+        loader: Expands a ``glob`` over a config group.
+        options_of: Gives the options of a config group, and none for another key.
+        keys: The top-level keys under which a field needs no ``+``.
         sweep: Whether several values are allowed; ``None`` if the command has no sweeps.
     """
     override = _parsed(line, OverridesParser.create(loader))
     line, key = str(override.input_line), override.key_or_group
     if key == "hydra/launcher" and not override.is_sweep_override():
-        options = loader.get_group_options(key)
+        options = options_of(key)
         if override.value() == "ray" and "ray" not in options:
             raise InputError(
                 "hydra/launcher=ray needs the extra 'ray'. In the checkout of hapticx, run: "
@@ -47,9 +65,7 @@ def checked_override(
         if override.value() not in options:
             raise unknown_name("launcher", override.value(), options)
     if override.is_hydra_override() or override.is_delete():
-        return line, line
-    if (top := key.partition(".")[0]) not in keys:
-        raise unknown_setting(top, keys)
+        return Checked(line, [line])
     values = [override.get_value_element_as_str()] if not override.is_sweep_override() else []
     if not values:
         if not sweep or key == "out":
@@ -62,13 +78,15 @@ def checked_override(
         values = list(override.sweep_string_iterator())
         if not values:
             raise InputError(f"'{line}' has no values. Widen the range.")
-    if options := loader.get_group_options(key):
+    element = override.get_key_element()
+    if "." not in key and not values[0].startswith("{") and (options := options_of(key)):
         for value in values:
-            if value.strip("'\"") not in options:
+            if value.strip("'\"") not in options and not value.startswith(("[", "${")):
                 raise unknown_name(key, value, options)
-        return line, f"{override.get_key_element()}={values[0]}"
-    # With ++ a misspelt field reaches the schema, which knows the valid ones.
-    return f"++{line.lstrip('+')}", f"++{key}={values[0]}"
+    elif key.partition(".")[0] in keys:
+        # With ++ a misspelt field reaches the schema, which knows the valid ones.
+        line, element = f"++{line.lstrip('+')}", f"++{element.lstrip('+')}"
+    return Checked(line, [f"{element}={value}" for value in values])
 
 
 def _parsed(line: str, parser: OverridesParser) -> Override:
@@ -86,11 +104,12 @@ def _parsed(line: str, parser: OverridesParser) -> Override:
             ) from None
     # Hydra's grammar refuses much that paths hold: accents, brackets, ~ and =.
     if key == "objects" and value.startswith("["):
-        value = f"[{','.join(_quoted(item.strip()) for item in value[1:-1].split(','))}]"
+        value = f"[{','.join(quoted(item.strip()) for item in value[1:-1].split(','))}]"
     else:
-        value = _quoted(value)
+        value = quoted(value)
     return parser.parse_overrides([f"{key}={value}"])[0]
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
+    """``text`` as a value in an override."""
     return QuotedString(text, Quote.single).with_quotes()

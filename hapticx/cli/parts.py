@@ -13,13 +13,13 @@ from rich.table import Table
 from rich.text import Text
 
 from hapticx.api import load_candidates
-from hapticx.cli.launch import compose, composing
+from hapticx.cli.launch import composing
 from hapticx.cli.output import make_folder
 from hapticx.errors import InputError
 from hapticx.geometry.outline import Jaws, Outline
-from hapticx.geometry.tool import Tool
 from hapticx.io import load_part
 from hapticx.report.drawing import MOST_PARTS, draw_parts, printable, symmetry_label
+from hapticx.tasks.spanner import Spanner
 
 DRAWING = "parts.png"
 _STANDARD = ("hex-36", "hex-34", "flw-33", "squ-19", "rec-20", "rec-30")
@@ -44,10 +44,9 @@ class PartsSettings:
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for."""
-    with composing("parts", PartsSettings, {}) as hydra:
-        settings, _ = compose(hydra, "parts", PartsSettings, arguments)
-    if settings is not None:
-        show(settings)
+    with composing(PartsSettings, arguments) as app:
+        if not app.shown():
+            show(app.settings())
 
 
 def show(settings: PartsSettings) -> None:
@@ -79,10 +78,10 @@ def show(settings: PartsSettings) -> None:
     console.print(f"drawing: {printable(str(path))}", soft_wrap=True)
 
 
-def _tool(outline: Outline) -> Tool | None:
+def _tool(outline: Outline) -> Spanner | None:
     """A tool without jaws is still drawn: it serves for an estimate, or shows what to state."""
     try:
-        return Tool.from_outline(outline)
+        return Spanner.from_outline(outline)
     except InputError as error:
         if outline.jaws != Jaws():
             raise
@@ -90,7 +89,7 @@ def _tool(outline: Outline) -> Tool | None:
         return None
 
 
-def _table(parts: list[Outline], tool: Tool | None) -> Table:
+def _table(parts: list[Outline], tool: Spanner | None) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     table.add_column("part", overflow="fold")
     for title in ("x by y\nmm", "least\nwidth", "greatest\nwidth", "centroid\nmm", "symmetry"):

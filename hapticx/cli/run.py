@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from argparse import Namespace
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 from rich.console import Console
 
-from hapticx.agent.settings import METHODS
-from hapticx.cli.launch import Presets, launch
+from hapticx.cli.launch import composing
 from hapticx.cli.output import LOG, RESULT, OutputSettings, Recorder, claim_folder
-from hapticx.cli.robots import robot_defaults
+from hapticx.cli.overrides import key_of
+from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
-from hapticx.estimation.result import Result
+from hapticx.experiments.components import is_simulated
 from hapticx.experiments.frames import sample_frame
-from hapticx.experiments.hardware import RealTrial, build_real_trial
-from hapticx.experiments.scoring import Score, score
-from hapticx.experiments.simulation import NOISES, REAL, Trial, TrialSettings, build_trial
-from hapticx.experiments.trial import Sample
+from hapticx.experiments.scoring import Score
+from hapticx.experiments.simulation import Trial, TrialSettings, build_real_trial, build_trial
+from hapticx.experiments.trial import Step
 from hapticx.io import LogWriter, write_result
+from hapticx.records import Result
 from hapticx.report.frame import Parts
 from hapticx.report.terminal import print_verdict, progress
 from hapticx.robots.kinova import bridge_settings, check_cell
@@ -34,49 +34,56 @@ class RunSettings(OutputSettings, TrialSettings):
     """A trial, and where its record goes.
 
     Attributes:
-        guess: m in the work plane, within 10 mm of the screw's centre; for the real arm only.
+        guess: For a real arm only, in its base frame (m, m, rad): a point within 10 mm of the
+            screw's centre, or for a task with a goal the object's rough pose.
         confirm: The user's word that the real arm may move. It is never saved.
     """
 
-    guess: tuple[float, float] | None = None
+    guess: tuple[float, float] | tuple[float, float, float] | None = None
     confirm: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.robot == REAL and self.guess is None:
-            raise InputError(f"robot={REAL} needs the screw's rough place in m. Add 'guess=[x,y]'.")
-        if self.robot == REAL and self.truth is not None:
-            raise InputError(f"robot={REAL} feels what is really there. Set truth=null.")
-        if self.robot != REAL and self.guess is not None:
-            raise InputError(f"Only robot={REAL} takes a guess; a simulation draws its own.")
+        real = not is_simulated(self.robot)
+        if real and self.guess is None:
+            raise InputError(
+                "A real arm, which is any robot without truth(), needs the object's rough place "
+                "in m. Add 'guess=[x,y]', or 'guess=[x,y,phi]' for a task with a goal."
+            )
+        if real and self.truth is not None:
+            raise InputError("A real arm feels what is really there. Set truth=null.")
+        if not real and self.guess is not None:
+            raise InputError(
+                "Only robot=kinova or another real arm takes a guess; a simulation draws its own."
+            )
 
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for."""
+    typed = [line.partition("=")[2] for line in arguments.overrides if key_of(line) == "confirm"]
+    confirmed = bool(typed) and typed[-1].lower() == "true"
+    with composing(RunSettings, arguments) as app:
+        launch(app, run, functools.partial(_check_arm, confirmed, bool(app.multirun)))
 
-    def implied(lines: Sequence[str]) -> list[str]:
-        if any(line.startswith("confirm=") for line in set(lines) - {*typed, "confirm=False"}):
-            raise InputError(f"{arguments.config} sets confirm, which counts only when typed.")
-        if arguments.multirun and any(line.replace("'", "") == f"robot={REAL}" for line in lines):
-            raise InputError(f"robot={REAL} needs setting up for each run. Leave out --multirun.")
-        return robot_defaults(lines)
 
-    typed = arguments.overrides
-    presets: Presets = {"method": METHODS, "noise": NOISES}
-    launch("run", RunSettings, presets, run, arguments, implied)
+def _check_arm(confirmed: bool, multirun: bool, settings: RunSettings) -> None:
+    if settings.confirm and not confirmed:
+        raise InputError("A config sets confirm, which counts only when typed as confirm=true.")
+    if multirun and not is_simulated(settings.robot):
+        raise InputError("A real arm needs setting up for each run. Leave out --multirun.")
 
 
 def run(settings: RunSettings) -> None:
     """Run one trial. However it ends, the folder holds a readable log, a result and a report."""
     console = Console(highlight=False)
-    if settings.robot == REAL:
+    if gen3 := settings.robot == "kinova":
+        # On a terminal, this asks for the consent that was not typed.
         check_cell(bridge_settings(settings.kinova), settings.confirm)
-    trial: Trial | RealTrial
     with console.status("Preparing (the first run compiles its kernels)"):
         if settings.guess is None:
             trial = build_trial(settings)
         else:
-            trial = build_real_trial(settings, settings.guess, confirm=True)
+            trial = build_real_trial(settings, settings.guess, confirm=settings.confirm or gen3)
     resolved = dataclasses.replace(
         settings, truth=trial.settings.truth, device=trial.settings.device, confirm=False
     )
@@ -90,14 +97,14 @@ def run(settings: RunSettings) -> None:
                 recorder.draw()
 
 
-def _record(trial: Trial | RealTrial, folder: Path, recorder: Recorder, console: Console) -> None:
-    samples: list[Sample] = []
+def _record(trial: Trial, folder: Path, recorder: Recorder, console: Console) -> None:
+    samples: list[Step] = []
     names = ", ".join(part.name for part in trial.objects)
-    title = (
-        f"{trial.tool.name} feels for {names} ({trial.settings.robot}, seed {trial.settings.seed})"
-    )
+    robot = trial.settings.robot
+    plant = robot if isinstance(robot, str) else robot["_target_"]
+    title = f"{trial.tool.name} feels for {names} ({plant}, seed {trial.settings.seed})"
 
-    def observe(sample: Sample) -> None:
+    def observe(sample: Step) -> None:
         log.write(*sample.reading, sample.command.pose, sample.command.stiffness)
         samples.append(sample)
         frame = sample_frame(trial.scene, sample, samples[0].reading.t)
@@ -116,8 +123,7 @@ def _record(trial: Trial | RealTrial, folder: Path, recorder: Recorder, console:
         latest = samples[-1].snapshot.result if samples else trial.agent.result
         reason = str(error) or type(error).__name__
         result = dataclasses.replace(latest, outcome="aborted", reason=reason)
-        scene = trial.scene if samples else None
-        conclude(result, None if scene is None else score(scene, trial.tool, result, samples))
+        conclude(result, trial.score(result, samples))
         raise
     conclude(result, marks)
 
@@ -131,4 +137,8 @@ def _notes(marks: Score | None) -> dict[str, str]:
         truth += f", off by {1e3 * marks.position_error:.2f} mm"
         truth += f" and {math.degrees(marks.angle_error):.1f} deg"
     task = f"{marks.task_time:.1f} s, peak force {marks.peak_force:.1f} N"
-    return {"truth": truth, "task": f"{task}, turned {round(math.degrees(marks.turned))} deg"}
+    if marks.home_error is not None and not marks.withdrawn:
+        task += f", {1e3 * marks.home_error:.2f} mm from home"
+    elif marks.home_error is None or marks.loosened:
+        task += f", turned {round(math.degrees(marks.turned))} deg"
+    return {"truth": truth, "task": task if marks.success else f"{task}; NOT a success"}

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 import torch
-import yaml
-from hydra._internal.hydra import Hydra
 from rich.console import Console
 
-from hapticx.agent.settings import METHODS
 from hapticx.cli.jobs import run_cases
-from hapticx.cli.launch import CONFIGS, compose, composing
-from hapticx.cli.launchers import checked_launcher, hydra_lines
-from hapticx.cli.robots import robot_defaults
+from hapticx.cli.launch import App, composing
+from hapticx.cli.launchers import checked_launcher
+from hapticx.cli.output import make_folder
+from hapticx.cli.overrides import key_of, quoted
 from hapticx.cli.study_folder import (
     StudyCommandSettings,
     claim_study_folder,
@@ -25,47 +24,59 @@ from hapticx.cli.study_folder import (
     write_pictures,
     write_tables,
 )
-from hapticx.experiments.simulation import NOISES
-from hapticx.experiments.study.design import Experiment, list_cases
+from hapticx.experiments.study.design import STUDIES, Case, list_cases
 from hapticx.experiments.study.preparing import prepare
 from hapticx.experiments.study.recording import record_friction
-from hapticx.io.table import read_text
 from hapticx.physics.device import resolve_device
 from hapticx.report.study.layout import print_table
 from hapticx.report.study.progress import progress
 from hapticx.report.study.record import Record
 from hapticx.report.study.tables import tables
 
-_PAPER_SIMULATION = {"method": "paper", "robot": "model"}
+_DEFAULTS = {
+    "simulation": {"method": "paper", "robot": "model"},
+    "slot": {"trials": "20"},
+    "cells": {"noise": "workshop", "trials": "4"},
+}
 
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for. Trials that the folder already holds are kept."""
     console = Console(highlight=False, markup=False, emoji=False)
-    with composing("study", StudyCommandSettings, {"method": METHODS, "noise": NOISES}) as hydra:
-        settings, lines = compose(hydra, "study", StudyCommandSettings, arguments, _implied)
-        if settings is None:
+    with composing(StudyCommandSettings, arguments) as app:
+        if app.shown(_completed(app, app.first)):
             return
         torch.set_num_threads(1)
-        settings = dataclasses.replace(settings, device=str(resolve_device(settings.device)))
-        if settings.name == "friction":
-            folder, records = _run_friction(settings)
-        else:
-            folder, records = _run_trials(console, settings, hydra, hydra_lines(lines))
-    _report(console, settings, folder, records)
+        checked_launcher(app)
+        grid = itertools.product(*(override.choices for override in app.overrides))
+        studies = [(lines, app.settings(lines)) for lines in (_completed(app, c) for c in grid)]
+        root = studies[0][1].out
+        for number, (lines, settings) in enumerate(studies):
+            settings = dataclasses.replace(settings, device=str(resolve_device(settings.device)))
+            cases = [] if settings.name == "friction" else list_cases(settings)
+            if cases:
+                with console.status("Preparing (the first run compiles its kernels)"):
+                    prepare(cases)
+            if app.multirun:
+                root = str(make_folder(root))
+                settings = dataclasses.replace(settings, out=f"{root}/{number}")
+            if cases:
+                folder, records = _run_trials(console, settings, app, lines, cases)
+            else:
+                folder, records = _run_friction(settings)
+            _report(console, settings, folder, records)
 
 
-def _implied(lines: Sequence[str]) -> list[str]:
-    given = {key.lstrip("+"): value for key, _, value in (line.partition("=") for line in lines)}
-    if given.get("name", "").strip("'\"") != "simulation":
-        return robot_defaults(lines)
-    paper = [f"{key}={value}" for key, value in _PAPER_SIMULATION.items() if key not in given]
-    return [*paper, *robot_defaults(lines)]
-
-
-def _experiment(name: str) -> Experiment:
-    values = yaml.safe_load(read_text(CONFIGS / "experiment" / f"{name}.yaml"))
-    return Experiment(values["tool"], tuple(values["objects"]))
+def _completed(app: App[StudyCommandSettings], lines: Sequence[str]) -> list[str]:
+    """``lines``, after the overrides that the study's name implies."""
+    given = {key_of(line): line.partition("=")[2].strip("'\"") for line in lines}
+    name = given.get("name", given.get("experiment", ""))
+    implied = dict(_DEFAULTS.get(name, {}))
+    if name in app.options("experiment"):
+        implied["++name"] = quoted(name)
+        if name not in STUDIES:
+            implied["experiment"] = quoted(name)
+    return [*(f"{k}={value}" for k, value in implied.items() if key_of(k) not in given), *lines]
 
 
 def _run_friction(settings: StudyCommandSettings) -> tuple[Path, list[Record]]:
@@ -77,12 +88,12 @@ def _run_friction(settings: StudyCommandSettings) -> tuple[Path, list[Record]]:
 
 
 def _run_trials(
-    console: Console, settings: StudyCommandSettings, hydra: Hydra, launcher: Sequence[str]
+    console: Console,
+    settings: StudyCommandSettings,
+    app: App[StudyCommandSettings],
+    lines: Sequence[str],
+    cases: Sequence[Case],
 ) -> tuple[Path, list[Record]]:
-    checked_launcher(hydra, "study", launcher)
-    cases = list_cases(settings, _experiment)
-    with console.status("Preparing (the first run compiles its kernels)"):
-        prepare(cases)
     folder, store = claim_study_folder(settings)
     if settings.name != "ablation" and (stored := store.stored()):
         # The method is the same, but its name may not be if a default has changed since.
@@ -96,10 +107,11 @@ def _run_trials(
     console.print(title, style="bold", soft_wrap=True)
     try:
         with progress(console, lambda: len(keys & store.stored()), len(cases)):
-            run_cases(hydra, launcher, cases, store)
+            run_cases(app, lines, cases, store)
     except KeyboardInterrupt:
         kept = f"{len(keys & store.stored())} of {len(cases)} trials are kept."
-        advice = f"To resume, repeat the command with out={folder} and without overwrite=true."
+        out = folder.parent if app.multirun else folder
+        advice = f"To resume, repeat the command with out={out} and without overwrite=true."
         console.print(kept, advice, soft_wrap=True)
         stored = store.stored()
         if done := [store.read(case.key) for case in cases if case.key in stored]:

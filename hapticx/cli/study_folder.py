@@ -24,8 +24,8 @@ _ROWS, _RECORDS, _TABLES, _FIGURES = "trials.csv", "trials", "tables", "figures"
 _TABLE_FILES = (_ROWS, f"{_TABLES}/*.md", f"{_TABLES}/*.csv")
 _PICTURES = (f"{_FIGURES}/**/*.png", f"{EVENTS}/**/events.out.tfevents.*")
 _PRODUCTS = (f"{_RECORDS}/*.json", *_TABLE_FILES, *_PICTURES, REPORT, CONFIG)
-# These choose among trials, or what is written, and change no trial.
-_FREE = ("trials", "truths", "variants", "out", "overwrite", "figures", "tensorboard")
+# These choose among trials, or say where files lie and what is written, and change no trial.
+_FREE = ("trials", "truths", "variants", "out", "overwrite", "figures", "tensorboard", "imports")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from hapticx.experiments.scoring import snapshot_error
-from hapticx.experiments.trial import Sample
+from hapticx.experiments.trial import Step
 from hapticx.report.frame import Frame
 from hapticx.robots.scene import Scene
 
 
-def sample_frame(scene: Scene | None, sample: Sample, start: float) -> Frame:
+def sample_frame(scene: Scene | None, sample: Step, start: float) -> Frame:
     """``sample`` of a trial that began at ``start`` s. A real robot has no ``scene``."""
     t, pose, wrench = sample.reading
     return Frame(

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import torch
 
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.se2 import Array
-from hapticx.geometry.tool import Tool
 from hapticx.physics import Friction, Impedance, OutlineContact, rollout
 from hapticx.physics.solve import Path
+from hapticx.spaces import Array
+from hapticx.tasks.spanner import Spanner
 
 _STIFFNESS = (1000.0, 300.0, 20.0)  # N/m, N/m, N·m/rad
 _SPEED = 0.01  # m/s
@@ -42,7 +42,7 @@ def misaligned_insertion(
     mu: Sequence[float] = (0.0, 0.5, 1.0), offset: float = 3e-3, *, path: Path = "auto"
 ) -> InsertionCurves:
     """Push ``spanner-30`` onto a ``hex-30`` that is ``offset`` m to the left of its line."""
-    tool, head = Tool.from_outline(standard_part("spanner-30")), standard_part("hex-30")
+    tool, head = Spanner.from_outline(standard_part("spanner-30")), standard_part("hex-30")
     # The command stops short of the seat, so that the throat adds no force.
     seated = tool.reach + head.radius / 2
     steps = round((_RUN_UP + seated - 1e-3) / (_SPEED * _PERIOD))

@@ -5,21 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from hapticx.errors import InputError
-from hapticx.estimation.result import Outcome, Result
-from hapticx.estimation.snapshot import Snapshot
-from hapticx.experiments.trial import Sample
+from hapticx.experiments.trial import Step
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, wrap
 from hapticx.geometry.tool import Tool
+from hapticx.records import Result, Snapshot
+from hapticx.report.study.record import TURNED_DEG
 from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import wrap
+from hapticx.tasks import Loosen, Task
 
 LOOSENED = math.radians(30)
+_HOME, _CLEAR = 1e-3, 1e-3  # m
+_UNLOADED = 0.5  # N
 _CHI2_95 = -2 * math.log(0.05)  # 95 % quantile of chi-squared with two degrees of freedom
 
 
@@ -39,7 +45,7 @@ class Score:
         true_pose: Of its outline's origin in the base frame, before any turning.
         true_friction: The plant's Coulomb coefficient.
         identified: Whether the result names the head.
-        expected_outcome: What the fit of tool and head calls for.
+        expected_outcome: What the task calls for with this tool and head.
         loosened: Whether the head ended at least 30° counter-clockwise of where it began.
         turned: That angle, in rad.
         position_error: m.
@@ -56,13 +62,18 @@ class Score:
         friction_error: Absolute error of the estimated coefficient.
         inside_ellipse: Whether the true position lies in the result's 95 % ellipse.
         ellipse_semi_axis: That ellipse's long semi-axis, in m.
+        home_error: m from home at the end, of the tool's seat or its origin, whichever is
+            further; ``None`` for a task without a goal.
+        withdrawn: Whether the convex hulls of tool and head ended over 1 mm apart.
+        success: Whether the result has the expected outcome, and the true state bears it out.
+        disturbed: rad; the most that the head had turned either way before the task's last move.
     """
 
     truth: str
     true_pose: tuple[float, ...]
     true_friction: float
     identified: bool
-    expected_outcome: Outcome
+    expected_outcome: str
     loosened: bool
     turned: float
     position_error: float | None
@@ -79,6 +90,10 @@ class Score:
     friction_error: float | None
     inside_ellipse: bool | None
     ellipse_semi_axis: float | None
+    home_error: float | None = None
+    withdrawn: bool = False
+    success: bool = False
+    disturbed: float = 0.0
 
 
 def pose_error(head: Outline, estimate: Array, truth: Array) -> PoseError:
@@ -100,8 +115,10 @@ def snapshot_error(
     return _found_error(scene, snapshot.result)
 
 
-def score(scene: Scene, tool: Tool, result: Result, samples: Sequence[Sample]) -> Score:
-    """Judge ``result`` and the ``samples`` of a simulated trial in ``scene``."""
+def score(
+    scene: Scene, tool: Tool, result: Result, samples: Sequence[Step], task: Task | None = None
+) -> Score:
+    """Judge ``result`` and the ``samples`` of a simulated trial of ``task``, or of loosening."""
     truths = [sample.truth for sample in samples if sample.truth is not None]
     if not truths:
         raise InputError("A score needs at least one sample from a simulated robot.")
@@ -109,15 +126,32 @@ def score(scene: Scene, tool: Tool, result: Result, samples: Sequence[Sample]) -
     forces, torques = np.linalg.norm(wrenches[:, :2], axis=1), np.abs(wrenches[:, 2])
     found, tracking = _found_error(scene, result), _tracking_error(scene, samples)
     inside, semi_axis = _ellipse(scene, result)
-    fit, last = tool.fit(scene.head), truths[-1]
+    task, last = task or Loosen(), truths[-1]
+    expected, identified = task.expected(tool, scene.head), result.shape == scene.head.name
+    home = None if task.goal is None else _home_error(scene, tool, task.goal, last)
+    loosened, withdrawn = bool(last.turned >= LOOSENED), _withdrawn(scene, last)
+    left_alone = identified and abs(math.degrees(last.turned)) < TURNED_DEG
+    undecided = takewhile(lambda sample: sample.snapshot.phase != task.phase, samples)
+    # Only the task knows what an outcome of its own would look like.
+    borne_out = {
+        "loosened": identified and loosened,
+        "oversized": left_alone,
+        "undersized": left_alone,
+        "inserted": home is not None and home <= _HOME and forces[-1] <= _UNLOADED,
+        "misfit": withdrawn,
+    }.get(expected, True)
     return Score(
         truth=scene.head.name,
         true_pose=tuple(scene.head_pose.tolist()),
         true_friction=scene.friction,
-        identified=result.shape == scene.head.name,
-        expected_outcome="loosened" if fit == "matched" else fit,
-        loosened=bool(last.turned >= LOOSENED),
+        identified=identified,
+        expected_outcome=expected,
+        success=bool(result.outcome == expected and borne_out),
+        loosened=loosened,
         turned=last.turned,
+        disturbed=max((abs(s.truth.turned) for s in undecided if s.truth), default=0.0),
+        home_error=home,
+        withdrawn=withdrawn,
         position_error=None if found is None else found.position,
         angle_error=None if found is None else found.angle,
         tracking_position_error=None if tracking is None else tracking.position,
@@ -135,11 +169,25 @@ def score(scene: Scene, tool: Tool, result: Result, samples: Sequence[Sample]) -
     )
 
 
+def _home_error(scene: Scene, tool: Tool, goal: Array, truth: Truth) -> float:
+    # Of the head's equivalent poses, the one whose goal is nearest to the tool's heading.
+    turn = float(truth.tool_pose[2] - scene.head_pose[2] - goal[2])
+    head_pose = scene.turned_pose(turn - wrap(turn - truth.turned, scene.head.symmetry))
+    poses = np.array([truth.tool_pose, SE2.compose(head_pose, goal)])
+    return max(math.dist(*ends[:, :2]) for ends in (poses, SE2.shifted(poses, tool.seat)))
+
+
+def _withdrawn(scene: Scene, truth: Truth) -> bool:
+    placed = scene.tool.placed(truth.tool_pose), scene.head.placed(truth.head_pose)
+    tool, head = (shapely.MultiPoint(corners).convex_hull for corners in placed)
+    return bool(tool.distance(head) > _CLEAR)
+
+
 def _found_error(scene: Scene, result: Result) -> PoseError | None:
     return None if result.pose is None else pose_error(scene.head, result.pose, scene.head_pose)
 
 
-def _tracking_error(scene: Scene, samples: Sequence[Sample]) -> PoseError | None:
+def _tracking_error(scene: Scene, samples: Sequence[Step]) -> PoseError | None:
     # The tracked pose outlives the turn, and counting it at rest would flatter the mean.
     errors = [
         pose_error(scene.head, sample.snapshot.tracked, sample.truth.head_pose)

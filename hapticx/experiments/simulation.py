@@ -1,57 +1,55 @@
-"""One simulated trial from plain settings, without Hydra and without writing a file."""
+"""One trial from plain settings, simulated or on a real arm, without writing a file."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from hapticx.agent.agent import Agent
-from hapticx.agent.settings import METHODS, Limits, Method
-from hapticx.api import load_candidates
-from hapticx.errors import InputError, unknown_name
-from hapticx.estimation.result import Result
+from hapticx.api import Agent, load_candidates
+from hapticx.control.settings import Limits
+from hapticx.errors import InputError
+from hapticx.experiments.components import Component, build, is_simulated
 from hapticx.experiments.scoring import Score, score
-from hapticx.experiments.trial import Observer, Sample, run_trial
+from hapticx.experiments.trial import Observer, Step, run_trial
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.tool import Tool
 from hapticx.io import load_part
+from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
+from hapticx.records import Guess, Result
 from hapticx.robots.gen3_world import GEN3_MOTION
-from hapticx.robots.kinova import BridgeStopped, EmulatedKinova, bridge_settings
-from hapticx.robots.model import ModelRobot
-from hapticx.robots.mujoco_plant import MujocoRobot, MujocoSettings
+from hapticx.robots.kinova import BridgeStopped, bridge_settings
+from hapticx.robots.mujoco_plant import MujocoSettings
 from hapticx.robots.robot import Robot, Simulated
 from hapticx.robots.scene import Scene, SceneSettings, draw_scene
 from hapticx.robots.sensor import Noise
+from hapticx.spaces import Array
+from hapticx.tasks import Loosen, Task
 
-ROBOTS: dict[str, Callable[[Scene, TrialSettings], Simulated]] = {
-    "mujoco": lambda scene, trial: MujocoRobot(scene, trial.noise, trial.seed, trial.mujoco),
-    "model": lambda scene, trial: ModelRobot(scene, trial.noise, trial.seed),
-    "kinova-emulated": lambda scene, trial: EmulatedKinova(
-        scene, trial.noise, trial.seed, bridge_settings(trial.kinova)
-    ),
+NOISES = {
+    "clean": Noise(),
+    "rough": Noise.rough(),
+    "none": Noise.none(),
+    "workshop": Noise.workshop(),
 }
-REAL = "kinova"
-KINOVAS = ("kinova-emulated", REAL)
-NOISES = {"clean": Noise(), "rough": Noise.rough(), "none": Noise.none()}
+_GEN3 = ("kinova", "kinova-emulated")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrialSettings:
-    """All that decides a simulated trial. A part is a standard name or an outline file's path.
+class Setup:
+    """What the trials of a study have in common.
 
     Attributes:
-        tool: The part on the arm.
-        objects: The parts that the agent takes as candidates.
-        truth: The part that is really there, in the list or not. ``None`` is the first
-            candidate that the tool can turn, or else the first candidate.
-        robot: A key of ``ROBOTS``, or ``kinova`` for ``build_real_trial``.
-        seed: Of the scene, the sensor noise and the agent.
+        task: What to do. Like the next four, an option's name or a node with ``_target_``.
+        potential: The contact model.
+        likelihood: How readings weigh a hypothesis.
+        planner: How a path is found.
+        robot: The plant.
+        imports: Folders that hold the modules which a ``_target_`` names.
         device: ``auto``, ``cpu`` or ``cuda``, for the agent.
-        method: How the agent estimates, plans and sets its stiffness. On a Gen3, one of
-            ``METHODS`` itself takes that arm's speeds.
+        method: How the agent estimates, plans and sets its stiffness.
         limits: What the agent must not exceed.
         noise: Of the plant's sensors.
         scene: The ranges that the hidden pose, friction and breakaway torque are drawn from.
@@ -60,11 +58,12 @@ class TrialSettings:
             because the bridge's own classes need its optional packages.
     """
 
-    tool: str
-    objects: tuple[str, ...]
-    truth: str | None = None
-    robot: str = "mujoco"
-    seed: int = 0
+    task: Component = field(default="loosen", hash=False)
+    potential: Component = field(default="default", hash=False)
+    likelihood: Component = field(default="default", hash=False)
+    planner: Component = field(default="default", hash=False)
+    robot: Component = field(default="mujoco", hash=False)
+    imports: tuple[str, ...] = ()
     device: str = "auto"
     method: Method = METHODS["hapticx"]
     limits: Limits = field(default_factory=Limits)
@@ -73,12 +72,28 @@ class TrialSettings:
     mujoco: MujocoSettings = field(default_factory=MujocoSettings)
     kinova: dict[str, Any] = field(default_factory=dict, hash=False)
 
+
+@dataclass(frozen=True, kw_only=True)
+class TrialSettings(Setup):
+    """All that decides a trial. On a Gen3, one of ``METHODS`` itself takes that arm's speeds.
+
+    Attributes:
+        tool: The part on the arm: a standard name or an outline file's path.
+        objects: The parts that the agent takes as candidates.
+        truth: The part that is really there, in the list or not. ``None`` is the first
+            candidate that the tool fits, or else the first candidate.
+        seed: Of the scene, the sensor noise and the agent.
+    """
+
+    tool: str
+    objects: tuple[str, ...]
+    truth: str | None = None
+    seed: int = 0
+
     def __post_init__(self) -> None:
-        if self.robot not in (*ROBOTS, REAL):
-            raise unknown_name("robot", self.robot, (*ROBOTS, REAL))
-        if self.kinova or self.robot in KINOVAS:
+        if self.kinova or self.robot in _GEN3:
             bridge_settings(self.kinova)
-        if self.robot in KINOVAS and any(self.method is known for known in METHODS.values()):
+        if self.robot in _GEN3 and any(self.method is known for known in METHODS.values()):
             object.__setattr__(self, "method", gen3_method(self.method))
 
 
@@ -89,50 +104,107 @@ def gen3_method(method: Method) -> Method:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A trial that is ready to run once. ``settings`` has ``truth`` and ``device`` filled in."""
+    """A trial that is ready to run once. ``settings`` has ``truth`` and ``device`` filled in.
+
+    A real arm has no ``scene``, and so no score.
+    """
 
     settings: TrialSettings
+    task: Task
     tool: Tool
     objects: list[Outline]
-    scene: Scene
-    robot: Simulated
+    scene: Scene | None
+    robot: Robot
     agent: Agent
 
-    def run(self, observers: Iterable[Observer] = ()) -> tuple[Result, Score]:
-        """Run until the agent is done; ``observers`` see every sample."""
-        result, samples = drive(self.agent, self.robot, observers)
-        return result, score(self.scene, self.tool, result, samples)
+    def run(self, observers: Iterable[Observer] = ()) -> tuple[Result, Score | None]:
+        """Run until the agent is done, or the bridge stops it; ``observers`` see every step."""
+        steps: list[Step] = []
+        try:
+            run_trial(self.agent, self.robot, [steps.append, *observers])
+            result = self.agent.result
+        except BridgeStopped as stop:
+            result = dataclasses.replace(self.agent.result, outcome="aborted", reason=str(stop))
+        return result, self.score(result, steps)
 
-
-def drive(agent: Agent, robot: Robot, observers: Iterable[Observer]) -> tuple[Result, list[Sample]]:
-    """Run the loop. If the robot's bridge stops it, the result is ``aborted``, and says why."""
-    samples: list[Sample] = []
-    try:
-        run_trial(agent, robot, [samples.append, *observers])
-    except BridgeStopped as stop:
-        return dataclasses.replace(agent.result, outcome="aborted", reason=str(stop)), samples
-    return agent.result, samples
+    def score(self, result: Result, steps: Sequence[Step]) -> Score | None:
+        """How ``steps`` and their ``result`` compare with the truth, if that is known."""
+        if self.scene is None or not steps:
+            return None
+        return score(self.scene, self.tool, result, steps, self.task)
 
 
 def build_trial(settings: TrialSettings) -> Trial:
     """Draw a scene, and build its plant and an agent that knows only the tool and the guess."""
-    if settings.robot == REAL:
-        raise InputError(f"robot={REAL} has no simulated scene. Use build_real_trial.")
-    tool = Tool.from_outline(load_part(settings.tool))
-    objects = load_candidates(settings.objects)
-    fits = [tool.fit(head) == "matched" for head in objects]
+    if not is_simulated(settings.robot):
+        raise InputError("A robot without truth() has no simulated scene. Use build_real_trial.")
+    task, tool, objects = _parts(settings)
+    fits = [task.expected(tool, head) == task.success for head in objects]
     truth = settings.truth or settings.objects[fits.index(True) if any(fits) else 0]
-    device = str(resolve_device(settings.device))
-    scene = draw_scene(tool, load_part(truth), settings.seed, settings.scene)
-    agent = Agent(
+    settings = dataclasses.replace(settings, truth=truth, device=_device(settings))
+    scene = draw_scene(tool, load_part(truth), settings.seed, settings.scene, task.goal)
+    if task.goal is not None and not isinstance(task, Loosen):
+        scene = scene.locked()
+    agent = _agent(settings, task, tool, objects, scene.guess)
+    offered = {"noise": settings.noise, "settings": settings.mujoco, "kinova": settings.kinova}
+    robot = build("robot", settings.robot, scene=scene, seed=settings.seed, **offered)
+    if not isinstance(robot, Simulated):
+        robot.close()
+        raise InputError("robot._target_ takes a scene, so what it returns needs truth().")
+    return Trial(settings, task, tool, objects, scene, robot, agent)
+
+
+def build_real_trial(
+    settings: TrialSettings, guess: Sequence[float], *, confirm: bool = False
+) -> Trial:
+    """An agent and a real arm, which has not moved yet.
+
+    Args:
+        settings: Those of a simulated plant are not used.
+        guess: The object's rough position ``(2,)``, or its pose ``(3,)`` within the bounds of
+            ``settings.scene``, in the base frame (m, m, rad).
+        confirm: The user's word that the arm may move.
+    """
+    if not confirm:
+        raise InputError(
+            "A robot without truth() is taken for a real arm. Clear its workspace, hold the "
+            "emergency stop, and add confirm=true."
+        )
+    task, tool, objects = _parts(settings)
+    settings = dataclasses.replace(settings, device=_device(settings))
+    position, twist = settings.scene.guess_position, settings.scene.guess_twist
+    rough = Guess(guess, position, twist=twist) if len(guess) == 3 else guess
+    agent = _agent(settings, task, tool, objects, rough)
+    robot = build("robot", settings.robot, seed=settings.seed, kinova=settings.kinova, confirm=True)
+    return Trial(settings, task, tool, objects, None, robot, agent)
+
+
+def _device(settings: TrialSettings) -> str:
+    return str(resolve_device(settings.device))
+
+
+def _parts(settings: TrialSettings) -> tuple[Task, Tool, list[Outline]]:
+    task = build("task", settings.task)
+    return task, task.tool(load_part(settings.tool)), load_candidates(settings.objects)
+
+
+def _agent(
+    settings: TrialSettings,
+    task: Task,
+    tool: Tool,
+    objects: list[Outline],
+    guess: Sequence[float] | Array | Guess,
+) -> Agent:
+    return Agent(
         tool.outline,
         objects,
-        scene.guess,
+        guess,
+        task=task,
+        potential=build("potential", settings.potential, tool=tool.outline, objects=objects),
+        likelihood=build("likelihood", settings.likelihood),
+        planner=build("planner", settings.planner, settings=settings.method.planner),
         seed=settings.seed,
         method=settings.method,
         limits=settings.limits,
-        device=device,
+        device=settings.device,
     )
-    robot = ROBOTS[settings.robot](scene, settings)
-    resolved = dataclasses.replace(settings, truth=truth, device=device)
-    return Trial(resolved, tool, objects, scene, robot, agent)

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from hapticx.report.frame import Frame, Parts
-from hapticx.report.picture import HEIGHT, WIDTH, Painter
+from hapticx.report.renderer import HEIGHT, WIDTH, Renderer
 
 _MOST_PICTURES = 150
 _PICTURE_MS, _LAST_MS = 80, 2500
@@ -25,7 +25,7 @@ class Reel:
         self._newest: list[Frame] = []
 
     def add(self, frame: Frame) -> None:
-        """Offer the next frame."""
+        """Add the next frame."""
         self._newest = [frame]
         if self._seen % self._stride == 0:
             self._kept, self._newest = [*self._kept, frame], []
@@ -46,17 +46,18 @@ def spaced(count: int, most: int) -> list[int]:
 
 def write_animation(path: Path, parts: Parts, frames: Sequence[Frame]) -> None:
     """Write a looping GIF. It plays in real time, or faster if that would take over 12 s."""
-    painter = Painter(parts, frames)
+    renderer = Renderer(parts, frames)
     in_real_time = 2 + int(1e3 * frames[-1].t / _PICTURE_MS)
     indices = spaced(len(frames), min(_MOST_PICTURES, in_real_time))
-    # With one palette for all, what stands still does not flicker and is stored only once.
+    # With one palette for all, static regions do not flicker and are stored only once.
     samples = [indices[i] for i in spaced(len(indices), 5)]
     sheet = Image.new("RGB", (WIDTH, HEIGHT * len(samples)))
     for row, index in enumerate(samples):
-        sheet.paste(painter.draw(index), (0, HEIGHT * row))
+        sheet.paste(renderer.draw(index), (0, HEIGHT * row))
     palette = sheet.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
     first, *rest = (
-        painter.draw(index).quantize(palette=palette, dither=Image.Dither.NONE) for index in indices
+        renderer.draw(index).quantize(palette=palette, dither=Image.Dither.NONE)
+        for index in indices
     )
     durations = [_PICTURE_MS] * len(rest) + [_LAST_MS]
     first.save(

@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, rotation
-from hapticx.geometry.tool import Tool
 from hapticx.report.canvas import INK, MUTED, RULE, shape_colour
+from hapticx.spaces import Array
+from hapticx.spaces.se2 import rotation
+from hapticx.tasks.spanner import Spanner
 
 MOST_PARTS = 60
 _PANEL = 3.8  # inches
@@ -31,7 +32,7 @@ def symmetry_label(part: Outline) -> str:
     return {1: "none", 360: "round"}.get(part.symmetry, f"{part.symmetry}-fold")
 
 
-def draw_parts(path: Path, parts: Sequence[Outline], tool: Tool | None = None) -> None:
+def draw_parts(path: Path, parts: Sequence[Outline], tool: Spanner | None = None) -> None:
     """Write a panel in mm for each part, and one with all of them at a common scale.
 
     ``tool`` describes the first of ``parts``.
@@ -93,7 +94,7 @@ def _dimension(axes: Axes, ends: Array, offset: tuple[int, int], angle: float) -
     )
 
 
-def _jaws(axes: Axes, tool: Tool) -> None:
+def _jaws(axes: Axes, tool: Spanner) -> None:
     seat, (ahead, across) = 1e3 * tool.seat, rotation(tool.approach).T
     tip = seat + ahead * 1e3 * max(tool.reach, tool.opening / 2)
     gap = seat + np.outer((-1, 1), across) * 1e3 * tool.opening / 2

@@ -10,9 +10,9 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
 from hapticx.report.animation import spaced
+from hapticx.report.escaping import for_tensorboard
 from hapticx.report.frame import Frame, Parts, spread
-from hapticx.report.names import for_tensorboard
-from hapticx.report.picture import Painter
+from hapticx.report.renderer import Renderer
 
 _PERIOD = 0.055  # s; every third sample at 50 Hz keeps a run within TensorBoard's 1,000 points
 _SCENES = 10  # as many as TensorBoard shows by default
@@ -37,16 +37,16 @@ class EventWriter:
         self._held: Frame | None = None
 
     def add(self, frame: Frame) -> None:
-        """Offer the next frame. Those that follow another closely are left out, bar the last."""
+        """Add the next frame. Frames are subsampled in time, and the last is always written."""
         self._held = frame
         if frame.t >= self._written + _PERIOD:
             self._write(frame)
 
     def add_scenes(self, frames: Sequence[Frame]) -> None:
         """Add pictures of a few of ``frames``, which span the run."""
-        painter = Painter(self._parts, frames)
+        renderer = Renderer(self._parts, frames)
         for index in spaced(len(frames), _SCENES):
-            picture = np.array(painter.draw(index))
+            picture = np.array(renderer.draw(index))
             self._main.add_image("scene", picture, _step(frames[index]), dataformats="HWC")
 
     def close(self) -> None:

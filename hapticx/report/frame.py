@@ -1,4 +1,4 @@
-"""What every display is given."""
+"""The input of every display: the parts, and a frame for each instant."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hapticx.estimation.log import Log
-from hapticx.estimation.snapshot import Snapshot
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array
+from hapticx.records import Log, Snapshot
+from hapticx.spaces import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +58,12 @@ class Frame:
     def force(self) -> float:
         """The size of the force, in N."""
         return float(np.hypot(*self.wrench[:2]))
+
+    @property
+    def estimate(self) -> Array | None:
+        """The object's pose ``(3,)``: tracked if it is being moved, else the static estimate."""
+        snapshot = self.snapshot
+        return snapshot.result.pose if snapshot.tracked is None else snapshot.tracked
 
 
 def replay(log: Log, snapshots: Sequence[Snapshot], most: int = 2000) -> Iterator[Frame]:

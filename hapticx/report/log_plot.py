@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hapticx.estimation.log import Log
-from hapticx.geometry.se2 import Array
+from hapticx.records import Log
+from hapticx.spaces import Array
 
 _PANELS = (
     ("position from start (mm)", 1e3, ("x", "y", "z")),

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hapticx.geometry.se2 import Array, rotation, shifted
 from hapticx.report.canvas import INK, MUTED, PAPER, Canvas, shape_colour, tint
 from hapticx.report.frame import Frame, Parts
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotation
 
 _TOOL, _TOOL_EDGE, _TRUTH, _PLAN, _FORCE = "#9fb0c3", "#3e4c59", "#7b7568", "#d7301f", INK
 _MOST_PARTICLES, _MOST_ROLLOUTS = 12, 24  # more only blur the picture
-AFTER_PLANNING = ("turn", "withdraw", "done")
+_AFTER_PLANNING = ("turn", "withdraw", "done")
 LEAST_WEIGHT = 0.005
 _LONGEST_ARROW, _DOT = 70.0, 4.0  # pixels
 
@@ -26,15 +27,24 @@ def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]
     front = corners[ahead >= ahead.max() - 2 * radius]
     seat = front.mean(axis=0) if parts.seat is None else parts.seat
     poses = np.array([frame.pose for frame in frames])
-    points = shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
+    points = SE2.shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
     last = frames[-1]
     if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
-        # A tool that comes from afar must not shrink the object to a dot.
+        # Clip a long approach, which would otherwise shrink the object to a dot.
         points = np.clip(points, target[:2] - 3 * radius, target[:2] + 3 * radius)
         points = np.vstack([points, target[:2] - radius, target[:2] + radius])
     low, high = points.min(axis=0), points.max(axis=0)
     margin = np.maximum(radius - (high - low), 0) / 2
     return low - margin, high + margin, seat
+
+
+def seat_paths(frame: Frame, seat: Array, most: int) -> Array | None:
+    """The ``seat``'s paths ``(M, T, 2)`` in m in the current plan, if any, cheapest first."""
+    rollouts, costs = frame.snapshot.rollouts, frame.snapshot.rollout_costs
+    if rollouts is None or not len(rollouts) or frame.snapshot.phase in _AFTER_PLANNING:
+        return None
+    order = np.arange(len(rollouts)) if costs is None else np.argsort(costs)
+    return SE2.shifted(rollouts[order[:most]], seat)[..., :2]
 
 
 class SceneView:
@@ -77,7 +87,6 @@ class SceneView:
 
     def _belief(self, canvas: Canvas, frame: Frame) -> None:
         snapshot, result = frame.snapshot, frame.snapshot.result
-        best = result.pose if snapshot.tracked is None else snapshot.tracked
         for i, part in enumerate(self._parts.objects):
             weight = result.weights[part.name]
             shown = snapshot.tracked is None and weight > LEAST_WEIGHT
@@ -85,15 +94,13 @@ class SceneView:
                 colour = tint(shape_colour(i), 0.2 + 0.4 * weight)
                 for pose in snapshot.particles[i, :_MOST_PARTICLES]:
                     canvas.ring(self._pixels(part.placed(pose)), colour)
-            if part.name == result.shape and best is not None:
-                canvas.ring(self._pixels(part.placed(best)), shape_colour(i), 2.5)
+            if part.name == result.shape and frame.estimate is not None:
+                canvas.ring(self._pixels(part.placed(frame.estimate)), shape_colour(i), 2.5)
 
     def _plan(self, canvas: Canvas, frame: Frame) -> None:
-        rollouts, costs = frame.snapshot.rollouts, frame.snapshot.rollout_costs
-        if rollouts is None or not len(rollouts) or frame.snapshot.phase in AFTER_PLANNING:
+        if (paths := seat_paths(frame, self._seat, _MOST_ROLLOUTS)) is None:
             return
-        order = np.arange(len(rollouts)) if costs is None else np.argsort(costs)
-        paths = self._pixels(shifted(rollouts[order[:_MOST_ROLLOUTS]], self._seat)[..., :2])
+        paths = self._pixels(paths)
         for path in paths[1:]:
             canvas.line(path, tint(_PLAN, 0.16))
         canvas.line(paths[0], _PLAN, 2)
@@ -104,7 +111,7 @@ class SceneView:
             return
         along = frame.wrench[:2] * (1, -1) / frame.force
         across = np.array([-along[1], along[0]])
-        tail = self._pixels(shifted(frame.pose, self._seat)[:2])
+        tail = self._pixels(SE2.shifted(frame.pose, self._seat)[:2])
         neck = tail + (length - 8) * along
         canvas.line([tail, neck], _FORCE, 2)
         canvas.fill([neck + 4 * across, neck + 8 * along, neck - 4 * across], _FORCE)

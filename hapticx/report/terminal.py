@@ -9,9 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from hapticx.estimation.result import Result
-from hapticx.estimation.snapshot import Snapshot
-from hapticx.report.verdict import findings, headline, leaders
+from hapticx.records import Result, Snapshot
+from hapticx.report.verdict import findings, headline, top_weights
 
 
 @contextmanager
@@ -38,7 +37,7 @@ def progress(
     phases = set()
 
     def show(t: float, snapshot: Snapshot) -> None:
-        belief = "no contact yet" if snapshot.particles is None else leaders(snapshot.result)
+        belief = "no contact yet" if snapshot.particles is None else top_weights(snapshot.result)
         line = f"{t:5.1f} s  {snapshot.phase:<8}  {belief}"
         bar.update(task, completed=t, description=line)
         if bar.disable and snapshot.phase not in phases:

@@ -4,20 +4,34 @@ from __future__ import annotations
 
 import math
 
-from hapticx.estimation.result import Result
+from hapticx.records import Result
 from hapticx.report.frame import spread
 
 _HEADLINES = {
     "loosened": ("Loosened {shape}.", "green"),
     "oversized": ("Found {shape}: too large for the tool, so left alone.", "green"),
     "undersized": ("Found {shape}: too small for the tool, so left alone.", "green"),
+    "inserted": ("Inserted the tool into {shape}.", "green"),
+    "misfit": ("Found {shape}: it does not admit the tool, which was withdrawn.", "green"),
     "unknown": ("No candidate fits, so the object was left alone.", "yellow"),
     "aborted": ("Aborted.", "red"),
 }
+_CELL = (
+    ("force_noise", 1, "force noise {:.2f} N"),
+    ("pose_noise", 1e3, "pose noise {:.2f} mm"),
+    ("bias", 1, "changing bias {:.2f} N"),
+    ("rate", 1, "rate {:.0f} Hz"),
+    ("mass", 1, "mass {:.1f} kg"),
+    ("tool_mass", 1, "tool {:.2f} kg"),
+    ("lag", 1e3, "lag {:.0f} ms"),
+    ("stiction", 1, "stiction {:.1f} N"),
+)
 
 
 def headline(outcome: str | None, shape: str | None) -> tuple[str, str]:
     """One sentence on how it ended, and its colour: green, yellow or red."""
+    if outcome is not None and outcome not in _HEADLINES:
+        return f"Outcome: {outcome}." + (f" Found {shape}." if shape else ""), "green"
     if outcome is not None:
         text, colour = _HEADLINES[outcome]
         return text.format(shape=shape), colour
@@ -25,19 +39,22 @@ def headline(outcome: str | None, shape: str | None) -> tuple[str, str]:
 
 
 def findings(result: Result) -> dict[str, str]:
-    """The weights, the pose and the friction as text, by label."""
+    """The weights, the pose, the friction and the measured cell as text, by label."""
+    known = result.cell or {}
+    figures = [text.format(scale * known[name]) for name, scale, text in _CELL if name in known]
+    cell = {"measured": ", ".join(figures)} if figures else {}
     if result.pose is None:
-        return {}
+        return cell
     x, y, phi = result.pose
     pose = f"x {1e3 * x:.2f} mm, y {1e3 * y:.2f} mm, phi {math.degrees(phi):.1f} deg"
     if result.covariance is not None:
         position, angle = spread(result.covariance)
         pose += f" (std {1e3 * position:.2f} mm, {math.degrees(angle):.1f} deg)"
     friction = {} if result.friction is None else {"friction": f"{result.friction:.2f}"}
-    return {"weights": leaders(result), "pose": pose, **friction}
+    return {"weights": top_weights(result), "pose": pose, **friction, **cell}
 
 
-def leaders(result: Result) -> str:
-    """The likeliest candidates with their weights."""
+def top_weights(result: Result) -> str:
+    """The three likeliest candidates with their weights."""
     ranked = sorted(result.weights.items(), key=lambda item: -item[1])
     return ", ".join(f"{name} {weight:.1%}" for name, weight in ranked[:3])

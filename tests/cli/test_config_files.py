@@ -24,7 +24,7 @@ CLEAN = "seed: 3\nout: Zoë\nnoise:\n  force: 0.25\n"
 )
 def test_a_resaved_config_gives_the_same_settings(data, tmp_path):
     (path := tmp_path / "c.yaml").write_bytes(data)
-    assert file_overrides(str(path), [], []) == ["seed=3", "out='Zoë'", "noise.force=0.25"]
+    assert file_overrides(str(path), []) == ["seed=3", "out='Zoë'", "noise.force=0.25"]
 
 
 @pytest.mark.parametrize("name", ["1.10", "007", "2026-13-45", "12:30"])

@@ -64,6 +64,7 @@ def test_without_ray_the_install_command_is_given(monkeypatch, capsys, tmp_path)
     assert "pip install '.[ray]'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_ray_gives_the_serial_results_and_leaves_no_process(serial, tmp_path):
     if importlib.util.find_spec("ray") is None:
         pytest.skip("needs the extra 'ray'")

@@ -43,7 +43,7 @@ def settings(capsys):
         ("walk", "Choose from: run, estimate"),
         ("run truth=hex34", "Unknown part 'hex34'"),
         ("run experiment=exp9", "exp1, exp2"),
-        ("run robot=kuka", "mujoco, model"),
+        ("run robot=kuka", "model, mujoco"),
         ("run method=best", "hapticx, paper"),
         ("run sead=1", "Did you mean seed?"),
         ("run mujoco.mas=1", "Did you mean mujoco.mass?"),

@@ -59,3 +59,39 @@ def test_gradient_descent_recovers_the_pads_stiffness(run):
     assert first[1] > 5 * 1000
     assert last[1] == pytest.approx(1000, rel=0.05)
     assert last[2] == pytest.approx(0.05, abs=0.02)
+
+
+def test_a_potential_of_ones_own_is_located_and_planned_round(run):
+    found, detour = run("own_potential")
+    assert found.startswith("elbow ")
+    assert math.dist(numbers(found), (3, -2)) < 0.2
+    assert numbers(detour)[0] > 5
+
+
+def test_the_online_estimate_settles_on_the_hidden_head(run):
+    first, *_, last, found = run("online_estimation")
+    assert max(numbers(first)) < 0.9 < 0.99 < numbers(last)[1]
+    assert found.startswith("hex-30 ")
+    assert math.dist(numbers(found), (455, 16)) < 0.2
+
+
+def test_the_peg_ends_at_home_in_its_slot(run):
+    ended, miss = run("peg_in_slot")
+    assert ended.startswith("inserted in slot-16.4 ")
+    assert numbers(miss)[0] < 1
+
+
+def test_a_task_of_ones_own_ends_with_its_own_outcome(run):
+    assert run("own_task")[0].startswith("pressed in slot-18 ")
+
+
+def test_a_robot_in_other_units_and_axes_loosens_the_screw(run):
+    (line,) = run("own_robot")
+    assert line.startswith("loosened hex-34;")
+    assert numbers(line)[0] >= 30
+
+
+def test_a_likelihood_of_gaps_alone_finds_the_head_in_the_shipped_log(run):
+    (found,) = run("own_likelihood")
+    assert found.startswith("hex-36 ")
+    assert math.dist(numbers(found), (414.518, 56.166)) < 0.5

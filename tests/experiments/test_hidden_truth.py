@@ -38,9 +38,9 @@ def test_agent_cannot_tell_two_hidden_screws_apart_before_it_touches(monkeypatch
     draw, seen = simulation.draw_scene, []
     for truth, shift, friction in [("hex-36", 0.0, 0.2), ("squ-19", 0.004, 0.5)]:
 
-        def hide(tool, head, seed, settings, shift=shift, friction=friction):
+        def hide(tool, head, seed, settings, goal, shift=shift, friction=friction):
             # The same start and guess, in front of another head with another pose and friction.
-            scene = draw(tool, Outline("any", head.vertices), seed, settings)
+            scene = draw(tool, Outline("any", head.vertices), seed, settings, goal)
             hidden = {"head": head, "head_pose": scene.head_pose + shift, "friction": friction}
             return type(scene)(**{**vars(scene), **hidden})
 

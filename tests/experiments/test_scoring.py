@@ -6,16 +6,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hapticx.estimation.result import Result
-from hapticx.estimation.snapshot import Snapshot
 from hapticx.experiments.scoring import score
-from hapticx.experiments.trial import Sample
+from hapticx.experiments.trial import Step
 from hapticx.geometry.parts import standard_part
-from hapticx.geometry.tool import Tool
-from hapticx.robots.robot import Reading, Truth
+from hapticx.records import Reading, Result, Snapshot
+from hapticx.robots.robot import Truth
 from hapticx.robots.scene import draw_scene
+from hapticx.tasks.spanner import Spanner
 
-TOOL = Tool.from_outline(standard_part("spanner-34"))
+TOOL = Spanner.from_outline(standard_part("spanner-34"))
 SCENE = draw_scene(TOOL, standard_part("hex-34"), 0)
 
 
@@ -23,7 +22,7 @@ def sample(t, result, turned=0.0, force=(0, 0), phase="explore", miss=None):
     pose, wrench = SCENE.turned_pose(turned), np.array([*force, 0.0])
     snapshot = Snapshot(t, phase, result, tracked=None if miss is None else pose + miss)
     truth = Truth(SCENE.start, pose, turned, wrench, 9.0, 0.0)
-    return Sample(Reading(t, SCENE.start, wrench), SimpleNamespace(), snapshot, truth)
+    return Step(Reading(t, SCENE.start, wrench), SimpleNamespace(), snapshot, truth)
 
 
 def found(error, covariance=None):

@@ -2,19 +2,22 @@
 
 import json
 
+import numpy as np
 import pytest
 
-from hapticx.agent.settings import METHODS, Method, MotionSettings
-from hapticx.cli.study import _experiment
+from hapticx.control.settings import MotionSettings
+from hapticx.control.stiffness import StiffnessSettings
 from hapticx.errors import InputError
+from hapticx.experiments.simulation import build_trial
 from hapticx.experiments.study.design import StudySettings, list_cases
 from hapticx.experiments.study.store import Store
 from hapticx.experiments.study.variants import VARIANTS, variant_method
+from hapticx.methods import METHODS, Method
 from hapticx.report.study.record import Record
 
 
 def cases(name, **settings):
-    return list_cases(StudySettings(name=name, **settings), _experiment)
+    return list_cases(StudySettings(name=name, **settings))
 
 
 @pytest.mark.parametrize(
@@ -55,3 +58,22 @@ def test_a_record_that_cannot_be_read_names_a_remedy(tmp_path, text, remedy):
     (tmp_path / "one.json").write_text(text)
     with pytest.raises(InputError, match=remedy):
         store.read("one")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("adaptive", "fixed"),
+    [("adaptive-stiffness", "fixed-stiffness"), ("hapticx", "mean-stiffness")],
+)
+def test_a_fixed_stiffness_is_the_mean_of_the_adaptive_one(adaptive, fixed, monkeypatch):
+    gains, adapt = [], StiffnessSettings.adapted
+
+    def recorded(*arguments):
+        gains.append(adapt(*arguments))
+        return gains[-1]
+
+    monkeypatch.setattr(StiffnessSettings, "adapted", recorded)
+    for case in cases("ablation", trials=2, variants=(adaptive,)):
+        build_trial(case.trial).run()
+    stated = variant_method(fixed, Method()).stiffness.inserting
+    assert np.mean(gains, axis=0) == pytest.approx(stated, rel=0.1)

@@ -9,9 +9,8 @@ from PIL import Image
 from rich.console import Console
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from hapticx.estimation.result import Result
-from hapticx.estimation.snapshot import Snapshot
 from hapticx.geometry.parts import standard_part
+from hapticx.records import Result, Snapshot
 from hapticx.report.animation import Reel, write_animation
 from hapticx.report.events import EventWriter
 from hapticx.report.frame import Frame, Parts

@@ -16,13 +16,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from hapticx.cli.output import OutputSettings, Recorder, claim_folder, claim_sweep_folder
 from hapticx.cli.study_folder import StudyCommandSettings, claim_study_folder
 from hapticx.errors import InputError
-from hapticx.estimation.log import Log
-from hapticx.estimation.result import Result
-from hapticx.estimation.snapshot import Snapshot
 from hapticx.experiments.study.store import Store
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
 from hapticx.io import write_result
+from hapticx.records import Log, Result, Snapshot
 from hapticx.report.frame import Frame, Parts, replay
 from hapticx.report.page.run import run_page
 from hapticx.report.page.scene import BRIEF, scene_data

@@ -9,23 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from hapticx.estimation.result import Result
 from hapticx.experiments.frames import sample_frame
 from hapticx.experiments.friction import misaligned_insertion
 from hapticx.experiments.scoring import Score, snapshot_error
 from hapticx.experiments.simulation import Trial, build_trial
 from hapticx.experiments.study.design import Case
-from hapticx.experiments.trial import Sample
-from hapticx.geometry.se2 import rotation, shifted
+from hapticx.experiments.trial import Step
+from hapticx.records import Result
 from hapticx.report.animation import spaced
 from hapticx.report.frame import Parts, spread
 from hapticx.report.page.scene import BRIEF, plain, scene_data
 from hapticx.report.study.record import TURNED_DEG, Record
+from hapticx.robots.scene import Scene
+from hapticx.spaces import SE2
+from hapticx.spaces.se2 import rotation
 
 _MM, _DEG = ("_mm", 1e3), ("_deg", 180 / math.pi)
 # The suffix and factor of each field of a score that has a unit.
 _UNITS = {
     "turned": _DEG,
+    "disturbed": _DEG,
+    "home_error": _MM,
     "position_error": _MM,
     "angle_error": _DEG,
     "tracking_position_error": _MM,
@@ -39,26 +43,27 @@ _UNITS = {
     "slip": _MM,
     "ellipse_semi_axis": _MM,
 }
-_NOT_MEASURES = ("truth", "true_pose", "expected_outcome")
+_NOT_MEASURES = ("truth", "true_pose", "expected_outcome", "success")
 _TRACE_POINTS, _PATHS, _PATH_POINTS = 120, 20, 24
 _SEATED_MM = 2.0  # the command itself stops 1 mm short
 
 
 def record_case(case: Case) -> Record:
     """Run ``case``. An exception in it gives the record of a failure."""
-    samples: list[Sample] = []
+    samples: list[Step] = []
     try:
         trial = build_trial(case.trial)
         result, marks = trial.run([samples.append])
+        assert trial.scene is not None
         kept = [samples[i] for i in spaced(len(samples), _TRACE_POINTS)]
         beliefs = [sample.snapshot.result.weights for sample in kept]
         return Record(
             _row(case, result, marks),
-            _trace(trial, kept),
+            _trace(trial.scene, kept),
             {name: plain([belief[name] for belief in beliefs]) for name in result.weights},
-            _scene(trial, result),
+            _scene(trial.scene, result),
             _plan(trial, samples),
-            _replay(trial, kept),
+            _replay(trial, trial.scene, kept),
         )
     except Exception as error:
         return record_crash(case, f"{type(error).__name__}: {error}")
@@ -102,7 +107,7 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
     return {
         "experiment": case.experiment,
         "variant": case.variant,
-        "truth": case.trial.truth,
+        "truth": case.truth,
         "seed": case.trial.seed,
         "shape": result.shape,
         "outcome": result.outcome,
@@ -118,16 +123,14 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
 
 
 def _succeeded(case: Case, result: Result, marks: Score) -> bool:
-    left_alone = bool(abs(math.degrees(marks.turned)) < TURNED_DEG)
-    if case.condition == "unlisted":
-        return result.outcome == "unknown" and left_alone
-    acted = marks.loosened if case.condition == "matched" else left_alone
-    return marks.identified and result.outcome == marks.expected_outcome and acted
+    if case.condition != "unlisted":
+        return marks.success
+    return result.outcome == "unknown" and bool(abs(math.degrees(marks.turned)) < TURNED_DEG)
 
 
-def _trace(trial: Trial, samples: Sequence[Sample]) -> dict[str, list[float | None]]:
-    def values(sample: Sample) -> tuple[float, ...]:
-        error = snapshot_error(trial.scene, sample.snapshot)
+def _trace(scene: Scene, samples: Sequence[Step]) -> dict[str, list[float | None]]:
+    def values(sample: Step) -> tuple[float, ...]:
+        error = snapshot_error(scene, sample.snapshot)
         covariance, (fx, fy, tau) = sample.snapshot.result.covariance, sample.reading.wrench
         return (
             sample.reading.t - samples[0].reading.t,
@@ -142,8 +145,7 @@ def _trace(trial: Trial, samples: Sequence[Sample]) -> dict[str, list[float | No
     return dict(zip(names, plain(np.array([values(s) for s in samples]).T), strict=True))
 
 
-def _scene(trial: Trial, result: Result) -> dict[str, Any]:
-    scene = trial.scene
+def _scene(scene: Scene, result: Result) -> dict[str, Any]:
     found = {"head_mm": plain(1e3 * scene.head.placed(scene.head_pose), 2)}
     if result.pose is not None and result.covariance is not None:
         to_tool = rotation(-scene.start[2])[:2, :2]
@@ -152,13 +154,13 @@ def _scene(trial: Trial, result: Result) -> dict[str, Any]:
     return found
 
 
-def _replay(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
-    parts = Parts(trial.tool.outline, trial.objects, trial.scene.head, trial.tool.seat)
-    frames = [sample_frame(trial.scene, sample, samples[0].reading.t) for sample in samples]
+def _replay(trial: Trial, scene: Scene, samples: Sequence[Step]) -> dict[str, Any]:
+    parts = Parts(trial.tool.outline, trial.objects, scene.head, trial.tool.seat)
+    frames = [sample_frame(scene, sample, samples[0].reading.t) for sample in samples]
     return scene_data(parts, frames, BRIEF)
 
 
-def _plan(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
+def _plan(trial: Trial, samples: Sequence[Step]) -> dict[str, Any]:
     """The first plan of an insertion, or else the first of any kind."""
     fresh, shown = [], None
     for sample in samples:
@@ -171,7 +173,7 @@ def _plan(trial: Trial, samples: Sequence[Sample]) -> dict[str, Any]:
     )
     costs, belief = sample.snapshot.rollout_costs, sample.snapshot.result
     best = rollouts[:_PATHS] if costs is None else rollouts[np.argsort(costs)[:_PATHS]]
-    paths = shifted(best[:, spaced(best.shape[1], _PATH_POINTS)], trial.tool.seat)[..., :2]
+    paths = SE2.shifted(best[:, spaced(best.shape[1], _PATH_POINTS)], trial.tool.seat)[..., :2]
     head = next((part for part in trial.objects if part.name == belief.shape), None)
     believed = np.empty(0) if head is None or belief.pose is None else head.placed(belief.pose)
     return {

@@ -6,15 +6,24 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from hapticx.agent.settings import METHODS, Method
 from hapticx.experiments.simulation import gen3_method
+from hapticx.methods import METHODS, Method
+
+# The mean gains of each adaptive law while it is in force, over the ablation's trials.
+_PAPER_MEAN = {"stiffness.law": "fixed", "stiffness.inserting": (1120.0, 1200.0, 10.0)}
+_OUR_MEAN = {"stiffness.law": "fixed", "stiffness.inserting": (1200.0, 750.0, 4.3)}
+# MPPI's first sample is the straight line.
+_STRAIGHT = {"planner.rollouts": 1, "planner.iterations": 1}
 
 # Name: a key of METHODS, and the fields that differ from it.
-VARIANTS: dict[str, tuple[str, dict[str, object]]] = {
+VARIANTS: dict[str, tuple[str, Mapping[str, object]]] = {
     "pure-impedance": ("paper", {"pressing.frozen": True, "stiffness.law": "fixed"}),
-    "fixed-stiffness": ("paper", {"stiffness.law": "fixed"}),
+    "fixed-stiffness": ("paper", _PAPER_MEAN),
     "adaptive-stiffness": ("paper", {"stiffness.law": "paper"}),
+    "paper-straight-line": ("paper", _STRAIGHT),
     "hapticx": ("hapticx", {}),
+    "straight-line": ("hapticx", _STRAIGHT),
+    "mean-stiffness": ("hapticx", _OUR_MEAN),
     "no-memory": ("hapticx", {"estimator.memory": False}),
     "no-free-space": ("hapticx", {"estimator.free_space": False}),
     "no-tare": ("hapticx", {"estimator.tare": False}),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from hapticx.estimation.result import Result
+from hapticx.records import Result
 from hapticx.report.animation import spaced
 from hapticx.report.canvas import shape_colour
 from hapticx.report.frame import Frame, Parts, spread

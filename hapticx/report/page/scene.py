@@ -10,17 +10,17 @@ import shapely
 from numpy.typing import ArrayLike
 
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.se2 import Array, shifted
 from hapticx.report.animation import spaced
 from hapticx.report.canvas import shape_colour
 from hapticx.report.frame import Frame, Parts
-from hapticx.report.scene_view import AFTER_PLANNING, LEAST_WEIGHT, framing
+from hapticx.report.scene_view import LEAST_WEIGHT, framing, seat_paths
+from hapticx.spaces import Array
 
 _MOST_SHAPES = 12
 
 
 class Detail(NamedTuple):
-    """The most that is kept, which bounds the size whatever the task.
+    """Upper bounds on the counts in a replay, and so on its size.
 
     Attributes:
         frames: Of the whole task.
@@ -56,7 +56,7 @@ def shown_shapes(parts: Parts, frames: Sequence[Frame]) -> list[int]:
 
 
 def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[str, Any]:
-    """Evenly spaced ones of ``frames``, in plain JSON values.
+    """An evenly spaced subset of ``frames``, in plain JSON values.
 
     Each list under ``frames`` has an entry for each. Those of ``cloud`` and ``plan`` are indices
     into ``clouds`` and ``plans``, as a belief or a plan lasts for many frames.
@@ -87,7 +87,7 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
             "force": plain([frame.wrench[:2] for frame in frames], 2),
             "stiffness": [_stiffness(frame.stiffness) for frame in frames],
             "shape": [places.get(frame.snapshot.result.shape or "") for frame in frames],
-            "estimate": [_pose(_estimate(frame)) for frame in frames],
+            "estimate": [_pose(frame.estimate) for frame in frames],
             "cloud": cloud,
             "plan": plan,
         },
@@ -108,11 +108,6 @@ def _pose(pose: Array | None) -> Any:
     if pose is None or not np.isfinite(pose).all():
         return None
     return [*plain(1e3 * pose[:2], 2), plain(pose[2], 3)]
-
-
-def _estimate(frame: Frame) -> Array | None:
-    snapshot = frame.snapshot
-    return snapshot.result.pose if snapshot.tracked is None else snapshot.tracked
 
 
 def _stiffness(matrix: Array | None) -> Any:
@@ -139,17 +134,14 @@ def _cloud(parts: Parts, frame: Frame, shown: Sequence[int], detail: Detail) -> 
 
 def _plan(frame: Frame, seat: Array, detail: Detail) -> list[Any]:
     """The seat's paths, best first."""
-    rollouts, costs = frame.snapshot.rollouts, frame.snapshot.rollout_costs
-    if rollouts is None or not len(rollouts) or frame.snapshot.phase in AFTER_PLANNING:
+    if (paths := seat_paths(frame, seat, detail.paths)) is None:
         return []
-    order = np.arange(len(rollouts)) if costs is None else np.argsort(costs)
-    best = rollouts[order[: detail.paths]][:, spaced(rollouts.shape[1], detail.steps)]
-    paths = 1e3 * shifted(best, seat)[..., :2]
+    paths = 1e3 * paths[:, spaced(paths.shape[1], detail.steps)]
     return [plain(path, 1) for path in paths if np.isfinite(path).all()]
 
 
 def _pooled(items: Sequence[list[Any]]) -> tuple[list[Any], list[int]]:
-    """``items`` without those that repeat the one before, and where each is found among them."""
+    """``items`` without consecutive duplicates, and each item's index in that list."""
     pool: list[Any] = []
     indices = []
     for item in items:

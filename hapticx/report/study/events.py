@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
-from hapticx.report.names import for_tensorboard
+from hapticx.report.escaping import for_tensorboard
 from hapticx.report.study.record import Record, aligned, grouped, quartiles
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from hapticx.report.names import for_matplotlib
+from hapticx.report.escaping import for_matplotlib
 from hapticx.report.study import curves, outcomes, scenes
 from hapticx.report.study.record import Record, grouped, is_friction
 
@@ -18,7 +18,7 @@ def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
     if is_friction(records):
         yield "friction", curves.friction_curves(records)
         return
-    records = [_literal(record) for record in records]
+    records = [_escaped(record) for record in records]
     variants = grouped(records, "variant")
     yield "wrenches", outcomes.wrench_boxes(records)
     if matched := [record for record in records if record.row["condition"] == "matched"]:
@@ -34,8 +34,8 @@ def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
             yield f"{folder}ellipses", scenes.error_ellipses(located)
 
 
-def _literal(record: Record) -> Record:
-    """``record`` with the names of its parts as matplotlib must be given them."""
+def _escaped(record: Record) -> Record:
+    """``record`` with the names of its parts escaped for matplotlib."""
 
     def renamed(values: Mapping[str, Any]) -> dict[str, Any]:
         keys = [key for key in ("experiment", "truth", "shape") if values.get(key)]

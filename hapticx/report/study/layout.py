@@ -11,12 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hapticx.report.names import for_markdown, for_spreadsheet
+from hapticx.report.escaping import for_markdown, for_spreadsheet
 from hapticx.report.study.intervals import Measure
 from hapticx.report.study.tables import Line
 
 _HEADINGS = {
-    "truth": "Screw",
+    "truth": "Object",
     "position_error_mm": "Static error (mm)",
     "angle_error_deg": "Static error (deg)",
     "tracking_position_error_mm": "Dynamic error (mm)",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hapticx.geometry.se2 import Array
+from hapticx.spaces import Array
 
 FORMAT_VERSION = 1
 TURNED_DEG = 5.0  # a head that moved by less, either way, was left alone

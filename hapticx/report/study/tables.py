@@ -54,7 +54,11 @@ def _by_friction(records: Sequence[Record]) -> list[Line]:
 
 def loosened(records: Sequence[Record]) -> Measure:
     """The share of the matched heads that were loosened."""
-    return rate([r.row["loosened"] for r in records if r.row["condition"] == "matched"])
+    return rate([record.row["loosened"] for record in _of(records, "matched")])
+
+
+def _of(records: Sequence[Record], *conditions: str) -> list[Record]:
+    return [record for record in records if record.row["condition"] in conditions]
 
 
 def _listed(records: Sequence[Record]) -> list[dict[str, Any]]:
@@ -65,6 +69,7 @@ def _rates(records: Sequence[Record]) -> Line:
     return {
         "identified": rate([row["identified"] for row in _listed(records)]),
         "loosened": loosened(records),
+        "inserted": rate([record.row["success"] for record in _of(records, "inserted")]),
         "success": rate([record.row["success"] for record in records]),
     }
 
@@ -81,11 +86,12 @@ def _paper_columns(records: Sequence[Record]) -> Line:
 
 def _headlines(records: Sequence[Record]) -> Line:
     rows = [record.row for record in records]
-    untouchable = [record for record in records if record.row["condition"] != "matched"]
+    untouchable = _of(records, "oversized", "undersized", "unlisted")
     slid = [record for record in records if (record.row["slip_mm"] or 0) >= _SLID_MM]
     return {
         **_rates(records),
         "median_position_error_mm": median(column(records, "position_error_mm")),
+        "median_home_error_mm": median(column(_of(records, "inserted"), "home_error_mm")),
         "peak_force_N": greatest(column(records, "peak_force_N")),
         "task_time_s": mean(column(records, "task_time_s")),
         "inside_ellipse": rate([row["inside_ellipse"] for row in _listed(records)]),

@@ -1,4 +1,4 @@
-"""A frame as a picture: the scene, and beside it the weights and the force."""
+"""Renders a frame as an image: the scene, with charts of the weights and the force."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image
 
-from hapticx.geometry.se2 import Array
 from hapticx.report.canvas import INK, MUTED, PANEL, RULE, Canvas, shape_colour
 from hapticx.report.frame import Frame, Parts
 from hapticx.report.scene_view import SceneView
+from hapticx.spaces import Array
 
 WIDTH, HEIGHT = 800, 440
 _SCENE = 520
@@ -18,7 +18,7 @@ _LEFT, _RIGHT = _SCENE + 18, WIDTH - 18
 _MOST_BARS, _ROW = 8, 20
 
 
-class Painter:
+class Renderer:
     """Draws any of ``frames``, with the same camera and axes for all."""
 
     def __init__(self, parts: Parts, frames: Sequence[Frame]) -> None:

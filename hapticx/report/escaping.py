@@ -1,4 +1,4 @@
-"""Users' names, made to stay plain text wherever they are shown."""
+"""Escaping of user-supplied names for each output format."""
 
 from __future__ import annotations
 
@@ -7,22 +7,22 @@ from collections.abc import Iterable
 
 
 def for_spreadsheet(name: str) -> str:
-    """With an apostrophe before a text that would be taken for a formula."""
+    """Prefix an apostrophe to text that would be parsed as a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
 def for_markdown(name: str) -> str:
-    """On one line, with a backslash before all that could be markup or end a table's cell."""
+    """Join lines, and backslash-escape markup and table separators."""
     return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", " ".join(name.split()))
 
 
 def for_matplotlib(name: str) -> str:
-    """Without mathtext, and without the leading underscore that hides a legend's entry."""
+    """Escape mathtext, and a leading underscore, which would hide a legend entry."""
     return re.sub("^_", " _", name.replace("$", r"\$"))
 
 
 def for_tensorboard(names: Iterable[str]) -> dict[str, str]:
-    """For each name, a distinct one that is a single part of a tag or a path on any system."""
+    """Map each name to a distinct one that is valid as a tag or path component on any system."""
     safe: dict[str, str] = {}
     taken: set[str] = set()
     for name in dict.fromkeys(names):

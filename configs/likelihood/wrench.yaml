@@ -1,0 +1,2 @@
+# The paper's: measured less predicted wrench.
+_target_: hapticx.estimation.WrenchLikelihood

@@ -1,0 +1,3 @@
+# White noise and a constant bias: Noise().
+defaults:
+  - /clean_noise@_here_

@@ -1,0 +1,3 @@
+# Perfect sensors: Noise.none().
+defaults:
+  - /none_noise@_here_

@@ -1,0 +1,3 @@
+# An uncalibrated cell: Noise.rough().
+defaults:
+  - /rough_noise@_here_

@@ -1,0 +1,3 @@
+# A whole cell, arm included, drawn for each trial: Noise.workshop().
+defaults:
+  - /workshop_noise@_here_

@@ -1,0 +1,2 @@
+# A straight line to the target.
+_target_: hapticx.planning.StraightLine

@@ -1,0 +1,2 @@
+# The built-in contact model.
+{}

@@ -1,0 +1,2 @@
+# Contact between the outlines, through their distance fields.
+_target_: hapticx.physics.OutlineContact

@@ -1,0 +1,2 @@
+_target_: line_up.LineUp
+share: 0.5
