@@ -28,6 +28,7 @@ __all__ = [
     "ReadSettings",
     "Result",
     "Robot",
+    "Solid",
     "Task",
     "equilibrium",
     "estimate",
@@ -42,6 +43,7 @@ _MODULES = {
     "errors": ("HapticxError", "InputError"),
     "estimation": ("Likelihood",),
     "geometry.outline": ("Outline",),
+    "geometry.solid": ("Solid",),
     "io": ("ReadSettings", "load_part", "read_log"),
     "methods": ("Method",),
     "physics": ("Impedance", "OutlineContact", "Potential", "equilibrium"),
@@ -63,6 +65,7 @@ if TYPE_CHECKING:
     from hapticx.errors import HapticxError, InputError
     from hapticx.estimation import Likelihood
     from hapticx.geometry.outline import Outline
+    from hapticx.geometry.solid import Solid
     from hapticx.io import ReadSettings, load_part, read_log
     from hapticx.methods import Method
     from hapticx.physics import Impedance, OutlineContact, Potential, equilibrium

@@ -5,11 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+from hapticx.geometry.outline import Outline
+from hapticx.geometry.solid import Solid
 from hapticx.spaces import Array
+
+Rigid = Outline | Solid
+"""A body with a surface. Its kind decides the space."""
 
 
 class Body(Protocol):
-    """A named rigid body. ``Outline`` is one."""
+    """A named rigid body. ``Outline`` and ``Solid`` are such."""
 
     @property
     def name(self) -> str:
@@ -20,8 +25,8 @@ class Body(Protocol):
         """The point that its symmetries turn about, in its own frame (m)."""
 
     @property
-    def symmetry(self) -> int:
-        """The order of its rotational symmetry."""
+    def symmetry(self) -> int | Array:
+        """Its rotational symmetry, as ``Space.difference`` takes it."""
 
     @property
     def radius(self) -> float:

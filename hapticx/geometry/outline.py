@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import shapely
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from hapticx.checks import check_number, checked_array
 from hapticx.errors import InputError
 from hapticx.geometry.detail import MOST_CORNERS, averaged, simplified
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array, Space
 from hapticx.spaces.se2 import rotation
 
 MOST_VERTICES = 250_000
@@ -57,6 +58,7 @@ class Outline:
         jaws: For a tool, its seat, approach direction and opening.
     """
 
+    space: ClassVar[Space] = SE2
     name: str
     vertices: Array
     jaws: Jaws

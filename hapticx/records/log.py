@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.errors import InputError
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array, Space, space_of
+from hapticx.spaces.poses import unit_poses
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -18,11 +19,11 @@ class Log:
 
     Args:
         t: ``(N,)`` s, never decreasing.
-        pose: ``(N, 3)`` measured tool pose.
-        wrench: ``(N, 3)`` what the object applies to the tool, the torque about the tool frame's
-            origin; or ``(N, 2)`` without torque.
-        command: ``(N, 3)`` commanded pose, if recorded.
-        stiffness: ``(N, 3, 3)`` commanded stiffness, if recorded.
+        pose: Measured tool poses: ``(N, 3)`` in the plane; ``(N, 7)`` or ``(N, 4, 4)`` in space.
+        wrench: ``(N, 3)`` or ``(N, 6)``: what the object applies to the tool, the torque about the
+            tool frame's origin. Without torque it is ``(N, 2)`` or ``(N, 3)``.
+        command: Commanded poses, if recorded.
+        stiffness: ``(N, 3, 3)`` or ``(N, 6, 6)`` commanded stiffness, if recorded.
     """
 
     t: Array
@@ -42,14 +43,19 @@ class Log:
         count = np.size(t)
         if count == 0:
             raise InputError("The log has no samples.")
+        space = space_of(pose)
+        poses = [(count, space.size), *[(count, 4, 4)] * (space is SE3)]
         for name, value, shapes in (
             ("t", t, [(count,)]),
-            ("pose", pose, [(count, 3)]),
-            ("wrench", wrench, [(count, 3), (count, 2)]),
-            ("command", command, [(count, 3)]),
-            ("stiffness", stiffness, [(count, 3, 3)]),
+            ("pose", pose, poses),
+            ("wrench", wrench, [(count, space.dof), (count, space.linear)]),
+            ("command", command, poses),
+            ("stiffness", stiffness, [(count, space.dof, space.dof)]),
         ):
-            object.__setattr__(self, name, None if value is None else _finite(name, value, shapes))
+            array = None if value is None else _finite(name, value, shapes)
+            if array is not None and shapes is poses and space is SE3:
+                array = unit_poses(f"The log's {name}", array, matrices=array.ndim == 3)
+            object.__setattr__(self, name, array)
         if (back := np.flatnonzero(np.diff(self.t) < 0)).size:
             i = int(back[0])
             raise InputError(
@@ -63,23 +69,25 @@ class Log:
         return len(self.t)
 
     @property
+    def space(self) -> Space:
+        """That of the poses."""
+        return space_of(self.pose)
+
+    @property
     def has_torque(self) -> bool:
-        """Whether the wrench has a third column."""
-        return bool(self.wrench.shape[1] == 3)
+        """Whether the wrench has a torque."""
+        return bool(self.wrench.shape[1] == self.space.dof)
 
 
 def check_stiffness(stiffness: Array) -> None:
-    """Refuse matrices ``(..., 3, 3)`` that are not symmetric and positive definite."""
-    for k, matrix in enumerate(stiffness.reshape(-1, 9).tolist()):
-        xx, xy, xt, yx, yy, yt, tx, ty, tt = matrix
-        symmetric = max(abs(xy - yx), abs(xt - tx), abs(yt - ty)) <= 1e-5 * max(map(abs, matrix))
-        # Sylvester's criterion: every leading minor is positive.
-        minor = xx * yy - yx * yx
-        determinant = tt * minor - xx * ty * ty - yy * tx * tx + 2 * yx * tx * ty
-        if not (symmetric and xx > 0 and minor > 0 and determinant > 0):
-            where = f" at sample {k + 1}" if stiffness.ndim > 2 else ""
-            rows = np.reshape(matrix, (3, 3)).tolist()
-            raise InputError(f"The stiffness{where} is not symmetric positive definite: {rows}.")
+    """Refuse matrices ``(..., D, D)`` that are not symmetric and positive definite."""
+    matrices = stiffness.reshape(-1, *stiffness.shape[-2:])
+    skew, size = (np.abs(x).max((1, 2)) for x in (matrices - matrices.mT, matrices))
+    good = (skew <= 1e-5 * size) & (np.linalg.eigvalsh(matrices)[:, 0] > 0)
+    if not good.all():
+        k = int(good.argmin())
+        where, rows = f" at sample {k + 1}" if stiffness.ndim > 2 else "", matrices[k].tolist()
+        raise InputError(f"The stiffness{where} is not symmetric positive definite: {rows}.")
 
 
 def _finite(name: str, value: ArrayLike, shapes: Sequence[tuple[int, ...]]) -> Array:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from hapticx.spaces.space import Array, Poses, Space
+from hapticx.spaces.space import Array, Poses, Space, Symmetry, library
 
 Angle = TypeVar("Angle", float, Array, Tensor)
 
 
-def wrap(angle: Angle, symmetry: int | Tensor = 1) -> Angle:
+def wrap(angle: Angle, symmetry: Symmetry = 1) -> Angle:
     """Fold an angle (rad) into ``[-pi / symmetry, pi / symmetry)``."""
     half = math.pi / symmetry
     return (angle + half) % (2 * half) - half  # type: ignore[return-value]
@@ -38,7 +38,7 @@ def rotation(angle: float) -> Array:
 
 
 class _Plane(Space):
-    size, dof, linear = 3, 3, 2
+    size, dof, linear, angular, approach = 3, 3, 2, 1, 0
 
     def compose(self, a: Poses, b: Poses) -> Poses:
         x, y, phi = _coordinates(a)
@@ -51,7 +51,7 @@ class _Plane(Space):
         inverse: Poses = -_stacked(*_turned(-phi, pose), phi)
         return inverse
 
-    def difference(self, a: Poses, b: Poses, symmetry: int | Tensor = 1) -> Poses:
+    def difference(self, a: Poses, b: Poses, symmetry: Symmetry = 1) -> Poses:
         x, y, phi = _coordinates(a - b)
         step: Poses = _stacked(x, y, wrap(phi, symmetry))
         return step
@@ -59,11 +59,28 @@ class _Plane(Space):
     def retract(self, pose: Poses, step: Poses) -> Poses:
         return pose + step
 
-    def act(self, pose: Poses, point: Poses) -> Poses:
-        return pose[..., :2] + rotate(pose[..., 2], point)
+    def way(self, a: Poses, b: Poses) -> Poses:
+        return a - b
+
+    def rotate(self, pose: Poses, vector: Poses) -> Poses:
+        return rotate(pose[..., 2], vector)
+
+    def rotation(self, pose: Poses) -> Poses:
+        xp, phi = library(pose), _coordinates(pose)[2]
+        cos, sin = xp.cos(phi), xp.sin(phi)
+        matrix: Poses = _stacked(cos, -sin, sin, cos).reshape(*phi.shape, 2, 2)
+        return matrix
+
+    def cross(self, arm: Poses, force: Poses) -> Poses:
+        return cross(arm, force)[..., None]
+
+    def swing(self, turn: Poses, arm: Poses) -> Poses:
+        x, y = _coordinates(arm)
+        moved: Poses = turn * _stacked(-y, x)
+        return moved
 
     def adjoint(self, pose: Poses) -> Poses:
-        xp, (x, y, phi) = _library(pose), _coordinates(pose)
+        xp, (x, y, phi) = library(pose), _coordinates(pose)
         cos, sin, zero = xp.cos(phi), xp.sin(phi), xp.zeros_like(x)
         entries = _stacked(cos, -sin, y, sin, cos, -x, zero, zero, zero + 1)
         matrix: Poses = entries.reshape(*x.shape, 3, 3)
@@ -71,15 +88,21 @@ class _Plane(Space):
 
     def translation(self, point: Poses) -> Poses:
         x, y = _coordinates(point)
-        pose: Poses = _stacked(x, y, _library(point).zeros_like(x))
+        pose: Poses = _stacked(x, y, library(point).zeros_like(x))
         return pose
+
+    def copies(self, symmetry: int | Array) -> Array:
+        return np.arange(symmetry)[:, None] * np.array([0, 0, math.tau]) / symmetry
+
+    def symmetries(self, bodies: Sequence[int | Array]) -> Array:
+        return np.array(bodies, dtype=float)
 
 
 SE2: Space = _Plane()
 
 
 def _turned(angle: Poses, vector: Poses) -> tuple[Any, Any]:
-    xp, (x, y, *_) = _library(vector), _coordinates(vector)
+    xp, (x, y, *_) = library(vector), _coordinates(vector)
     cos, sin = xp.cos(angle), xp.sin(angle)
     return cos * x - sin * y, sin * x + cos * y
 
@@ -93,8 +116,4 @@ def _coordinates(value: Array | Tensor) -> Any:
 
 def _stacked(*parts: Any) -> Any:
     first = parts[0]
-    return np.array(parts) if isinstance(first, np.generic) else _library(first).stack(parts, -1)
-
-
-def _library(value: Array | Tensor) -> Any:
-    return torch if isinstance(value, Tensor) else np
+    return np.array(parts) if isinstance(first, np.generic) else library(first).stack(parts, -1)
