@@ -13,6 +13,7 @@ from hapticx.physics.manifold import (
 )
 from hapticx.physics.potential import Impedance, Potential, Touches
 from hapticx.physics.results import Equilibrium, Rollout, Status
+from hapticx.physics.solid_contact import SolidContact, contact_between
 from hapticx.physics.solve import equilibrium, rollout
 from hapticx.physics.superquadrics import superquadric_contact
 
@@ -27,9 +28,11 @@ __all__ = [
     "PointCloudContact",
     "Potential",
     "Rollout",
+    "SolidContact",
     "Status",
     "Superquadric",
     "Touches",
+    "contact_between",
     "equilibrium",
     "haptic_distance",
     "haptic_metric",

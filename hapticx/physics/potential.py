@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from hapticx.errors import InputError
-from hapticx.geometry.outline import Outline
-from hapticx.spaces import SE2
+from hapticx.geometry.body import Rigid
+from hapticx.spaces import SE2, Space
 
 
 class Touches(NamedTuple):
@@ -33,7 +33,13 @@ class Potential(nn.Module):
 
     A state of 3 numbers is taken as ``(x, y, phi)`` and one of 6 as three lengths and three
     angles, but only to weigh tolerances and to tell force from torque. Any size works.
+
+    Attributes:
+        space: Set it to ``SE3`` if the state and the object's pose are poses in space. Steps,
+            wrenches and derivatives then have six numbers.
     """
+
+    space: Space | None = None
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         """``(...)`` J. The leading axes broadcast, and no element may depend on another.
@@ -56,7 +62,7 @@ class Potential(nn.Module):
         return any(type(term).touches is not Potential.touches for term in self.terms)
 
     @property
-    def outlines(self) -> tuple[Outline, Sequence[Outline]] | None:
+    def outlines(self) -> tuple[Rigid, Sequence[Rigid]] | None:
         """The rigid tool and objects whose contact this models, if they describe all its forces."""
         return None
 
