@@ -33,6 +33,7 @@ __all__ = [
     "equilibrium",
     "estimate",
     "load_part",
+    "load_solid",
     "read_log",
 ]
 
@@ -44,7 +45,7 @@ _MODULES = {
     "estimation": ("Likelihood",),
     "geometry.outline": ("Outline",),
     "geometry.solid": ("Solid",),
-    "io": ("ReadSettings", "load_part", "read_log"),
+    "io": ("ReadSettings", "load_part", "load_solid", "read_log"),
     "methods": ("Method",),
     "physics": ("Impedance", "OutlineContact", "Potential", "equilibrium"),
     "planning": ("Planner",),
@@ -66,7 +67,7 @@ if TYPE_CHECKING:
     from hapticx.estimation import Likelihood
     from hapticx.geometry.outline import Outline
     from hapticx.geometry.solid import Solid
-    from hapticx.io import ReadSettings, load_part, read_log
+    from hapticx.io import ReadSettings, load_part, load_solid, read_log
     from hapticx.methods import Method
     from hapticx.physics import Impedance, OutlineContact, Potential, equilibrium
     from hapticx.planning import Planner

@@ -7,11 +7,13 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import shapely
 import trimesh
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 
+from hapticx.geometry.slicing import cut, region
 from hapticx.spaces import SE3, Array, Space, checked_pose
 
 
@@ -80,6 +82,13 @@ class Solid:
         """Points (m) spread evenly by area and their outward unit normals, both ``(count, 3)``."""
         points, faces = trimesh.sample.sample_surface(self.mesh, count, seed=0)
         return np.array(points), np.array(self.mesh.face_normals[faces])
+
+    def section(self, z: float) -> shapely.Geometry:
+        """x and y (m) of the material just above the height ``z`` (m), as one or more polygons.
+
+        Straight lines close the gaps of an open mesh.
+        """
+        return region(cut(self.mesh, z))
 
     def moved(self, pose: ArrayLike) -> Solid:
         """The same solid in a frame in which its present one is at ``pose`` ``(7,)`` or 4 x 4."""
