@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 import warp as wp
 from torch import Tensor
 
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.field import DistanceFields, contact_points
 from hapticx.geometry.outline import Outline
-from hapticx.physics.fused.kernels import proximity as kernels
+from hapticx.geometry.solid import Solid
+from hapticx.physics.fused.kernels import proximity, solid_proximity, sweeps
 from hapticx.physics.fused.runtime import launch, view
+from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import Array
 
 _FILLERS = 24  # points round an outline, besides its corners
@@ -25,8 +28,8 @@ class Sweep(NamedTuple):
     Attributes:
         travel: ``(M, H)`` m to the first contact, or the path's length if there is none.
         close: ``(M, H)`` m of that travel spent near the object.
-        point: ``(M, H, 2)`` m, of the contact.
-        normal: ``(M, H, 2)`` from the object to the tool; zero if there is no contact.
+        point: ``(M, H, L)`` m, of the contact.
+        normal: ``(M, H, L)`` from the object to the tool; zero if there is no contact.
         rate: ``(M, H)`` how fast the gap was closing: 1 head on, 0 for a graze or a miss.
     """
 
@@ -38,49 +41,43 @@ class Sweep(NamedTuple):
 
 
 class Proximity:
-    """Batched distance queries. Poses are float64 ``(x, y, phi)`` in the base frame.
+    """Batched distance queries. Poses are float64, in the base frame.
 
     Args:
         tool: In the tool frame.
         objects: The candidates, which ``shapes`` arguments index.
         device: Of every tensor.
+
+    Attributes:
+        bodies: The parts as a kernel argument, the tool first.
+        surfaces: For solids, the signed distances to them, in that order.
     """
 
-    def __init__(self, tool: Outline, objects: Sequence[Outline], device: torch.device) -> None:
+    def __init__(self, tool: Rigid, objects: Sequence[Rigid], device: torch.device) -> None:
         self.tool, self.objects, self.device = tool, tuple(objects), device
-        outlines = [tool, *objects]
-        fields = DistanceFields(outlines).to(device)
-        clouds = [contact_points(each, each.polygon.length / _FILLERS) for each in outlines]
-        points = np.vstack([np.column_stack([c.points, c.arc, c.turns]) for c in clouds])
-        ends = np.cumsum([0, *(len(cloud.arc) for cloud in clouds)])
-        spans = torch.tensor(
-            np.column_stack([ends[:-1], ends[1:]]), dtype=torch.int32, device=device
-        )
-        view(fields.values)  # starts Warp
-        self.bodies = kernels.Bodies()
-        for name, tensor, kind in (
-            ("values", fields.values, wp.float64),
-            ("layout", fields.layout, wp.vec3i),
-            ("frames", fields.frames, wp.vec3d),
-            ("points", self.tensor(points), wp.vec4d),
-            ("spans", spans, wp.vec2i),
-            ("radii", self.tensor([each.radius for each in outlines]), wp.float64),
-        ):
-            setattr(self.bodies, name, wp.from_torch(tensor, dtype=kind))
+        self.space, self._linear = tool.space, tool.space.linear
+        parts: list[Any] = [tool, *objects]
+        if isinstance(tool, Solid):
+            self.surfaces = Surfaces(parts, device)
+            self.bodies, self._types = self.surfaces.tables, solid_proximity
+            self._gaps, self._sweeps = sweeps.solid_gaps, sweeps.solid_sweeps
+        else:
+            self.bodies, self._types = _outline_tables(parts, device), proximity
+            self._gaps, self._sweeps = sweeps.outline_gaps, sweeps.outline_sweeps
 
     def tensor(self, values: Array | Sequence[float]) -> Tensor:
         """A float64 copy of ``values`` on this device."""
         return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
 
     def gaps(self, tools: Tensor, poses: Tensor, shapes: Tensor, ceiling: float = 1.0) -> Tensor:
-        """``(M, H)`` m between ``tools`` ``(M, 3)`` and objects at ``poses`` ``(H, 3)``.
+        """``(M, H)`` m between ``tools`` ``(M, S)`` and objects at ``poses`` ``(H, S)``.
 
         A gap is negative where the two overlap, and never above ``ceiling``.
         """
         tools, poses, shapes = tools.contiguous(), poses.contiguous(), shapes.contiguous()
         out = poses.new_empty(len(tools), len(poses))
-        inputs = [view(tools, wp.vec3d), view(poses, wp.vec3d), view(shapes), ceiling]
-        launch(kernels.gaps, out.numel(), [self.bodies, *inputs, view(out)], self.device, grain=512)
+        inputs = [*(view(x, self._types.Pose) for x in (tools, poses)), view(shapes), ceiling]
+        launch(self._gaps, out.numel(), [self.bodies, *inputs, view(out)], self.device, grain=512)
         return out
 
     def sweep(
@@ -89,16 +86,43 @@ class Proximity:
         """Move the tool along each path until it meets each object.
 
         Args:
-            paths: ``(M, waypoints, 3)`` poses of the pivot, joined by straight legs.
-            pivot: ``(2,)`` m, tool frame.
+            paths: ``(M, waypoints, S)`` poses of the pivot, joined by straight legs.
+            pivot: ``(L,)`` m, tool frame.
             lever: m; a leg's length is its shift plus ``lever`` times its turn.
-            poses: ``(H, 3)`` of the objects.
+            poses: ``(H, S)`` of the objects.
             shapes: ``(H,)`` int64.
             near: m; gaps under this count towards ``Sweep.close``.
         """
         paths, poses, shapes = paths.contiguous(), poses.contiguous(), shapes.contiguous()
-        out = poses.new_empty(len(paths), len(poses), 7)
-        inputs = [view(paths, wp.vec3d), view(poses, wp.vec3d), view(shapes)]
-        arguments = [self.bodies, *inputs, wp.vec2d(*pivot.tolist()), lever, near, view(out)]
-        launch(kernels.sweeps, len(paths) * len(poses), arguments, self.device)
-        return Sweep(out[..., 0], out[..., 1], out[..., 2:4], out[..., 4:6], out[..., 6])
+        out = poses.new_empty(len(paths), len(poses), 3 + 2 * self._linear)
+        inputs = [*(view(x, self._types.Pose) for x in (paths, poses)), view(shapes)]
+        arguments = [
+            self.bodies,
+            *inputs,
+            self._types.Point(*pivot.tolist()),
+            lever,
+            near,
+            view(out),
+        ]
+        launch(self._sweeps, len(paths) * len(poses), arguments, self.device)
+        point, normal = out[..., 3:].split(self._linear, -1)
+        return Sweep(out[..., 0], out[..., 1], point, normal, out[..., 2])
+
+
+def _outline_tables(outlines: Sequence[Outline], device: torch.device) -> Any:
+    fields = DistanceFields(outlines)
+    clouds = [contact_points(each, each.polygon.length / _FILLERS) for each in outlines]
+    points = np.vstack([np.column_stack([c.points, c.arc, c.turns]) for c in clouds])
+    ends = np.cumsum([0, *(len(cloud.arc) for cloud in clouds)])
+    view(fields.values)  # starts Warp
+    bodies = proximity.Bodies()
+    for name, values, kind in (
+        ("values", fields.values, wp.float64),
+        ("layout", fields.layout, wp.vec3i),
+        ("frames", fields.frames, wp.vec3d),
+        ("points", points, wp.vec4d),
+        ("spans", np.column_stack([ends[:-1], ends[1:]]).astype(np.int32), wp.vec2i),
+        ("radii", np.array([each.radius for each in outlines]), wp.float64),
+    ):
+        setattr(bodies, name, wp.from_torch(torch.as_tensor(values, device=device), dtype=kind))
+    return bodies

@@ -1,4 +1,4 @@
-"""Rigid geometry: how far a tool is from an object, and where a moving tool first meets it."""
+"""Rigid geometry in the plane: where two outlines are nearest."""
 
 import warp as wp
 
@@ -7,6 +7,7 @@ from hapticx.physics.fused.kernels.field import field_functions
 wp.set_module_options({"enable_backward": False})
 
 real, vec2, vec3 = wp.float64, wp.vec2d, wp.vec3d
+Pose, Point, Turn = vec3, vec2, wp.types.vector(1, real)
 SLOTS = 8
 Gaps = wp.types.vector(SLOTS, real)
 Indices = wp.types.vector(SLOTS, wp.int32)
@@ -151,74 +152,33 @@ def feature(bodies: Bodies, body: int, tool: vec3, pose: vec3, index: int):
     return out
 
 
-@wp.kernel
-def gaps(
-    first: int,
-    stride: int,
-    bodies: Bodies,
-    tools: wp.array[vec3],
-    poses: wp.array[vec3],
-    shapes: wp.array[wp.int64],
-    ceiling: real,
-    out: wp.array2d[real],
-):
-    element = first + stride * wp.tid()
-    i, j = element // poses.shape[0], element % poses.shape[0]
-    gap, _where, _gaps, _indices = nearest(
-        bodies, int(shapes[j]) + 1, tools[i], poses[j], ceiling, real(0)
-    )
-    out[i, j] = gap
+@wp.func
+def least_gap(bodies: Bodies, body: int, tool: vec3, pose: vec3, ceiling: real):
+    gap, _where, _gaps, _indices = nearest(bodies, body, tool, pose, ceiling, real(0))
+    return gap
 
 
-@wp.kernel
-def sweeps(
-    first: int,
-    stride: int,
-    bodies: Bodies,
-    paths: wp.array2d[vec3],
-    poses: wp.array[vec3],
-    shapes: wp.array[wp.int64],
-    pivot: vec2,
-    lever: real,
-    near: real,
-    out: wp.array3d[real],
-):
-    """Advance each path by the gap itself, which cannot step through the object."""
-    element = first + stride * wp.tid()
-    i, j = element // poses.shape[0], element % poses.shape[0]
-    body, pose = int(shapes[j]) + 1, poses[j]
-    travelled, close = real(0), real(0)
-    shortest = real(0.15) * near
-    level = real(0)
-    for leg in range(paths.shape[1] - 1):
-        start, step = paths[i, leg], paths[i, leg + 1] - paths[i, leg]
-        length = wp.length(xy(step)) + wp.abs(step[2]) * lever
-        along = real(0)
-        while along < length:
-            at = start + step * (along / length)
-            wrist = xy(at) - turned(facing(at), pivot)
-            tool = vec3(wrist[0], wrist[1], at[2])
-            gap, where, _gaps, _indices = nearest(bodies, body, tool, pose, FAR, real(0))
-            if travelled + along == real(0):
-                # A hypothesis that the tool already overlaps is met only by going deeper.
-                level = wp.min(gap - shortest, real(0))
-            if gap < level:
-                met = feature(bodies, body, tool, pose, where)
-                rate = wp.dot(met.normal, xy(step) + step[2] * perp(met.point - xy(at))) / length
-                overshoot = wp.min((gap - level) / wp.min(rate, real(-0.1)), shortest)
-                out[i, j, 0] = travelled + along - overshoot
-                out[i, j, 1] = close
-                for axis in range(2):
-                    out[i, j, 2 + axis] = met.point[axis]
-                    out[i, j, 4 + axis] = met.normal[axis]
-                out[i, j, 6] = -rate
-                return
-            advance = wp.max(gap - level, shortest)
-            if gap < near:
-                close += wp.min(advance, length - along)
-            along += advance
-        travelled += length
-    out[i, j, 0] = travelled
-    out[i, j, 1] = close
-    for k in range(2, 7):
-        out[i, j, k] = real(0)
+@wp.func
+def contact(bodies: Bodies, body: int, tool: vec3, pose: vec3):
+    _gap, where, _gaps, _indices = nearest(bodies, body, tool, pose, FAR, real(0))
+    met = feature(bodies, body, tool, pose, where)
+    return met.point, met.normal
+
+
+@wp.func
+def leg(start: vec3, end: vec3):
+    """The shift from one pose to the other, and the turn."""
+    return xy(end - start), Turn(end[2] - start[2])
+
+
+@wp.func
+def wrist(start: vec3, shift: vec2, turn: Turn, pivot: vec2):
+    """The tool's pose once its ``pivot`` has moved from ``start``, and where the pivot then is."""
+    at = start + vec3(shift[0], shift[1], turn[0])
+    place = xy(at) - turned(facing(at), pivot)
+    return vec3(place[0], place[1], at[2]), xy(at)
+
+
+@wp.func
+def swing(turn: Turn, arm: vec2):
+    return turn[0] * perp(arm)

@@ -1,0 +1,146 @@
+"""Rigid geometry in space: where two solids are nearest, crossing edges included."""
+
+import warp as wp
+
+from hapticx.physics.fused.kernels.surface import NEAR, Surface, approximate, exact, real, vec3
+
+Pose, Point, Bodies = wp.transformd, vec3, wp.array[Surface]  # body 0 is the tool
+SLOTS = 8
+# A row is a gap, a point, and the normal from the object to the tool.
+Features = wp.types.matrix((SLOTS, 7), real)
+Feature = wp.types.vector(7, real)
+TOLERANCE = real(0.06)  # cells by which a distance near zero may be off
+
+
+@wp.func
+def head(row: wp.vec4d):
+    return vec3(row[0], row[1], row[2])
+
+
+@wp.func
+def point_of(feature: Feature):
+    return vec3(feature[1], feature[2], feature[3])
+
+
+@wp.func
+def normal_of(feature: Feature):
+    return vec3(feature[4], feature[5], feature[6])
+
+
+@wp.func
+def crossing(before: real, rising: vec3, after: real, falling: vec3, edge: vec3):
+    """The gap, the share of the way and the normal at which ``edge`` passes a convex edge.
+
+    The other arguments are the distances and gradients at its ends. Their planes meet in that edge.
+    """
+    down, up = wp.dot(rising, edge), wp.dot(falling, edge)
+    share = wp.clamp((after - up - before) / (down - up), real(0), real(1))
+    normal = (up * rising - down * falling) / (up - down)
+    gap = wp.max(before + down * share, after - up * (real(1) - share))
+    return gap / wp.max(wp.length(normal), real(0.5)), share, wp.normalize(normal)
+
+
+@wp.func
+def slot_for(features: Features, count: int, point: vec3, normal: vec3, apart: real):
+    """The slot of a like feature; or else a free one, or that of the widest gap."""
+    worst = int(0)
+    for slot in range(count):
+        close = wp.length_sq(point_of(features[slot]) - point) < apart * apart
+        if close and wp.dot(normal_of(features[slot]), normal) > real(0.8):
+            return slot
+        if features[slot, 0] > features[worst, 0]:
+            worst = slot
+    return wp.where(count < SLOTS, count, worst)
+
+
+@wp.func
+def nearest(
+    bodies: Bodies, body: int, tool: Pose, pose: Pose, ceiling: real, band: real, apart: real
+):
+    """The nearest feature, and a count of features; in the frame that the poses are given in.
+
+    If no gap is under ``ceiling``, the nearest has that gap and no normal. With a ``band`` above
+    zero, the features are the nearest ones at least ``apart`` from each other, in no order. They
+    hold all within the band of the nearest or of touching, and may hold some beyond it.
+    """
+    least, features, count = Feature(), Features(), int(0)
+    least[0] = ceiling
+    wanted = ceiling
+    side = int(0)
+    while side < 2:
+        own, field = bodies[wp.where(side == 0, 0, body)], bodies[wp.where(side == 0, body, 0)]
+        frame = wp.where(side == 0, pose, tool)
+        relative = wp.transform_inverse(frame) * wp.where(side == 0, tool, pose)
+        turn, outward = wp.quat_to_matrix(relative.q), wp.quat_to_matrix(frame.q)
+        shift, sign = relative.p + turn * own.centre, wp.where(side == 0, real(1), real(-1))
+        node = int(0)
+        while node < own.nodes.shape[0]:
+            sphere, span = own.spheres[node], own.nodes[node]
+            gap, _slope, error = approximate(field, turn * head(sphere) + shift)
+            node = wp.where(gap - error - sphere[3] > wanted, span[0], node + 1)
+            if gap - error - sphere[3] > wanted:
+                continue
+            last, before, rising = vec3(), real(0), vec3()
+            for index in range(span[1], span[2]):
+                entry = own.points[index]
+                here = turn * head(entry) + shift
+                after, falling, error = approximate(field, here)
+                rough = error > wp.max(TOLERANCE * field.cell, real(0.25) * wp.abs(after))
+                if rough and after - error < wanted and wp.abs(after) < NEAR * field.cell:
+                    after, falling, _face = exact(field, here)
+                gap, point, normal, edge = after, vec3(here), vec3(falling), here - last
+                passes = wp.dot(rising, edge) < real(0) and wp.dot(falling, edge) > real(0)
+                if entry[3] > real(0) and passes:
+                    between, share, across = crossing(before, rising, after, falling, edge)
+                    if between < wp.min(before, after):
+                        gap, point, normal = between, last + share * edge, across
+                last, before, rising = here, after, falling
+                if gap >= wanted:
+                    continue
+                # The point is on the object's surface, which is where a force would act.
+                point = frame.p + outward * wp.where(side == 0, point - gap * normal, point)
+                normal = sign * (outward * normal)
+                found = Feature(gap, point[0], point[1], point[2], normal[0], normal[1], normal[2])
+                if gap < least[0]:
+                    least = found
+                    wanted = wp.where(band > real(0), wp.max(gap, real(0)) + band, gap)
+                if band > real(0):
+                    slot = slot_for(features, count, point, normal, apart)
+                    if slot == count or gap < features[slot, 0]:
+                        features[slot] = found
+                        count = wp.max(count, slot + 1)
+        side += 1
+    return least, features, count
+
+
+@wp.func
+def least_gap(bodies: Bodies, body: int, tool: Pose, pose: Pose, ceiling: real):
+    least, _features, _count = nearest(bodies, body, tool, pose, ceiling, real(0), real(0))
+    return least[0]
+
+
+@wp.func
+def contact(bodies: Bodies, body: int, tool: Pose, pose: Pose):
+    least, _features, _count = nearest(bodies, body, tool, pose, real(1e3), real(0), real(0))
+    return point_of(least), normal_of(least)
+
+
+@wp.func
+def leg(start: Pose, end: Pose):
+    """The shift from one pose to the other, and the rotation vector."""
+    turn = end.q * wp.quat_inverse(start.q)
+    vector = vec3(turn[0], turn[1], turn[2]) * wp.sign(turn[3])
+    angle = real(2) * wp.atan2(wp.length(vector), wp.abs(turn[3]))
+    return end.p - start.p, wp.normalize(vector) * angle
+
+
+@wp.func
+def wrist(start: Pose, shift: vec3, turn: vec3, pivot: vec3):
+    """The tool's pose once its ``pivot`` has moved from ``start``, and where the pivot then is."""
+    rotation = wp.quat_from_axis_angle(wp.normalize(turn), wp.length(turn)) * start.q
+    return Pose(start.p + shift - wp.quat_rotate(rotation, pivot), rotation), start.p + shift
+
+
+@wp.func
+def swing(turn: vec3, arm: vec3):
+    return wp.cross(turn, arm)
