@@ -15,8 +15,9 @@ import numpy as np
 
 from hapticx.errors import InputError
 from hapticx.io.table import PathLike, read_text
-from hapticx.records import FORMAT_VERSION, Result
-from hapticx.spaces import Array
+from hapticx.records import Result
+from hapticx.records.result import FORMAT_VERSIONS
+from hapticx.spaces import Array, Space
 
 _ALWAYS = ("format_version", "shape", "weights", "pose", "covariance", "friction")
 
@@ -56,10 +57,11 @@ def read_result(path: PathLike) -> Result:
         raise InputError(f"{path} is not a hapticx result: it has no format_version.")
     if not isinstance(fields["format_version"], int | float):
         raise InputError(f"{path}: format_version is {fields['format_version']!r}, not a number.")
-    if fields["format_version"] != FORMAT_VERSION:
+    spaces: dict[float, Space] = {version: space for space, version in FORMAT_VERSIONS.items()}
+    if (space := spaces.get(fields["format_version"])) is None:
         raise InputError(
             f"{path} has format_version {fields['format_version']!r}, but this hapticx reads "
-            f"{FORMAT_VERSION}. Use the release that wrote it."
+            f"{' and '.join(map(str, spaces))}. Use the release that wrote it."
         )
     if missing := [name for name in _ALWAYS if name not in fields]:
         raise InputError(f"{path} has no {', '.join(missing)}.")
@@ -74,8 +76,8 @@ def read_result(path: PathLike) -> Result:
     return Result(
         shape=fields["shape"],
         weights={name: _number(path, f"the weight of {name}", w) for name, w in weights.items()},
-        pose=_array(path, "pose", fields["pose"], (3,)),
-        covariance=_array(path, "covariance", fields["covariance"], (3, 3)),
+        pose=_array(path, "pose", fields["pose"], (space.size,)),
+        covariance=_array(path, "covariance", fields["covariance"], (space.dof, space.dof)),
         friction=None if friction is None else _number(path, "friction", friction),
         outcome=fields.get("outcome"),
         reason=fields.get("reason"),

@@ -85,7 +85,9 @@ def _read(
     for group in groups:
         options = {}
         for name, topic in topics.items():
-            chosen, errors = choose(topic.labels, _ROLES[group], settings, prefixes=False)
+            chosen, errors = choose(
+                topic.labels, _ROLES[group], settings, found.space, prefixes=False
+            )
             # A topic that falls short may still be the one meant, so it counts as a rival.
             if errors or chosen.keys() >= ({"x", "y"} if group == "pose" else {"fx", "fy"}):
                 options[name] = chosen, errors
@@ -99,7 +101,7 @@ def _read(
             continue
         topic, (chosen, errors) = topics[names[0]], options[names[0]]
         columns, _ = with_units(chosen, None, "", settings)
-        if lacking := missing(group, columns, settings.plane):
+        if lacking := missing(group, columns, found.space, settings.plane):
             cause = errors[0] if errors else f"no field {', '.join(lacking)}."
             found.errors.append(
                 f"{path}, {names[0]}: {cause} It has {', '.join(topic.labels[:40])}. "

@@ -19,6 +19,7 @@ from hapticx.io.logs.names import (
 )
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.units import factor
+from hapticx.spaces import SE2, Space
 
 
 class Column(NamedTuple):
@@ -31,7 +32,12 @@ class Column(NamedTuple):
 
 
 def choose(
-    labels: Sequence[str], roles: Collection[str], settings: ReadSettings, *, prefixes: bool = True
+    labels: Sequence[str],
+    roles: Collection[str],
+    settings: ReadSettings,
+    space: Space,
+    *,
+    prefixes: bool = True,
 ) -> tuple[dict[str, Column], list[str]]:
     """The column of each of ``roles`` that ``labels`` hold, and a message for each ambiguity.
 
@@ -58,7 +64,8 @@ def choose(
             topic = f", or how its label starts as read.{group}_topic=" if group else ""
             errors.append(f"{role} could be {options}. Give read.columns.{role}=NUMBER{topic}.")
     # A heading that is named as ours, or by the user, is not overruled by other angles.
-    if "phi" in chosen and ("phi" in mapped or known[chosen["phi"].position].stem == "phi"):
+    heading = "phi" in chosen and ("phi" in mapped or known[chosen["phi"].position].stem == "phi")
+    if heading and space is SE2:
         for role in {*EULER[:2], *QUATERNION, *ROTATION_VECTOR} - mapped.keys():
             chosen.pop(role, None)
     # A part of a second has no meaning beside a time that is not its own whole seconds.

@@ -13,18 +13,12 @@ from hapticx.io.cells import number
 from hapticx.io.logs import timestamps
 from hapticx.io.logs.columns import Column, choose, describe, find, with_units
 from hapticx.io.logs.missing_columns import describe_missing
-from hapticx.io.logs.names import (
-    COMMAND,
-    GROUPS,
-    STIFFNESS,
-    STIFFNESS_ENTRIES,
-    meaning,
-)
+from hapticx.io.logs.names import COMMAND, LAYOUTS, STIFFNESS, Layout, meaning
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Findings, Track
 from hapticx.io.logs.units import is_unit
 from hapticx.io.table import Table, read_log_table
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -37,14 +31,18 @@ def read_delimited(
     table = read_log_table(
         path, lambda label: bool(meaning(label)) or any(find([label], n) for n in given), is_unit
     )
-    roles = [role for group in groups for role in GROUPS[group]]
+    roles = [role for group in groups for role in LAYOUTS[found.space].groups[group]]
+    held = {known.role for label in table.labels if (known := meaning(label))}
+    if found.space is not SE3 and "uqw" in held and "uphi" not in {*held, *settings.columns}:
+        # A command in space is not projected.
+        roles = [role for role in roles if role not in (*COMMAND, *STIFFNESS)]
     chosen, errors = choose(
-        table.labels, roles if settings.rate else ["t", "nanosec", *roles], settings
+        table.labels, roles if settings.rate else ["t", "nanosec", *roles], settings, found.space
     )
     if not settings.rate and "t" not in {*chosen, *settings.columns} and _unnamed_time(table):
         chosen["t"] = Column(0, "")
         warnings.warn(f"{path}: the unnamed first column is taken for the time.", stacklevel=2)
-    errors = errors[:1] or describe_missing(table, groups, chosen, settings)
+    errors = errors[:1] or describe_missing(table, groups, chosen, settings, found.space)
     columns, unclear = with_units(chosen, table.units, table.title, settings)
     errors += unclear
     header = f"header on line {table.header}" if table.has_header else "no header"
@@ -87,8 +85,13 @@ def _read(
                 "the wrench seems to be in counts. Give the SI value of one count, as in "
                 "read.units.force=1e-6 read.units.torque=1e-6."
             )
+    layout = LAYOUTS[found.space]
+    # Our own format says that its wrench is in base axes.
+    stems = {known.stem for c in columns.values() if (known := meaning(c.label))}
+    needed = layout.columns[1 : 1 + len(layout.pose) + len(layout.wrench)]
+    ours = found.space is SE3 and stems >= {*needed[: None if "tau" in columns else -3]}
     for group in groups:
-        if not (roles := [role for role in GROUPS[group] if role in columns]):
+        if not (roles := [role for role in layout.groups[group] if role in columns]):
             continue
         # A table of several topics leaves a row empty for those that had no message.
         empty = np.stack([np.isnan(values[role]) for role in roles], -1)
@@ -100,10 +103,12 @@ def _read(
         rows = ~empty[:, 0] if empty.any() else slice(None)
         own = {role: values[role][rows] for role in roles}
         timed = clock is not None or settings.rate is not None
-        found.tracks[group] = Track(str(table.path), t[rows], own, timed, calendar=written)
+        found.tracks[group] = Track(
+            str(table.path), t[rows], own, timed, "base" if ours else "", calendar=written
+        )
         found.notes.append((group, describe({role: columns[role] for role in roles})))
-    if all(role in values for role in STIFFNESS[:3]):
-        _check_stiffness(table, values)
+    if all(role in values for role in layout.diagonal):
+        _check_stiffness(table, values, layout)
     return errors
 
 
@@ -179,17 +184,17 @@ def _refuse_empty(table: Table, empty: np.ndarray, columns: Sequence[Column]) ->
         raise table.error(int(row), f"{label} is empty. Fill it in or remove the line.")
 
 
-def stiffness_matrices(values: dict[str, Array]) -> Array:
-    """``(N, 3, 3)`` from the entries in ``values``; those absent are zero."""
-    matrices = np.zeros((len(values["kx"]), 3, 3))
-    for role, row, column in zip(STIFFNESS, *STIFFNESS_ENTRIES, strict=True):
+def stiffness_matrices(values: dict[str, Array], layout: Layout) -> Array:
+    """``(N, D, D)`` from the entries in ``values``; those absent are zero."""
+    matrices = np.zeros((len(values["kx"]), len(layout.axes), len(layout.axes)))
+    for role, (row, column) in layout.stiffness.items():
         matrices[:, row, column] = matrices[:, column, row] = values.get(role, 0.0)
     return matrices
 
 
-def _check_stiffness(table: Table, values: dict[str, Array]) -> None:
+def _check_stiffness(table: Table, values: dict[str, Array], layout: Layout) -> None:
     rows = np.flatnonzero(~np.isnan(values["kx"]))
-    matrices = stiffness_matrices({r: values[r][rows] for r in STIFFNESS if r in values})
+    matrices = stiffness_matrices({r: values[r][rows] for r in STIFFNESS if r in values}, layout)
     if (bad := np.flatnonzero(np.linalg.eigvalsh(matrices)[:, 0] <= 0)).size:
         cause = f"the stiffness {matrices[bad[0]].tolist()} is not positive definite."
         raise table.error(int(rows[bad[0]]), cause)

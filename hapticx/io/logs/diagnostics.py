@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from hapticx.records import Log, resting_wrench
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array, Space
 
 _FEWEST = 20  # samples needed for a check over time
+_MOST = 50_000  # samples at which the rate of turning is taken
 _FROZEN = 0.5  # s
 _BIAS = 2.0, 0.2  # N, N m
 _REACH, _SPAN = 10.0, 3.0  # m
@@ -17,27 +18,33 @@ _FASTEST_TURN = 6.0  # rad/s
 _WINDOW = 0.1  # s over which a motion or a force is averaged
 
 
-def diagnose(t: Array, pose: Array | None, wrench: Array | None) -> list[str]:
-    """Warnings about a ``pose`` ``(N, 3)``, a ``wrench`` ``(N, 2 or 3)`` or both, at ``t`` (s)."""
-    found = []
+def diagnose(t: Array, pose: Array | None, wrench: Array | None, space: Space) -> list[str]:
+    """Warnings about the ``pose`` of a log, its ``wrench`` or both, at ``t`` (s).
+
+    Alone, the pose may lack its orientation.
+    """
+    found, position, linear = [], None, space.linear
     if pose is not None:
-        found += [_millimetres(pose), _degrees(t, pose[:, 2])]
+        position = pose[:, :linear]
+        found.append(_millimetres(position))
+        if pose.shape[1] == space.size:
+            found.append(_degrees(t, pose, space))
     if wrench is not None and len(t) >= _FEWEST:
-        found.append(_frozen(t, pose, wrench))
-        zero = np.zeros(3)
+        found.append(_frozen(t, position, wrench[:, :linear]))
+        zero = np.zeros(space.dof)
         if pose is not None:
-            zero, noise = resting_wrench(Log(t, pose, wrench))
-            found.append(_reversed(t, pose[:, :2], wrench[:, :2] - zero[:2], noise))
-        if zero.any():
-            found.append(_bias(zero, "in free motion, which is"))
-        else:
-            start = np.median(wrench[:_FEWEST], axis=0)
-            found.append(_bias(start, "at the start. Unless the tool touches there, that is"))
+            zero, noise = resting_wrench(Log(t, pose, wrench[:, :3]))
+            found.append(_reversed(t, pose[:, :linear], wrench[:, :linear] - zero[:linear], noise))
+        when = "in free motion, which is"
+        if not zero.any():
+            zero = np.median(wrench[:_FEWEST], axis=0)
+            when = "at the start. Unless the tool touches there, that is"
+        found.append(_bias(math.hypot(*zero[:linear]), math.hypot(*zero[linear:]), when))
     return [text for text in found if text]
 
 
-def _millimetres(pose: Array) -> str | None:
-    reach, span = np.abs(pose[:, :2]).max(), np.ptp(pose[:, :2], axis=0).max()
+def _millimetres(position: Array) -> str | None:
+    reach, span = np.abs(position).max(), np.ptp(position, axis=0).max()
     if reach < _REACH and span < _SPAN:
         return None
     return (
@@ -46,36 +53,36 @@ def _millimetres(pose: Array) -> str | None:
     )
 
 
-def _degrees(t: Array, phi: Array) -> str | None:
+def _degrees(t: Array, pose: Array, space: Space) -> str | None:
     remedy = "If it is in degrees, give read.units.angle=deg."
-    if (largest := np.abs(phi).max()) > 4 * math.pi:
+    if space is SE2 and (largest := np.abs(pose[:, 2]).max()) > 4 * math.pi:
         return f"the heading reaches {largest:.4g} rad. {remedy}"
-    later = np.searchsorted(t, t + _WINDOW).clip(max=len(t) - 1)
-    turned = np.abs((phi[later] - phi + math.pi) % math.tau - math.pi)
-    rate = np.quantile(turned / np.maximum(t[later] - t, _WINDOW), 0.95)
+    rows = slice(None, None, 1 + len(t) // _MOST)
+    later = np.searchsorted(t, t[rows] + _WINDOW).clip(max=len(t) - 1)
+    turned = np.linalg.norm(space.difference(pose[later], pose[rows])[:, space.linear :], axis=1)
+    rate = np.quantile(turned / np.maximum(t[later] - t[rows], _WINDOW), 0.95)
     if len(t) >= _FEWEST and rate > _FASTEST_TURN:
         return f"the heading often turns at {rate:.0f} rad/s. {remedy}"
     return None
 
 
-def _frozen(t: Array, pose: Array | None, wrench: Array) -> str | None:
+def _frozen(t: Array, position: Array | None, force: Array) -> str | None:
     remedy = "Check the sensor's link, and cut that part out."
-    same = (wrench[1:, :2] == wrench[:-1, :2]).all(1)
+    same = (force[1:] == force[:-1]).all(1)
     if same.all():
         return "the force is frozen throughout. Check the sensor's link and the columns."
     starts, stops = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
     long = (t[stops] - t[starts] >= _FROZEN) & (stops - starts >= 10)
     for start, stop in zip(starts[long], stops[long], strict=True):
         # A simulator or a dead band gives exact zeros, and a tool at rest may read a constant.
-        moves = pose is None or np.ptp(pose[start : stop + 1, :2], axis=0).max() > 1e-4
-        if moves and wrench[start, :2].any():
+        moves = position is None or np.ptp(position[start : stop + 1], axis=0).max() > 1e-4
+        if moves and force[start].any():
             span = f"from {t[start] - t[0]:.2f} s to {t[stop] - t[0]:.2f} s"
             return f"the force is frozen {span}. {remedy}"
     return None
 
 
-def _bias(zero: Array, when: str) -> str | None:
-    force, torque = math.hypot(*zero[:2]), float(np.abs(zero[2:]).sum())
+def _bias(force: float, torque: float, when: str) -> str | None:
     if force < _BIAS[0] and torque < _BIAS[1]:
         return None
     return (

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from typing import NamedTuple
 
 from hapticx.io.header import plain_name
 from hapticx.io.logs.units import factor
+from hapticx.spaces import SE2, SE3, Space
 
 QUATERNION = ("qx", "qy", "qz", "qw")
 EULER = ("roll", "pitch", "phi")
@@ -15,20 +17,71 @@ ROTATION_VECTOR = ("rvx", "rvy", "rvz")
 POSE = ("x", "y", "z", *EULER, *QUATERNION, *ROTATION_VECTOR)
 FORCE, TORQUE = ("fx", "fy", "fz"), ("tx", "ty", "tau")
 WRENCH = (*FORCE, *TORQUE)
-COMMAND = ("ux", "uy", "uphi")
-STIFFNESS = ("kx", "ky", "kphi", "kxy", "kxphi", "kyphi")
-STIFFNESS_ENTRIES = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # their rows and columns
-GROUPS = {"pose": (*POSE, *COMMAND, *STIFFNESS), "wrench": WRENCH}
+
+
+class Layout(NamedTuple):
+    """The quantities of a log in one space, in the order of their numbers.
+
+    ``axes`` name the rows of a stiffness, whose entries are ``kx``, ``kxy`` and so on.
+    """
+
+    pose: tuple[str, ...]
+    wrench: tuple[str, ...]
+    command: tuple[str, ...]
+    axes: tuple[str, ...]
+
+    @property
+    def stiffness(self) -> dict[str, tuple[int, int]]:
+        """The row and the column of each entry: first the diagonal, then those above it."""
+        diagonal = {f"k{axis}": (i, i) for i, axis in enumerate(self.axes)}
+        pairs = itertools.combinations(enumerate(self.axes), 2)
+        return diagonal | {f"k{a}{b}": (i, j) for (i, a), (j, b) in pairs}
+
+    @property
+    def diagonal(self) -> tuple[str, ...]:
+        """The entries that every stiffness has."""
+        return tuple(f"k{axis}" for axis in self.axes)
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """All that is looked for on the clock of the ``pose``, and on that of the ``wrench``."""
+        return {"pose": (*POSE, *self.command, *self.stiffness), "wrench": WRENCH}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The header of our own format."""
+        return ("t", *self.pose, *map(self.label, self.wrench), *self.command, *self.stiffness)
+
+    def label(self, role: str) -> str:
+        """Our own name of a quantity's column."""
+        return "tz" if role == "tau" and "tx" in self.wrench else role
+
+
+def _layout(pose: tuple[str, ...], wrench: tuple[str, ...], axes: tuple[str, ...]) -> Layout:
+    return Layout(pose, wrench, tuple(f"u{role}" for role in pose), axes)
+
+
+def _stiffness_kinds(space: Space) -> dict[str, str]:
+    kinds = "stiffness", "coupling", "angular_stiffness"
+    entries = LAYOUTS[space].stiffness
+    return {role: kinds[sum(i >= space.linear for i in at)] for role, at in entries.items()}
+
+
+LAYOUTS = {
+    SE2: _layout(("x", "y", "phi"), ("fx", "fy", "tau"), ("x", "y", "phi")),
+    SE3: _layout(("x", "y", "z", *QUATERNION), WRENCH, ("x", "y", "z", "rx", "ry", "rz")),
+}
+COMMAND = {*LAYOUTS[SE2].command, *LAYOUTS[SE3].command}
+STIFFNESS = _stiffness_kinds(SE2) | _stiffness_kinds(SE3)
+SYNONYMS = {"tz": "tau"}  # for keys of the settings
 KINDS = {
     **dict.fromkeys(("t", "wrench_t", "nanosec"), "time"),
-    **dict.fromkeys(("x", "y", "z", "ux", "uy"), "length"),
+    **dict.fromkeys(("x", "y", "z", "ux", "uy", "uz"), "length"),
     **dict.fromkeys((*EULER, *ROTATION_VECTOR, "uphi"), "angle"),
-    **dict.fromkeys(QUATERNION, "number"),
+    **dict.fromkeys((*QUATERNION, *LAYOUTS[SE3].command[3:]), "number"),
     **dict.fromkeys(FORCE, "force"),
-    **dict.fromkeys(TORQUE, "torque"),
-    **dict.fromkeys(("kx", "ky", "kxy"), "stiffness"),
-    "kphi": "angular_stiffness",
-    **dict.fromkeys(("kxphi", "kyphi"), "coupling"),
+    **dict.fromkeys((*TORQUE, *SYNONYMS), "torque"),
+    **STIFFNESS,
 }
 
 _ANY = r"(?:\w+_)?"
@@ -46,10 +99,10 @@ def _patterns() -> dict[str, str]:
         "nanosec": rf"{_ANY}(?:nanosec|nsecs?)",
         "phi": rf"{_OWN}{_HEADING}{_END}|{_ANY}(?:orientation|rotation|pose)_(?:yaw|theta)",
         "qw": rf"{_OWN}q_?w|{_ANY}(?:orientation|rotation|quat|quaternion|ori)_q?w",
-        "ux": rf"u_?x|{_WANTED}_x|x_{_WANTED}",
-        "uy": rf"u_?y|{_WANTED}_y|y_{_WANTED}",
         "uphi": rf"u_?phi|{_WANTED}_{_HEADING}|{_HEADING}_{_WANTED}",
     }
+    for role in LAYOUTS[SE3].pose:
+        found[f"u{role}"] = rf"u_?{role}|{_WANTED}_{role}|{role}_{_WANTED}"
     for angle in ("roll", "pitch"):
         found[angle] = rf"{_OWN}{angle}|{_ANY}(?:orientation|rotation)_{angle}"
     for index, (a, torque) in enumerate(zip("xyz", TORQUE, strict=True)):

@@ -11,18 +11,18 @@ from typing import TypeVar
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.io.logs import plane
+from hapticx.io.logs import frames
 from hapticx.io.logs.bags import is_bag, read_bag
 from hapticx.io.logs.columns import find
 from hapticx.io.logs.delimited import read_delimited, stiffness_matrices
 from hapticx.io.logs.diagnostics import diagnose
-from hapticx.io.logs.names import COMMAND, STIFFNESS
+from hapticx.io.logs.names import LAYOUTS, SYNONYMS
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.timestamps import EPOCH
 from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.text import PathLike
 from hapticx.records import Log
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, SE3, Array, Space
 
 Value = TypeVar("Value")
 
@@ -46,7 +46,7 @@ class Inspection:
     rivals: dict[str, Track]
 
 
-def read_log(path: PathLike, settings: ReadSettings | None = None) -> Log:
+def read_log(path: PathLike, settings: ReadSettings | None = None, space: Space = SE2) -> Log:
     """Read a delimited text file or a ROS bag as a log in SI units and base axes.
 
     It needs a time, a pose and a force: in our own format the columns ``t, x, y, phi, fx, fy``,
@@ -54,31 +54,45 @@ def read_log(path: PathLike, settings: ReadSettings | None = None) -> Log:
     ``kxy, kxphi, kyphi`` unless diagonal. Usual aliases and units are understood, and ``settings``
     say the rest. Calendar times are counted from the first sample.
 
+    A six-axis log is projected on a plane, unless ``space`` is ``hapticx.spaces.SE3``. Our own
+    columns are then ``t, x, y, z, qx, qy, qz, qw, fx, fy, fz``, and optionally ``tx, ty, tz``, the
+    command ``ux`` to ``uqw``, and its stiffness ``kx`` to ``krz`` with ``kxy`` to ``kryrz``.
+
     An ambiguous file is refused with the setting to give. Suspect values raise warnings.
     """
-    reading = _read(path, settings or ReadSettings())
+    reading = _read(path, settings or ReadSettings(), space)
     if (log := reading.log) is None:
         rest = " hapticx inspect lists what else it lacks." if reading.errors[1:] else ""
         raise InputError(reading.errors[0] + rest)
     del reading  # its tracks are a second copy of the log
-    _warn(path, diagnose(log.t, log.pose, log.wrench))
+    _warn(path, diagnose(log.t, log.pose, log.wrench, space))
     return log
 
 
-def inspect_log(path: PathLike, settings: ReadSettings | None = None) -> Inspection:
+def inspect_log(
+    path: PathLike, settings: ReadSettings | None = None, space: Space = SE2
+) -> Inspection:
     """As :func:`read_log`, but a file that lacks something is read as far as it goes."""
     settings = settings or ReadSettings()
-    reading = _read(path, settings)
+    reading = _read(path, settings, space)
     if (log := reading.log) is not None:
-        _warn(path, diagnose(log.t, log.pose, log.wrench))
+        _warn(path, diagnose(log.t, log.pose, log.wrench, space))
     else:
         for group, track in reading.tracks.items():
-            _warn(path, _diagnose_track(group, track, settings))
+            _warn(path, _diagnose_track(group, track, settings, space))
     return reading
 
 
-def _read(path: PathLike, settings: ReadSettings) -> Inspection:
-    found = Findings()
+def _read(path: PathLike, settings: ReadSettings, space: Space) -> Inspection:
+    if space not in (SE2, SE3):
+        raise InputError(f"space must be hapticx.spaces.SE2 or SE3, not {space!r}.")
+    if space is SE3 and (settings.plane, settings.tool_axis) != ("xy", "x"):
+        raise InputError(
+            "read.plane and read.tool_axis project a log on a plane. In space, leave them out, "
+            "and give the tool's solid in the logged frame, as with tool.stl@approach=-z."
+        )
+    settings = replace(settings, columns=_roles(settings.columns), units=_roles(settings.units))
+    found = Findings(space)
     files: list[tuple[PathLike, tuple[str, ...]]] = [(path, ("pose", "wrench"))]
     if settings.wrench_file is not None:
         files = [(path, ("pose",)), (settings.wrench_file, ("wrench",))]
@@ -108,6 +122,10 @@ def _warn(path: PathLike, texts: list[str]) -> None:
         warnings.warn(f"{path}: {text}", stacklevel=3)
 
 
+def _roles(values: dict[str, Value]) -> dict[str, Value]:
+    return {SYNONYMS.get(key, key): value for key, value in values.items()}
+
+
 def _second(values: dict[str, Value]) -> dict[str, Value]:
     """A map of columns or units for the wrench's own file, where ``wrench_t`` is the time."""
     return {key.removeprefix("wrench_"): value for key, value in values.items() if key != "t"}
@@ -117,7 +135,7 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
     if len(found.tracks) < 2:
         return None
     pose, wrench = found.tracks["pose"], found.tracks["wrench"]
-    frame = plane.wrench_frame(pose, wrench, settings)
+    frame = frames.wrench_frame(pose, wrench, settings)
     if found.errors:
         return None
     if settings.rate and pose.source != wrench.source and len(pose.t) != len(wrench.t):
@@ -125,28 +143,31 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
             f"read.rate holds for both files, but they have {len(pose.t)} and {len(wrench.t)} "
             "rows. Files at different rates each need a time column, and no read.rate."
         )
-    pose, wrench = plane.synchronised(pose, wrench, settings.wrench_delay)
+    pose, wrench = frames.synchronised(pose, wrench, settings.wrench_delay)
+    space, layout = found.space, LAYOUTS[found.space]
     log = Log(
         pose.t - pose.t[0] if pose.calendar or pose.t[0] > EPOCH[0] else pose.t,
-        plane.planar_pose(pose, settings),
-        plane.planar_wrench(pose, wrench, frame, settings),
-        pose.stack(*COMMAND) if pose.has(*COMMAND) else None,
-        stiffness_matrices(pose.values) if pose.has(*STIFFNESS[:3]) else None,
+        frames.poses(pose, settings, space),
+        frames.wrenches(pose, wrench, frame, settings, space),
+        pose.stack(*layout.command) if pose.has(*layout.command) else None,
+        stiffness_matrices(pose.values, layout) if pose.has(*layout.diagonal) else None,
     )
     heading = f", heading of the tool's {settings.tool_axis} axis" if pose.spatial else ""
+    subject, axes = ("plane", settings.plane + heading) if space is SE2 else ("space", "3d")
     torque = "" if log.has_torque else ", without torque"
-    found.notes.append(("plane", f"{settings.plane}{heading}; wrench from {frame} axes{torque}"))
+    found.notes.append((subject, f"{axes}; wrench from {frame} axes{torque}"))
     return log
 
 
-def _diagnose_track(group: str, track: Track, settings: ReadSettings) -> list[str]:
+def _diagnose_track(group: str, track: Track, settings: ReadSettings, space: Space) -> list[str]:
     # Without time stamps, assume 100 Hz.
     t: Array = track.t if track.timed else track.t / 100
     if group == "pose":
-        return diagnose(t, track.stack(*settings.plane, "phi"), None)
-    if missing(group, track.values, "xy"):
+        roles = (*settings.plane, "phi") if space is SE2 else ("x", "y", "z")
+        return diagnose(t, track.stack(*roles), None, space)
+    if missing(group, track.values, space, "xy"):
         return []
-    return diagnose(t, None, track.stack("fx", "fy", "tau"))
+    return diagnose(t, None, track.stack(*LAYOUTS[space].wrench), space)
 
 
 def _extent(track: Track) -> str:

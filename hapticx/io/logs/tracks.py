@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hapticx.io.logs.names import EULER, QUATERNION, ROTATION_VECTOR
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array, Space
 
 
 @dataclass(eq=False)
@@ -51,6 +51,7 @@ class Findings:
     """The partial result of reading a log.
 
     Attributes:
+        space: That of the log which is wanted.
         tracks: ``pose`` and ``wrench``, as far as they were found.
         rivals: By name, the topics among which the user has yet to choose.
         notes: How it was understood, as pairs of a subject and a text.
@@ -58,6 +59,7 @@ class Findings:
         labels: The labels of all columns seen.
     """
 
+    space: Space
     tracks: dict[str, Track] = field(default_factory=dict)
     rivals: dict[str, Track] = field(default_factory=dict)
     notes: list[tuple[str, str]] = field(default_factory=list)
@@ -65,13 +67,15 @@ class Findings:
     labels: list[str] = field(default_factory=list)
 
 
-def missing(group: str, roles: Mapping[str, object], plane: str) -> list[str]:
-    """The quantities without which ``roles`` make no ``pose``, or no ``wrench``, in ``plane``."""
+def missing(group: str, roles: Mapping[str, object], space: Space, plane: str) -> list[str]:
+    """The quantities without which ``roles`` make no ``pose``, or no ``wrench``, in ``space``."""
+    axes, angles = (plane, ("phi",)) if space is SE2 else ("xyz", EULER)
     if group == "wrench":
-        return [f"f{axis}" for axis in plane if f"f{axis}" not in roles]
-    lacking = [axis for axis in plane if axis not in roles]
-    forms = (QUATERNION, ROTATION_VECTOR, ("phi",))
+        return [f"f{axis}" for axis in axes if f"f{axis}" not in roles]
+    lacking = [axis for axis in axes if axis not in roles]
+    forms = (QUATERNION, ROTATION_VECTOR, angles)
     if any(all(role in roles for role in form) for form in forms):
         return lacking
-    begun = next((form for form in forms if any(role in roles for role in form)), ("phi",))
+    usual = angles if space is SE2 else QUATERNION
+    begun = next((form for form in forms if any(role in roles for role in form)), usual)
     return lacking + [role for role in begun if role not in roles]

@@ -9,16 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.errors import InputError
-from hapticx.io.logs.names import COMMAND, STIFFNESS, STIFFNESS_ENTRIES
+from hapticx.io.logs.names import LAYOUTS
 from hapticx.io.text import PathLike
-
-COLUMNS = ("t", "x", "y", "phi", "fx", "fy", "tau", *COMMAND, *STIFFNESS)
+from hapticx.spaces import Space, space_of
 
 
 class LogWriter:
     """Writes a log as it is recorded, so that a killed run leaves a readable file.
 
-    Use it as a context manager. Numbers are written in full, and read back bit for bit.
+    Use it as a context manager. The first pose decides the space. Numbers are written in full.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -28,16 +27,22 @@ class LogWriter:
             self._file = Path(path).open("w", buffering=1, encoding="utf-8", newline="")  # noqa: SIM115
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-        self._file.write(",".join(COLUMNS) + "\n")
+        self._space: Space | None = None
 
     def write(
         self, t: float, pose: ArrayLike, wrench: ArrayLike, command: ArrayLike, stiffness: ArrayLike
     ) -> None:
-        """Add a sample: ``pose``, ``wrench`` and ``command`` ``(3,)``, ``stiffness`` ``(3, 3)``."""
+        """Add a sample. Poses are ``(S,)``, the wrench ``(D,)`` and the stiffness ``(D, D)``."""
         parts = [np.asarray(part, dtype=float) for part in (pose, wrench, command, stiffness)]
-        if (shapes := [part.shape for part in parts]) != [(3,), (3,), (3,), (3, 3)]:
-            raise InputError(f"A log row needs shapes (3,), (3,), (3,) and (3, 3), not {shapes}.")
-        row = np.concatenate([[t], *parts[:3], parts[3][STIFFNESS_ENTRIES]])
+        space = self._space or space_of(pose)
+        wanted = [(space.size,), (space.dof,), (space.size,), (space.dof, space.dof)]
+        if (shapes := [part.shape for part in parts]) != wanted:
+            raise InputError(f"A log row needs shapes {wanted}, not {shapes}.")
+        if self._space is None:
+            self._space = space
+            self._entries = tuple(np.transpose([*LAYOUTS[space].stiffness.values()]))
+            self._file.write(",".join(LAYOUTS[space].columns) + "\n")
+        row = np.concatenate([[t], *parts[:3], parts[3][self._entries]])
         self._file.write(",".join(map(repr, row.tolist())) + "\n")
 
     def close(self) -> None:

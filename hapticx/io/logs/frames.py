@@ -1,4 +1,4 @@
-"""Brings a pose and a wrench to one clock, and projects them on the work plane."""
+"""Brings a pose and a wrench to one clock, and to base axes or the work plane."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from hapticx.io.logs.names import (
 )
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Track
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array, Space
 
 _GAP = 0.1  # s, and at least five periods; nothing is interpolated across more
 _OFF_PLANE = 0.005  # m
@@ -54,7 +54,14 @@ def synchronised(pose: Track, wrench: Track, delay: float) -> tuple[Track, Track
     return (slow_part, _at(fast, t)) if slow is pose else (_at(fast, t), slow_part)
 
 
-def planar_pose(pose: Track, settings: ReadSettings) -> Array:
+def poses(pose: Track, settings: ReadSettings, space: Space) -> Array:
+    """``(N, S)`` the tool's poses, which in the plane are projected."""
+    if space is SE2:
+        return _planar_poses(pose, settings)
+    return np.column_stack([pose.stack("x", "y", "z"), _rotation(pose).as_quat()])
+
+
+def _planar_poses(pose: Track, settings: ReadSettings) -> Array:
     """``(N, 3)`` x, y (m) and the heading of the tool's axis (rad) in the work plane."""
     if not pose.spatial:
         if settings.tool_axis != "x":
@@ -95,8 +102,8 @@ def wrench_frame(pose: Track, wrench: Track, settings: ReadSettings) -> str:
     )
 
 
-def planar_wrench(pose: Track, wrench: Track, frame: str, settings: ReadSettings) -> Array:
-    """``(N, 3)`` on the tool in the plane's axes, about the tool's origin; or ``(N, 2)``."""
+def wrenches(pose: Track, wrench: Track, frame: str, settings: ReadSettings, space: Space) -> Array:
+    """``(N, D)`` on the tool about its origin, in the axes of ``space``; or ``(N, L)`` forces."""
     axes = _axes(settings)
     force, torque = wrench.stack(*FORCE), wrench.stack(*TORQUE)
     # How much each of the sensor's axes bears on the plane's x and y, and on its normal.
@@ -110,6 +117,8 @@ def planar_wrench(pose: Track, wrench: Track, frame: str, settings: ReadSettings
         )
     if any(settings.sensor_offset):
         torque += np.cross(_rotation(pose, settings).apply(settings.sensor_offset), force)
+    if space is not SE2:
+        return settings.wrench_sign * (np.hstack([force, torque]) if wrench.has(*TORQUE) else force)
     for role, share in zip(FORCE, bearing[:2].max(0), strict=True):
         if share > 0.1 and not wrench.has(role):
             raise InputError(
