@@ -11,8 +11,9 @@ from torch.utils.tensorboard import SummaryWriter
 
 from hapticx.report.animation import spaced
 from hapticx.report.escaping import for_tensorboard
-from hapticx.report.frame import Frame, Parts, spread
+from hapticx.report.frame import WRENCH_NAMES, Frame, Parts, principal, spread, tilt_spread
 from hapticx.report.renderer import Renderer
+from hapticx.spaces import SE3
 
 _PERIOD = 0.055  # s; every third sample at 50 Hz keeps a run within TensorBoard's 1,000 points
 _SCENES = 10  # as many as TensorBoard shows by default
@@ -74,17 +75,25 @@ def _scalars(frame: Frame) -> Iterator[tuple[str, float]]:
         position, angle = spread(result.covariance)
         yield "covariance/position_std_mm", 1e3 * position
         yield "covariance/angle_std_deg", math.degrees(angle)
+        if frame.space is SE3 and result.pose is not None:
+            tilt = tilt_spread(result.pose, result.covariance)
+            yield "covariance/tilt_std_deg", math.degrees(tilt)
     if result.friction is not None:
         yield "belief/friction", result.friction
     if frame.error is not None:
         yield "pose_error/position_mm", 1e3 * frame.error[0]
         yield "pose_error/angle_deg", math.degrees(abs(frame.error[1]))
-    yield from zip(("wrench/fx_N", "wrench/fy_N", "wrench/tau_Nm"), frame.wrench, strict=False)
+    for name, value in zip(WRENCH_NAMES[frame.space], frame.wrench, strict=False):
+        yield f"wrench/{name}_{'N' if name.startswith('f') else 'Nm'}", value
     if frame.stiffness is not None:
-        soft, stiff = np.linalg.eigvalsh(frame.stiffness[:2, :2])
-        yield "stiffness/softest_N_per_m", soft
-        yield "stiffness/stiffest_N_per_m", stiff
-        yield "stiffness/rotation_Nm_per_rad", frame.stiffness[2, 2]
+        shift, turn = principal(frame.stiffness)
+        yield "stiffness/softest_N_per_m", shift[0]
+        yield "stiffness/stiffest_N_per_m", shift[-1]
+        if frame.space is SE3:
+            yield "stiffness/softest_Nm_per_rad", turn[0]
+            yield "stiffness/stiffest_Nm_per_rad", turn[-1]
+        else:
+            yield "stiffness/rotation_Nm_per_rad", turn[0]
     if costs is not None and (finite := costs[np.isfinite(costs)]).size:
         yield "rollout_cost/best", finite.min()
         yield "rollout_cost/median", float(np.median(finite))

@@ -7,40 +7,43 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.records import Log, Snapshot
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, SE3, Array, Space, space_of
+
+POSE_NAMES = {SE2: ("x", "y", "phi"), SE3: ("x", "y", "z", "qx", "qy", "qz", "qw")}
+WRENCH_NAMES = {SE2: ("fx", "fy", "tau"), SE3: ("fx", "fy", "fz", "tx", "ty", "tz")}
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """The outlines in a scene.
+    """The outlines or the solids in a scene.
 
     Attributes:
         tool: In the tool frame.
         objects: The candidates, in the order of the weights.
         truth: The simulated object, if there is one.
-        seat: ``(2,)`` m, tool frame: the point whose path stands for a rollout, and where the
+        seat: ``(L,)`` m, tool frame: the point whose path stands for a rollout, and where the
             force is drawn. ``None`` is the middle of the tool's front end.
     """
 
-    tool: Outline
-    objects: Sequence[Outline]
-    truth: Outline | None = None
+    tool: Rigid
+    objects: Sequence[Rigid]
+    truth: Rigid | None = None
     seat: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One instant. Poses are ``(3,)`` in the base frame (m, m, rad).
+    """One instant. Poses are ``(S,)`` in the base frame, and sizes are those of their ``Space``.
 
     Attributes:
         t: s since the start.
         pose: Of the tool, as measured.
-        wrench: ``(3,)`` on the tool in base axes (N, N, N m), or ``(2,)`` without torque.
+        wrench: ``(D,)`` on the tool in base axes (N, N m), or ``(L,)`` without torque.
         snapshot: The latest belief and plan.
         command: The commanded pose.
-        stiffness: ``(3, 3)`` commanded, in base axes.
+        stiffness: ``(D, D)`` commanded, in base axes.
         truth: The simulated object's pose.
         error: The estimate's position error (m) and angle error (rad), if the truth is known.
     """
@@ -55,13 +58,18 @@ class Frame:
     error: tuple[float, float] | None = None
 
     @property
+    def space(self) -> Space:
+        """That of the poses."""
+        return space_of(self.pose)
+
+    @property
     def force(self) -> float:
         """The size of the force, in N."""
-        return float(np.hypot(*self.wrench[:2]))
+        return float(np.linalg.norm(self.wrench[: self.space.linear]))
 
     @property
     def estimate(self) -> Array | None:
-        """The object's pose ``(3,)``: tracked if it is being moved, else the static estimate."""
+        """The object's pose ``(S,)``: tracked if it is being moved, else the static estimate."""
         snapshot = self.snapshot
         return snapshot.result.pose if snapshot.tracked is None else snapshot.tracked
 
@@ -85,7 +93,21 @@ def replay(log: Log, snapshots: Sequence[Snapshot], most: int = 2000) -> Iterato
 
 
 def spread(covariance: Array) -> tuple[float, float]:
-    """Standard deviations of a pose: along the worst direction (m), and of the angle (rad)."""
-    variances = np.linalg.eigvalsh(covariance[:2, :2])[-1], covariance[2, 2]
-    position, angle = np.sqrt(np.maximum(variances, 0))
+    """Standard deviations of a pose: along the worst direction (m), about the worst axis (rad)."""
+    position, angle = np.sqrt(np.maximum([each[-1] for each in principal(covariance)], 0))
     return float(position), float(angle)
+
+
+def tilt_spread(pose: Array, covariance: Array) -> float:
+    """rad; the standard deviation of the z axis of a ``pose`` in space, in its worst direction.
+
+    It leaves out the turn about that axis, which nothing fixes for a round part.
+    """
+    across = SE3.rotation(pose)[:, :2]
+    return float(np.sqrt(max(np.linalg.eigvalsh(across.T @ covariance[3:, 3:] @ across)[-1], 0)))
+
+
+def principal(matrix: Array) -> tuple[Array, Array]:
+    """The rising eigenvalues of a ``(D, D)`` matrix's blocks of translation and of rotation."""
+    split = (SE2 if len(matrix) == SE2.dof else SE3).linear
+    return np.linalg.eigvalsh(matrix[:split, :split]), np.linalg.eigvalsh(matrix[split:, split:])

@@ -11,14 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hapticx.records import Log
-from hapticx.spaces import Array
+from hapticx.report.frame import POSE_NAMES, WRENCH_NAMES
+from hapticx.spaces import SE3, Array
 
 _PANELS = (
     ("position from start (mm)", 1e3, ("x", "y", "z")),
     ("angle (deg)", 180 / np.pi, ("phi", "roll", "pitch", "rvx", "rvy", "rvz")),
     ("quaternion", 1.0, ("qx", "qy", "qz", "qw")),
     ("force (N)", 1.0, ("fx", "fy", "fz")),
-    ("torque (N m)", 1.0, ("tx", "ty", "tau")),
+    ("torque (N m)", 1.0, ("tx", "ty", "tz", "tau")),
 )
 _BINS = 2000
 _ARROWS = 150
@@ -35,7 +36,8 @@ class Curve(NamedTuple):
 
 def log_curves(log: Log) -> list[Curve]:
     """The pose and the wrench of ``log``, by name."""
-    columns = zip(("x", "y", "phi", "fx", "fy", "tau"), [*log.pose.T, *log.wrench.T], strict=False)
+    names = POSE_NAMES[log.space] + WRENCH_NAMES[log.space]
+    columns = zip(names, [*log.pose.T, *log.wrench.T], strict=False)
     return [Curve(name, log.t, values) for name, values in columns]
 
 
@@ -44,7 +46,7 @@ def plot_log(
 ) -> None:
     """Draw ``curves`` over time, or over rows unless ``timed``, beside the tool's path.
 
-    With ``log``, the forces are drawn on the path.
+    With ``log``, the forces are drawn on the path. In space it is seen from two sides.
     """
     topics = dict.fromkeys(curve.topic for curve in curves)
     panels = [
@@ -70,24 +72,28 @@ def plot_log(
         axes.grid(alpha=0.3)
     axes.set_xlabel("time (s)" if timed else "row")
     if has_path:
-        _path(figure.add_subplot(grid[:, 1]), 1e3 * own["x"], 1e3 * own["y"], log)
+        upwards = "yz" if log is not None and log.space is SE3 else "y"
+        views = grid[:, 1].subgridspec(len(upwards), 1)
+        for row, up in enumerate(upwards):
+            _path(figure.add_subplot(views[row]), 1e3 * own["x"], 1e3 * own[up], up, log)
     figure.savefig(path, dpi=110)
 
 
-def _path(axes: Axes, x: Array, y: Array, log: Log | None) -> None:
+def _path(axes: Axes, x: Array, y: Array, up: str, log: Log | None) -> None:
+    """``y`` is along the axis named ``up``."""
     step = max(len(x) // (10 * _BINS), 1)
     axes.plot(x[::step], y[::step], linewidth=0.8, color="0.4", label="tool origin")
     axes.plot(x[0], y[0], "o", color="C2", label="start")
     if log is not None:
-        size = np.linalg.norm(log.wrench[:, :2], axis=1)
+        size = np.linalg.norm(log.wrench[:, : log.space.linear], axis=1)
         if (rows := np.flatnonzero(size > 0.2 * size.max())).size:
             rows = rows[:: max(len(rows) // _ARROWS, 1)]
             label = f"force on the tool, up to {size.max():.3g} N"
-            fx, fy = log.wrench[rows, :2].T
+            fx, fy = log.wrench[rows, 0], log.wrench[rows, "xyz".index(up)]
             axes.quiver(
                 x[rows], y[rows], fx, fy, color="C3", width=0.003, scale=6 * size.max(), label=label
             )
-    axes.set(xlabel="x (mm)", ylabel="y (mm)")
+    axes.set(xlabel="x (mm)", ylabel=f"{up} (mm)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.15)
     axes.legend(frameon=False)

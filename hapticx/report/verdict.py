@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from hapticx.records import Result
-from hapticx.report.frame import spread
+from hapticx.report.frame import spread, tilt_spread
+from hapticx.spaces import SE3, Array, space_of
 
 _HEADLINES = {
     "loosened": ("Loosened {shape}.", "green"),
@@ -45,13 +46,26 @@ def findings(result: Result) -> dict[str, str]:
     cell = {"measured": ", ".join(figures)} if figures else {}
     if result.pose is None:
         return cell
-    x, y, phi = result.pose
-    pose = f"x {1e3 * x:.2f} mm, y {1e3 * y:.2f} mm, phi {math.degrees(phi):.1f} deg"
-    if result.covariance is not None:
-        position, angle = spread(result.covariance)
-        pose += f" (std {1e3 * position:.2f} mm, {math.degrees(angle):.1f} deg)"
+    pose = _pose_text(result.pose, result.covariance)
     friction = {} if result.friction is None else {"friction": f"{result.friction:.2f}"}
     return {"weights": top_weights(result), "pose": pose, **friction, **cell}
+
+
+def _pose_text(pose: Array, covariance: Array | None) -> str:
+    space = space_of(pose)
+    place = zip("xyz", pose[: space.linear], strict=False)
+    text = "".join(f"{axis} {1e3 * value:.2f} mm, " for axis, value in place)
+    if space is SE3:
+        text += "quaternion xyzw " + " ".join(f"{value:z.4f}" for value in pose[3:])
+    else:
+        text += f"phi {math.degrees(pose[2]):.1f} deg"
+    if covariance is None:
+        return text
+    position, angle = spread(covariance)
+    std = f"std {1e3 * position:.2f} mm, {math.degrees(angle):.1f} deg"
+    if space is SE3:
+        std += f"; of its z axis {math.degrees(tilt_spread(pose, covariance)):.1f} deg"
+    return f"{text} ({std})"
 
 
 def top_weights(result: Result) -> str:
