@@ -25,8 +25,8 @@ class Belief:
     Attributes:
         objects: The candidates, with their origins where the user put them.
         shapes: ``(P,)`` indices into ``objects``.
-        poses: ``(P, 3)`` m, m, rad.
-        covariances: ``(P, 3, 3)`` of each pose, given its own hypothesis.
+        poses: ``(P, S)``.
+        covariances: ``(P, D, D)`` of each pose, given its own hypothesis.
         log_weights: ``(P,)``, up to a constant.
         space: Of the poses.
     """
@@ -45,7 +45,7 @@ class Belief:
 
     @cached_property
     def object_poses(self) -> Tensor:
-        """``(P, 3)`` the poses of the objects' origins, which a potential takes."""
+        """``(P, S)`` the poses of the objects' origins, which a potential takes."""
         centres = self.poses.new_tensor(np.array([each.centre for each in self.objects]))
         return self.space.shifted(self.poses, -centres[self.shapes])
 
@@ -67,12 +67,12 @@ class Belief:
 
     @cached_property
     def pose(self) -> Array:
-        """``(3,)`` that particle's pose."""
+        """``(S,)`` that particle's pose."""
         return self.poses[self.best].cpu().numpy()
 
     @cached_property
     def covariance(self) -> Array:
-        """``(3, 3)`` about :attr:`pose`, over all the particles of that shape."""
+        """``(D, D)`` about :attr:`pose`, over all the particles of that shape."""
         own = self.shapes == self.shape
         weights = self.log_weights[own].softmax(0)[:, None, None]
         off = self.space.difference(
@@ -82,7 +82,7 @@ class Belief:
         return (weights * spread).sum(0).cpu().numpy()
 
     def origins(self, count: int) -> Array:
-        """``(len(objects), count, 3)`` poses of the origins of each shape's best particles."""
+        """``(len(objects), count, S)`` poses of the origins of each shape's best particles."""
         order = ranking(-self.log_weights)
         shapes, poses = self.shapes[order].cpu().numpy(), self.object_poses[order].cpu().numpy()
         return np.stack(
@@ -111,7 +111,7 @@ def distinct(
     Two poses of one shape are together if no point of its outline moves more than about
     ``radius`` (m) between them, the shape's symmetry allowed for.
     """
-    symmetry = shapes.new_tensor([outline.symmetry for outline in objects])[shapes]
+    symmetry = poses.new_tensor(space.symmetries([each.symmetry for each in objects]))[shapes]
     lever = poses.new_tensor([each.centred.radius for each in objects])[shapes]
     leaders = np.full(len(shapes), -1)
     # A few rows of the table at a time, so that memory does not grow with the square of the count.

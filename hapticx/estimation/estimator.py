@@ -23,7 +23,7 @@ from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import Work, finish
 from hapticx.estimation.windows import Window
 from hapticx.records import Command, Guess, Result, check_stiffness
-from hapticx.spaces import Array
+from hapticx.spaces import Array, checked_pose
 
 _REFUTED = -6.0  # nats of evidence for a candidate, below which it is not the object
 _ROUGHEST = 0.075  # standard error of a friction coefficient that is still reported
@@ -38,8 +38,8 @@ class ParticleEstimator:
         belief: The particles, as tensors; ``None`` until an update has seen contact.
         friction: The Coulomb coefficient, if it has been measured, however roughly.
         deviation: The test of the best particle against unlisted shapes, if there is one.
-        tracked: ``(3,)`` the pose of the object's centroid, base frame, while it is turned.
-        mount: ``(2,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
+        tracked: ``(S,)`` the pose of the object's centroid, base frame, while it is turned.
+        mount: ``(L,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
         tare: Takes the sensor's bias off the readings.
     """
 
@@ -55,8 +55,9 @@ class ParticleEstimator:
         self._prior = GuessPrior(model, guess)
         self._window = window
         self._set = ParticleSet(model, likelihood, self._prior, generator)
-        self.tare = Tare(model.lever, track=model.settings.tare and model.outlines is not None)
-        self._slides = Slides(model.lever, model.settings.keyframes)
+        track = model.settings.tare and model.outlines is not None
+        self.tare = Tare(model.lever, track=track, space=model.space)
+        self._slides = Slides(model.lever, model.settings.keyframes, model.space)
         self.belief: Belief | None = None
         self.friction: Coefficient | None = None
         self.deviation: Deviation | None = None
@@ -75,20 +76,21 @@ class ParticleEstimator:
         Args:
             t: s, never decreasing. With a tool's outline, the first readings must be free of
                 contact: they give the sensor's zero.
-            pose: ``(3,)`` measured tool pose in the base frame (m, m, rad).
-            wrench: ``(3,)`` what the object applies to the tool (N, N, N·m), in base axes, the
-                torque about the tool frame's origin; or ``(2,)`` throughout, without torque.
+            pose: Measured tool pose in the base frame: ``(3,)`` in the plane (m, m, rad), and
+                ``(7,)`` or 4 x 4 in space.
+            wrench: ``(3,)`` or ``(6,)``: what the object applies to the tool (N, N·m), in base
+                axes, the torque about the tool frame's origin; or the force alone throughout.
             command: The one in force when the reading was taken. Only ``method="paper"`` needs it.
         """
         space, now = self.model.space, float(checked_array("t", t, ()))
-        measured = checked_array("pose", pose, (space.size,))
+        measured = checked_pose("pose", pose, space)
         torque = self.model.torque if self._seen else np.shape(wrench) != (space.linear,)
         sensed = checked_array("wrench", wrench, (space.dof if torque else space.linear,))
         if now < self._time:
             raise InputError(f"Time runs backwards: {self._time:g} s, then {now:g} s.")
         rest = stiffness = None
         if command is not None:
-            rest = checked_array("The command's pose", command[0], (space.size,))
+            rest = checked_pose("The command's pose", command[0], space)
             stiffness = checked_array("The command's stiffness", command[1], (space.dof,) * 2)
             check_stiffness(stiffness)
         self.expect_torque(torque)
@@ -188,7 +190,7 @@ class ParticleEstimator:
             self.update()
 
     def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
-        """Follow the believed object as it turns, from ``pose`` ``(3,)``; see :attr:`tracked`."""
+        """Follow the believed object as it turns, from ``pose`` ``(S,)``; see :attr:`tracked`."""
         assert self.belief is not None
         observations = self._located(Observations.of(self.model, samples, self.tare.noise))
         self.tracked = yield from self._set.track(observations, self.belief.best, pose)

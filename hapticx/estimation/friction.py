@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hapticx.estimation.deviation import Contacts
-from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, POSE, WEIGHT, WRENCH
+from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, WEIGHT, keyframes_of
 from hapticx.estimation.sensing import Sample
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import wrap
+from hapticx.spaces import SE2, Array, Space
 
 _SPAN = 0.08  # s over which a velocity is measured
 _SLIP = 4e-4  # m in that time; several times the pose's noise
@@ -34,16 +33,17 @@ class Slides:
     Args:
         lever: m from the wrist to the far end of the tool.
         capacity: How many stretches to keep.
+        space: Of the samples.
 
     Attributes:
         noise: N; the sensor's.
         bias: N; its error that no averaging removes.
     """
 
-    def __init__(self, lever: float, capacity: int) -> None:
-        self._lever, self.noise, self.bias = lever, 0.0, 0.0
+    def __init__(self, lever: float, capacity: int, space: Space = SE2) -> None:
+        self._space, self._lever, self.noise, self.bias = space, lever, 0.0, 0.0
         self._window: deque[Sample] = deque(maxlen=200)
-        self._stretches: deque[Array] = deque(maxlen=capacity)
+        self._stretches: deque[tuple[Array, Array, Array]] = deque(maxlen=capacity)
 
     def add(self, sample: Sample) -> None:
         """Take the next sample."""
@@ -54,19 +54,21 @@ class Slides:
         window.append(sample)
         if len(window) < 3 or sample.t - window[0].t < _SPAN - 1e-6:
             return
-        start = window.popleft()
-        moved = sample.pose - start.pose
-        moved[2] = wrap(moved[2])
-        wrench = np.mean([each.wrench for each in window], axis=0)
-        if np.hypot(*moved[:2]) + self._lever * abs(moved[2]) > _SLIP:
-            self._stretches.append(np.concatenate([start.pose + moved / 2, wrench, moved]))
+        start, space = window.popleft(), self._space
+        moved = space.difference(sample.pose, start.pose)
+        shift, turn = math.hypot(*moved[: space.linear]), math.hypot(*moved[space.linear :])
+        if shift + self._lever * turn > _SLIP:
+            wrench = np.mean([each.wrench for each in window], axis=0)
+            self._stretches.append((space.retract(start.pose, moved / 2), wrench, moved))
 
     def keyframes(self) -> Array:
-        """``(N, 10)`` the stretches as keyframes."""
-        stretches = np.reshape(self._stretches, (-1, 9))
-        keys = np.zeros((len(stretches), 10))
-        keys[:, :6], keys[:, WEIGHT] = stretches[:, :6], 1.0
-        keys[:, LOAD] = np.linalg.norm(keys[:, WRENCH] / (1, 1, self._lever), axis=1)
+        """``(N, S + D + 4)`` the stretches as keyframes."""
+        space = self._space
+        poses = np.reshape([each[0] for each in self._stretches], (-1, space.size))
+        wrenches = np.reshape([each[1] for each in self._stretches], (-1, space.dof))
+        keys = keyframes_of(poses, wrenches)
+        keys[:, WEIGHT] = 1.0
+        keys[:, LOAD] = np.linalg.norm(wrenches / space.tangent(1, self._lever), axis=1)
         keys[:, FORCE_NOISE], keys[:, MOMENT_NOISE] = self.noise / 2, self.noise * self._lever
         return keys
 
@@ -78,29 +80,35 @@ class Slides:
             contacts: How the best particle explains them.
             noise: m, of a gap.
         """
-        moved = np.reshape(self._stretches, (-1, 9))[:, 6:]
-        normal = contacts.normal[:, 1] @ (1, 1j)
-        arm = (contacts.point[:, 1] - keys[:, POSE][:, :2]) @ (1, 1j)
-        # In the contact's own axes: the real part is along the normal.
-        slip = (moved[:, :2] @ (1, 1j) + 1j * arm * moved[:, 2]) * normal.conj()
-        force = keys[:, WRENCH][:, :2] @ (1, 1j) * normal.conj()
-        # Two contacts on one flat act as one; any other pair can hide a squeeze.
-        flat = (contacts.normal[:, 1] * contacts.normal[:, 2]).sum(axis=1) > 0.995
+        space, linear = self._space, self._space.linear
+        moved, normal = np.array([each[2] for each in self._stretches]), contacts.normal[:, 1]
+        arm = contacts.point[:, 1] - keys[:, :linear]
+        rise, slip = _split(moved[:, :linear] + space.swing(moved[:, linear:], arm), normal)
+        press, drag = _split(keys[:, space.size : space.size + linear], normal)
+        speed = np.linalg.norm(slip, axis=1)
+        # Contacts on one flat act as one; any others can hide a squeeze.
+        flat = (contacts.normal[:, 2:] * normal[:, None]).sum(axis=2) > 0.995
         slid = (
-            (flat | ~contacts.present[:, 2])
-            & (np.abs(slip.imag) > np.maximum(_SLIP, 2.5 * np.abs(slip.real)))
+            (flat | ~contacts.present[:, 2:]).all(axis=1)
+            & (speed > np.maximum(_SLIP, 2.5 * np.abs(rise)))
             & (np.abs(contacts.gap[:, 1]) < 4 * noise)
-            & (force.real > 20 * keys[:, FORCE_NOISE])
-            & (np.abs(force.imag) < _MOST * force.real)
+            & (press > 20 * keys[:, FORCE_NOISE])
+            & (np.linalg.norm(drag, axis=1) < _MOST * press)
         )
         if slid.sum() < _FEWEST:
             return None
-        ratios = -np.sign(slip.imag[slid]) * force.imag[slid] / force.real[slid]
+        ratios = -(slip * drag).sum(axis=1)[slid] / (speed * press)[slid]
         # A light contact that slides fast is mostly impacts, and tells little.
-        weights = force.real[slid] ** 2
+        weights = press[slid] ** 2
         shares = 0.16, 0.5, 0.84
         low, median, high = np.quantile(ratios, shares, weights=weights, method="inverted_cdf")
         count = weights.sum() ** 2 / (weights @ weights)
-        tilt = self.bias / np.average(force.real[slid], weights=weights)
+        tilt = self.bias / np.average(press[slid], weights=weights)
         error = math.hypot((high - low) / 2 / math.sqrt(count), _MISREAD / count, tilt)
         return Coefficient(max(float(median), 0.0), error)
+
+
+def _split(vectors: Array, normals: Array) -> tuple[Array, Array]:
+    """The length ``(N,)`` of each vector along its normal, and the rest ``(N, L)``."""
+    along = (vectors * normals).sum(axis=1)
+    return along, vectors - along[:, None] * normals

@@ -9,24 +9,28 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from hapticx.estimation.sensing import Sample
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.physics.constants import LEVER
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import wrap
+from hapticx.spaces import SE2, Array, Space
 
-# The columns of a keyframe. Free ones have no wrench and no load.
-POSE, WRENCH, WEIGHT, LOAD, FORCE_NOISE, MOMENT_NOISE = slice(0, 3), slice(3, 6), 6, 7, 8, 9
+# A keyframe is a pose, a wrench and then these columns. Free ones have no wrench and no load.
+WEIGHT, LOAD, FORCE_NOISE, MOMENT_NOISE = -4, -3, -2, -1
 _STEADY = 2.5  # factor by which a load may change and still be the same press
 
 
-def working_end(tool: Outline) -> tuple[complex, float]:
-    """The middle of the tool's far end, where the touching is done, and that end's radius.
+def keyframes_of(poses: Array, wrenches: Array) -> Array:
+    """``(N, S + D + 4)`` keyframes of ``poses`` and ``wrenches``, and otherwise zero."""
+    return np.column_stack([poses, wrenches, np.zeros((len(poses), 4))])
 
-    Both are in m; the first is ``x + iy`` in the tool frame.
+
+def working_end(tool: Rigid) -> tuple[Array, float]:
+    """The middle ``(L,)`` of the tool's far end, where the touching is done, and that end's radius.
+
+    Both are in m; the first is in the tool frame.
     """
     far = tool.corners[np.linalg.norm(tool.corners, axis=1) > 0.8 * tool.radius]
-    middle = complex(*(far.min(axis=0) + far.max(axis=0)) / 2)
-    return middle, max(float(np.abs(far @ (1, 1j) - middle).max()), 1e-4)
+    middle = (far.min(axis=0) + far.max(axis=0)) / 2
+    return middle, max(float(np.linalg.norm(far - middle, axis=1).max()), 1e-4)
 
 
 def _alike(load: float, other: float) -> bool:
@@ -36,10 +40,11 @@ def _alike(load: float, other: float) -> bool:
 class _Store:
     """Running means of samples that lie close together. When full, it thins itself evenly."""
 
-    def __init__(self, capacity: int, spacing: float) -> None:
-        self.spacing, self.size = spacing, 0
-        self.places = np.zeros((capacity + 1, 6))
-        self.sums = np.zeros((capacity + 1, 8))  # pose, wrench, load, count
+    def __init__(self, space: Space, capacity: int, spacing: float) -> None:
+        self._space, self.spacing, self.size = space, spacing, 0
+        self.places = np.zeros((capacity + 1, space.linear * (space.linear + 2)))
+        self.poses = np.zeros((capacity + 1, space.size))
+        self.sums = np.zeros((capacity + 1, space.dof + 2))  # wrench, load, count
         self.times = np.zeros(capacity + 1)
 
     def add(self, place: Array, sample: Sample, *, average: bool) -> None:
@@ -50,16 +55,16 @@ class _Store:
                 if average:
                     self._merge(nearest, sample)
                 return
-        self.places[row], self.times[row] = place, sample.t
-        self.sums[row] = *sample.pose, *sample.wrench, sample.load, 1
+        self.places[row], self.poses[row], self.times[row] = place, sample.pose, sample.t
+        self.sums[row] = *sample.wrench, sample.load, 1
         self.size += 1
         if self.size == len(self.places):
             self._thin()
 
     def _merge(self, row: int, sample: Sample) -> None:
-        x, y, phi = sample.pose
-        mean = self.sums[row, 2] / self.sums[row, 7]
-        self.sums[row] += x, y, mean + wrap(phi - mean), *sample.wrench, sample.load, 1
+        self.sums[row] += *sample.wrench, sample.load, 1
+        step = self._space.difference(sample.pose, self.poses[row]) / self.sums[row, -1]
+        self.poses[row] = self._space.retract(self.poses[row], step)
         self.times[row] = sample.t
 
     def _thin(self) -> None:
@@ -73,14 +78,13 @@ class _Store:
             row = max(pair)
             keep[row], distance[row], distance[:, row] = False, np.inf, np.inf
         self.size = int(keep.sum())
-        for table in (self.places, self.sums, self.times):
+        for table in (self.places, self.poses, self.sums, self.times):
             table[: self.size] = table[keep]
 
     def keyframes(self, width: float) -> Array:
         places, sums = self.places[: self.size], self.sums[: self.size]
-        keys = np.zeros((self.size, 10))
-        keys[:, :6] = sums[:, :6] / sums[:, 7:]
-        keys[:, LOAD] = sums[:, 6] / sums[:, 7]
+        keys = keyframes_of(self.poses[: self.size], sums[:, :-2] / sums[:, -1:])
+        keys[:, LOAD] = sums[:, -2] / sums[:, -1]
         keys[:, WEIGHT] = 1 / np.exp(-cdist(places, places, "sqeuclidean") / (2 * width**2)).sum(1)
         return keys
 
@@ -97,14 +101,18 @@ class Memory:
         width: m; touches closer than this are largely the same evidence.
         capacity: Keyframes kept of contact, and again of free space.
         lag: s by which a wrench may be older than its pose.
+        space: Of the poses, if there is no tool to say.
     """
 
-    def __init__(self, tool: Outline | None, width: float, capacity: int, lag: float = 0) -> None:
+    def __init__(
+        self, tool: Rigid | None, width: float, capacity: int, lag: float = 0, space: Space = SE2
+    ) -> None:
         self._width, self._surfaces, self._lag = width, tool is not None, lag
-        self._lever = LEVER if tool is None else tool.radius
-        self._end, self._girth = (0j, LEVER) if tool is None else working_end(tool)
-        self._contacts = _Store(capacity, width / 3)
-        self._free = _Store(capacity, width / 2)
+        self._space = space = space if tool is None else tool.space
+        self._lever, self._still = LEVER if tool is None else tool.radius, np.zeros(space.linear)
+        self._end, self._girth = (self._still, LEVER) if tool is None else working_end(tool)
+        self._contacts = _Store(space, capacity, width / 3)
+        self._free = _Store(space, capacity, width / 2)
         self._recent: deque[Sample] = deque(maxlen=64)
         self.contact_samples = 0
 
@@ -112,16 +120,16 @@ class Memory:
         """Take the next sample. It counts only if the load stays alike for as long as the lag."""
         if not self._surfaces:
             store = self._contacts if sample.touching else self._free
-            store.add(self._place(sample.pose, np.zeros(2)), sample, average=True)
+            store.add(self._place(sample.pose, self._still), sample, average=True)
             return
         recent = self._recent
         recent.append(sample)
         while len(recent) > 2 and sample.t - recent[1].t > self._lag - 1e-6:
             middle = recent[1]
             if all(each.free for each in recent):
-                self._free.add(self._place(middle.pose, np.zeros(2)), middle, average=False)
+                self._free.add(self._place(middle.pose, self._still), middle, average=False)
             elif all(each.touching and _alike(each.load, middle.load) for each in recent):
-                push = middle.wrench[:2] / middle.load
+                push = middle.wrench[: self._space.linear] / middle.load
                 self._contacts.add(self._place(middle.pose, push), middle, average=True)
                 self.contact_samples += 1
             recent.popleft()
@@ -131,21 +139,22 @@ class Memory:
         self._contacts.size = self._free.size = 0
 
     def keyframes(self, noise: float, bias: float = 0.0) -> tuple[Array, Array]:
-        """``(N, 10)`` of contact, oldest first, and of free space.
+        """``(N, S + D + 4)`` of contact, oldest first, and of free space.
 
         ``noise`` and ``bias`` are the sensor's errors in N. Only the first averages out.
         """
         contacts, free = self._contacts.keyframes(self._width), self._free.keyframes(self._width)
-        counts = self._contacts.sums[: len(contacts), 7]
+        counts = self._contacts.sums[: len(contacts), -1]
         contacts[:, FORCE_NOISE] = np.sqrt(noise**2 / counts + max(0.1 * noise**2, bias**2))
         contacts[:, MOMENT_NOISE] = 1.2 * self._lever * contacts[:, FORCE_NOISE]
         contacts[:, WEIGHT] *= counts / (counts + 0.5)
         free[:, LOAD] = 0.0
         if self._surfaces:
-            free[:, WRENCH] = 0.0
+            free[:, self._space.size : WEIGHT] = 0.0
         return contacts[np.argsort(self._contacts.times[: len(contacts)])], free
 
     def _place(self, pose: Array, push: Array) -> Array:
-        turn = complex(math.cos(pose[2]), math.sin(pose[2]))
-        end, side = complex(pose[0], pose[1]) + turn * self._end, turn * self._girth
-        return np.array([end.real, end.imag, side.real, side.imag, *(1.5 * self._width * push)])
+        """A point whose distance from another is about how far the working end has moved."""
+        turn = self._space.rotation(pose)
+        end, side = pose[: len(turn)] + turn @ self._end, turn * (self._girth / math.sqrt(2))
+        return np.concatenate([end, side.ravel(), 1.5 * self._width * push])

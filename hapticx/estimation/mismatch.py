@@ -35,7 +35,8 @@ class WrenchLikelihood(Likelihood):
         if not model.torque:
             raise InputError(
                 "The wrench likelihood needs the torque, and the log has none. Record the column "
-                "tau, or use method=hapticx with the built-in contact, which does without."
+                "tau (tx, ty and tz in space), or use method=hapticx with the built-in contact, "
+                "which does without."
             )
         if model.outlines is not None:
             return np.zeros(0)
@@ -105,7 +106,7 @@ class WrenchLikelihood(Likelihood):
 
 
 class _Springs(NamedTuple):
-    """Rest poses ``(N, 3)``, stiffnesses ``(N, 3, 3)`` and roots of the paper's inverse ``Σ``."""
+    """Rest poses ``(N, S)``, stiffnesses ``(N, D, D)`` and roots of the paper's inverse ``Σ``."""
 
     commands: Tensor
     stiffness: Tensor
@@ -136,8 +137,7 @@ def _virtual(model: Model, observations: Observations) -> _Springs:
     space, settings, tools = model.space, model.settings, observations.pose
     arms, lever = torch.zeros_like(tools[:, : space.linear]), model.lever
     if model.outlines is not None:
-        end = working_end(model.outlines[0])[0]
-        arms = tools[:, :2] - space.act(tools, model.tensor([end.real, end.imag]))
+        arms = -space.rotate(tools, model.tensor(working_end(model.outlines[0])[0]))
         lever = model.size / 2
     balance = _balance(model, arms, lever)
     loads = (balance @ observations.wrench[..., None])[..., 0]
@@ -161,5 +161,5 @@ def _virtual(model: Model, observations: Observations) -> _Springs:
 
 
 def _balance(model: Model, arms: Tensor, lever: float) -> Tensor:
-    """``(N, 3, 3)`` takes wrenches at ``arms`` ``(N, 2)`` from a point to forces (N) about it."""
+    """``(N, D, D)`` takes wrenches at ``arms`` ``(N, L)`` from a point to forces (N) about it."""
     return model.space.transfer(arms).mT / model.tensor(model.space.tangent(1, lever))[:, None]

@@ -14,8 +14,7 @@ from torch import Tensor
 from hapticx.errors import InputError
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.settings import EstimatorSettings
-from hapticx.geometry.body import Body, Shapeless
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Body, Rigid, Shapeless
 from hapticx.physics import Impedance, Potential
 from hapticx.physics.constants import LEVER
 from hapticx.physics.proximity import Proximity
@@ -44,7 +43,7 @@ class Model:
     names: tuple[str, ...]
     settings: EstimatorSettings
     device: torch.device
-    outlines: tuple[Outline, Sequence[Outline]] | None = None
+    outlines: tuple[Rigid, Sequence[Rigid]] | None = None
     region: float = math.inf
     error: float = 0.0
     torque: bool = True
@@ -97,12 +96,12 @@ class Model:
 
     @cached_property
     def symmetries(self) -> Tensor:
-        """``(shapes,)`` orders of rotational symmetry."""
-        return self.tensor([each.symmetry for each in self.objects])
+        """The candidates' symmetries, a row for each, as ``Space.difference`` takes them."""
+        return self.tensor(self.space.symmetries([each.symmetry for each in self.objects]))
 
     @cached_property
     def centres(self) -> Tensor:
-        """``(shapes, 2)`` m: the centroids, each in its object's frame."""
+        """``(shapes, L)`` m: the centroids, each in its object's frame."""
         return self.tensor(np.array([each.centre for each in self.objects]))
 
     def tensor(self, values: Array | Sequence[float]) -> Tensor:
@@ -110,7 +109,7 @@ class Model:
         return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
 
     def origins(self, states: Tensor, shapes: Tensor) -> Tensor:
-        """``(P, 3)`` base frame: the poses that the potential takes for ``states`` ``(P, D)``."""
+        """``(P, S)`` base frame: the poses that the potential takes for ``states`` ``(P, D)``."""
         return self.space.shifted(states[..., : self.space.size], -self.centres[shapes])
 
     def difference(self, a: Tensor, b: Tensor, shapes: Tensor) -> Tensor:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from torch import Tensor
 
-from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, POSE, WEIGHT, WRENCH
+from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, WEIGHT, keyframes_of
 from hapticx.estimation.model import Model
 from hapticx.estimation.sensing import Sample
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, SE3, Array, Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +19,10 @@ class Observations:
     """``N`` samples or keyframes in base axes, with the sensor's bias taken off.
 
     Attributes:
-        table: ``(N, 10)`` the properties below and the sensor's noise, as the kernels take them.
-        command: ``(N, 3)`` the rest pose in force at each, if known. Keyframes have none.
-        stiffness: ``(N, 3, 3)`` likewise.
-        centre: ``(2,)`` m, base frame: a point near the object, once there is an estimate.
+        table: ``(N, S + D + 4)`` the properties below and the sensor's noise, for the kernels.
+        command: ``(N, S)`` the rest pose in force at each, if known. Keyframes have none.
+        stiffness: ``(N, D, D)`` likewise.
+        centre: ``(L,)`` m, base frame: a point near the object, once there is an estimate.
     """
 
     table: Tensor
@@ -33,9 +33,8 @@ class Observations:
     @staticmethod
     def of(model: Model, samples: Sequence[Sample], noise: float) -> Observations:
         """One batch, from a sensor with ``noise`` N. It weighs ``batch_worth`` in all."""
-        table = np.zeros((len(samples), 10))
-        table[:, POSE] = [sample.pose for sample in samples]
-        table[:, WRENCH] = [sample.wrench for sample in samples]
+        poses = np.array([sample.pose for sample in samples])
+        table = keyframes_of(poses, np.array([sample.wrench for sample in samples]))
         table[:, WEIGHT] = model.settings.batch_worth / len(samples)
         table[:, LOAD] = [sample.load * sample.touching for sample in samples]
         table[:, FORCE_NOISE], table[:, MOMENT_NOISE] = noise, noise * model.lever
@@ -46,14 +45,19 @@ class Observations:
         return Observations(*map(model.tensor, (table, command, stiffness)))  # type: ignore[arg-type]
 
     @property
+    def space(self) -> Space:
+        """That of the poses."""
+        return SE3 if self.table.shape[1] > SE3.size + SE3.dof else SE2
+
+    @property
     def pose(self) -> Tensor:
-        """``(N, 3)`` measured tool poses (m, m, rad)."""
-        return self.table[:, POSE]
+        """``(N, S)`` measured tool poses."""
+        return self.table[:, : self.space.size]
 
     @property
     def wrench(self) -> Tensor:
-        """``(N, 3)`` what the object applies to the tool (N, N, N·m), about the tool's origin."""
-        return self.table[:, WRENCH]
+        """``(N, D)`` what the object applies to the tool (N, N·m), about the tool's origin."""
+        return self.table[:, self.space.size : WEIGHT]
 
     @property
     def weight(self) -> Tensor:

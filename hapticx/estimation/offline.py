@@ -12,13 +12,13 @@ from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import finish
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.records import Log, Result, Snapshot, resting_wrench
 from hapticx.records.bias import without_drift
 from hapticx.spaces import Array
 
 _PERIOD = 0.008  # s; samples closer together than this are averaged
-_JUMP = (5e-3, 5e-3, 0.05)  # m, m, rad; more than a tool moves in that time
+_JUMP = 5e-3, 0.05  # m and rad; more than a tool moves in that time
 _MOST_UPDATES = 20
 _TURNED = 0.25  # rad
 
@@ -32,7 +32,9 @@ def replay(
     assert model.outlines is not None
     log = without_drift(log) if settings.tare else log
     tool, (zero, noise) = model.outlines[0], resting_wrench(log)
-    tare = Tare(tool.radius, track=settings.tare, zero=zero * settings.tare, noise=noise)
+    tare = Tare(
+        tool.radius, track=settings.tare, zero=zero * settings.tare, noise=noise, space=log.space
+    )
     estimator.tare = tare
 
     def update(t: float, *, thorough: bool) -> None:
@@ -59,27 +61,34 @@ def replay(
     return replace(result, reason=f"{reason} {result.reason or ''}".strip())
 
 
-def _first_turn(log: Log, zero: Array, tool: Outline) -> int | None:
+def _first_turn(log: Log, zero: Array, tool: Rigid) -> int | None:
     """The sample at which the tool began to turn the object, if it did.
 
     Nothing else lets a tool keep turning against a couple that no single contact could apply.
     """
     if not log.has_torque:
         return None
-    end, girth = working_end(tool)
-    wrench, heading = log.wrench - zero, np.unwrap(log.pose[:, 2])
-    force = wrench[:, :2] @ (1, 1j)
-    couple = wrench[:, 2] - ((end * np.exp(1j * heading)).conj() * force).imag
-    held = np.abs(couple) > girth * (np.abs(force) + 1.0)
+    space, (end, girth) = log.space, working_end(tool)
+    force, torque = np.hsplit(log.wrench - zero, [space.linear])
+    couple = torque - space.cross(space.rotate(log.pose, end), force)
+    held = np.linalg.norm(couple, axis=1) > girth * (np.linalg.norm(force, axis=1) + 1.0)
+    heading = _unwrapped(log)[:, space.linear :]
     edges = np.flatnonzero(np.diff(held, prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2).tolist():
-        if (heading[start] - heading[stop - 1]) * np.sign(couple[start]) > _TURNED:
+        against = (heading[start] - heading[stop - 1]) @ couple[start]
+        if against > _TURNED * np.linalg.norm(couple[start]):
             return int(start)
     return None
 
 
+def _unwrapped(log: Log) -> Array:
+    """``(N, D)`` the sum of the tool's steps up to each sample."""
+    steps = log.space.difference(log.pose, np.vstack([log.pose[:1], log.pose[:-1]]))
+    return steps.cumsum(axis=0)
+
+
 def _samples(log: Log, tare: Tare) -> Iterator[Sample]:
-    wrenches = np.pad(log.wrench, ((0, 0), (0, 3 - log.wrench.shape[1])))
+    wrenches = np.pad(log.wrench, ((0, 0), (0, log.space.dof - log.wrench.shape[1])))
     for i, t in enumerate(log.t.tolist()):
         sample = tare.sample(t, log.pose[i], wrenches[i])
         if log.command is not None and log.stiffness is not None:
@@ -97,13 +106,14 @@ def _averaged(log: Log) -> Log:
     slots = np.floor((log.t - log.t[0]) / _PERIOD)
     starts = np.flatnonzero(np.diff(slots, prepend=-1))
     counts = np.diff(starts, append=len(log))[:, None]
-    pose = np.column_stack([log.pose[:, :2], np.unwrap(log.pose[:, 2])])
+    space, first = log.space, log.pose[starts]
+    off = space.difference(log.pose, first.repeat(counts[:, 0], axis=0))
     # Where recordings were joined, the mean is a place that the tool never was.
-    spread = np.maximum.reduceat(pose, starts) - np.minimum.reduceat(pose, starts)
-    joined = (spread > _JUMP).any(axis=1, keepdims=True)
+    spread = np.maximum.reduceat(off, starts) - np.minimum.reduceat(off, starts)
+    joined = (spread > space.tangent(*_JUMP)).any(axis=1, keepdims=True)
     return Log(
         log.t[starts],
-        np.where(joined, pose[starts], np.add.reduceat(pose, starts) / counts),
+        space.retract(first, np.where(joined, 0.0, np.add.reduceat(off, starts) / counts)),
         np.where(joined, log.wrench[starts], np.add.reduceat(log.wrench, starts) / counts),
         None if log.command is None else log.command[starts],
         None if log.stiffness is None else log.stiffness[starts],

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapticx.records.bias import LIGHTEST
-from hapticx.spaces import SE2, Array
+from hapticx.spaces import SE2, Array, Space
 
 _DRIFT_TIME = 1.5  # s over which the zero follows free readings
 _USUAL_NOISE = 0.05  # N, until it has been measured
@@ -25,13 +25,13 @@ class Sample(NamedTuple):
 
     Attributes:
         t: s.
-        pose: ``(3,)`` measured tool pose.
-        wrench: ``(3,)``; its torque is zero if the sensor has none.
+        pose: ``(S,)`` measured tool pose.
+        wrench: ``(D,)``; its torque is zero if the sensor has none.
         load: N; the wrench's size, torque included.
         touching: Whether the load is surely contact.
         free: Whether it is surely only noise. A light load is neither.
-        command: ``(3,)`` the rest pose in force when it was taken, if known.
-        stiffness: ``(3, 3)`` likewise.
+        command: ``(S,)`` the rest pose in force when it was taken, if known.
+        stiffness: ``(D, D)`` likewise.
     """
 
     t: float
@@ -50,8 +50,9 @@ class Tare:
     Args:
         lever: m; a torque counts as the force that it takes at this arm.
         track: Whether to do so. If not, the zero stays as given.
-        zero: ``(3,)`` if known. Otherwise the first readings are taken to be free.
+        zero: ``(D,)`` if known. Otherwise the first readings are taken to be free.
         noise: N on each axis, if known.
+        space: Of the poses and wrenches.
 
     Attributes:
         floor: N; no less is taken for contact, whatever the noise.
@@ -66,15 +67,16 @@ class Tare:
         track: bool = True,
         zero: Array | None = None,
         noise: float = _USUAL_NOISE,
+        space: Space = SE2,
     ) -> None:
-        self._scale, self._track = np.array([1.0, 1.0, 1 / lever]), track
-        self.zero = np.zeros(3) if zero is None else zero
+        self._space, self._scale, self._track = space, space.tangent(1, 1 / lever), track
+        self.zero = np.zeros(space.dof) if zero is None else zero
         self.noise, self.floor, self.wary = noise, LIGHTEST, 0.0
         self._jitter, self._last = noise**2, self.zero
         self._count = 0 if zero is None else 20
         self._time, self._touching = -math.inf, False
         self._online, self._pushed = track and zero is None, 0.0
-        self._lingering, self.wander = np.zeros(3), 0.0
+        self._lingering, self.wander = np.zeros(space.dof), 0.0
         self._pose: Array | None = None
 
     @property
@@ -90,7 +92,7 @@ class Tare:
     @property
     def lingering(self) -> float:
         """N; the force that has lasted over the latest readings without being contact."""
-        return math.hypot(*self._lingering[:2])
+        return math.hypot(*self._lingering[: self._space.linear])
 
     @property
     def settled(self) -> bool:
@@ -98,7 +100,7 @@ class Tare:
         return not self._track or self._count >= _SETTLING
 
     def sample(self, t: float, pose: Array, wrench: Array) -> Sample:
-        """Judge the reading ``wrench`` ``(3,)``, and learn from it if it is free."""
+        """Judge the reading ``wrench`` ``(D,)``, and learn from it if it is free."""
         if self._track and self._count == 0:
             self.zero = self._last = wrench
         net = wrench - self.zero
@@ -110,16 +112,17 @@ class Tare:
         free = load < self.threshold / 2 or not self.settled
         if self._track and not touching:
             self._count += 1
+            axes = self._space.linear
             share = max(1 / self._count, min(t - self._time, 0.1) / _DRIFT_TIME)
             # Doubtful readings count a little, or a zero that had slipped would never be found.
             share *= 1.0 if free else 0.15
             self.zero = self.zero + share * net
             self._lingering += (net * self._scale - self._lingering) / _LINGER
-            squared = float(self._lingering @ self._lingering) / 2
+            squared = float(self._lingering @ self._lingering) / axes
             self.wander = math.sqrt(self.wander**2 + min(share, 0.2) * (squared - self.wander**2))
             share, step = min(share, 0.2), math.hypot(*((wrench - self._last) * self._scale))
-            self._jitter += share * (step**2 / 4 - self._jitter)
-            variance = self.noise**2 + share * (load**2 / 2 - self.noise**2)
+            self._jitter += share * (step**2 / (2 * axes) - self._jitter)
+            variance = self.noise**2 + share * (load**2 / axes - self.noise**2)
             # A light, steady contact is no noise. As such, it would raise its own threshold.
             self.noise = math.sqrt(min(variance, max(_WANDER**2, 1.5 * self._jitter)))
         self._last = wrench
@@ -133,6 +136,6 @@ class Tare:
             self._pushed = 0.0
         else:
             # One step counts for little, as it may be a join between recordings.
-            step = min(float(SE2.difference(pose, before) @ net) / load, _PUSHED / 3)
+            step = min(float(self._space.difference(pose, before) @ net) / load, _PUSHED / 3)
             self._pushed = max(self._pushed + step, 0.0)
         return self._pushed

@@ -14,6 +14,7 @@ from hapticx.estimation.memory import Memory
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.sensing import Sample, Tare
+from hapticx.spaces import SE2
 
 
 class Window(ABC):
@@ -37,9 +38,9 @@ class Keyframes(Window):
     recursive = False
 
     def __init__(self, model: Model) -> None:
-        tool = None if model.outlines is None else model.outlines[0]
+        tool, settings = None if model.outlines is None else model.outlines[0], model.settings
         self._memory = Memory(
-            tool, 0.075 * model.size, model.settings.keyframes, model.settings.lag
+            tool, 0.075 * model.size, settings.keyframes, settings.lag, model.space
         )
         self._model, self._touching = model, False
 
@@ -80,10 +81,10 @@ class Batches(Window):
             if not sample.touching:
                 return
             missing = "command" if sample.command is None else "stiffness"
+            columns = "ux, uy, uphi and kx, ky, kphi" if self._model.space is SE2 else "both"
             raise InputError(
                 "method=paper predicts the wrench from the command and its stiffness, and the log "
-                f"has no {missing}. Record ux, uy, uphi and kx, ky, kphi, or use method=hapticx, "
-                "which does without."
+                f"has no {missing}. Record {columns}, or use method=hapticx, which does without."
             )
         if self._waiting or self._started or sample.touching:
             self._waiting.append(sample)

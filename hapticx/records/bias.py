@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from scipy.spatial.distance import cdist
 
 from hapticx.records.log import Log
 from hapticx.spaces import Array
@@ -16,21 +17,21 @@ _BANDS = 4.0, 3.0, 2.0, 1.5, 1.0
 
 
 def resting_wrench(log: Log) -> tuple[Array, float]:
-    """The sensor's zero ``(3,)`` near the start of ``log``, and its noise (N) on each axis.
+    """The sensor's zero ``(D,)`` near the start of ``log``, and its noise (N) on each axis.
 
     The zero is the reading that the tool keeps while it moves. A log that has no such reading was
     in contact throughout, and its zero is taken to be true.
     """
     noise, width, rows, travel = _survey(log)
-    force = log.wrench[rows, :2]
-    alike = np.linalg.norm(force[:, None] - force, axis=-1) < width
+    force = log.wrench[rows, : log.space.linear]
+    alike = cdist(force, force) < width
     support = alike @ travel
     size = np.linalg.norm(force, axis=1)
     if alike[0, support.argmax()]:
         chosen = int(support.argmax())
     else:
         chosen = int(np.where(support > support.max() / 4, size, np.inf).argmin())
-    zero = np.zeros(3)
+    zero = np.zeros(log.space.dof)
     if support[chosen] > 0.1 or size[chosen] < 2 * width:
         members = rows[alike[chosen]]
         zero[: log.wrench.shape[1]] = np.median(log.wrench[members[:200]], axis=0)
@@ -43,15 +44,16 @@ def without_drift(log: Log) -> Log:
     It is unchanged unless such a curve explains clearly more of the motion than any constant does.
     """
     _, width, rows, travel = _survey(log)
-    t, force = log.t[rows] - log.t[0], log.wrench[rows, :2] @ (1, 1j)
+    linear = log.space.linear
+    t, force = log.t[rows] - log.t[0], log.wrench[rows, :linear]
     shares = np.linspace(0.005, 0.35, _ANCHORS)
     early, late = (np.searchsorted(travel.cumsum(), each) for each in (shares, 1 - shares))
     first, last = np.repeat(early, _ANCHORS), np.tile(late, _ANCHORS)
     if (t[last] <= t[first]).any():
         return log
-    slopes = (force[last] - force[first]) / (t[last] - t[first])
-    lines = force[first, None] + slopes[:, None] * (t - t[first, None])
-    misses = np.abs(force - lines)
+    slopes = (force[last] - force[first]) / (t[last] - t[first])[:, None]
+    lines = force[first, None] + slopes[:, None] * (t - t[first, None])[..., None]
+    misses = np.linalg.norm(force - lines, axis=-1)
     miss = misses[((misses < _BANDS[0] * width) @ travel).round(9).argmax()]
     # The best line is bent to a cubic, as the band round it narrows.
     for band in _BANDS:
@@ -62,8 +64,8 @@ def without_drift(log: Log) -> Log:
         curves = [Polynomial.fit(times, each, 3, w=np.sqrt(travel[members])) for each in wrenches.T]
         held = (log.t - log.t[0]).clip(times[0], times[-1])
         bias = np.column_stack([curve(held) for curve in curves])
-        miss = np.abs(force - bias[rows, :2] @ (1, 1j))
-    constant = ((np.abs(force - force[:, None]) < width) @ travel).max()
+        miss = np.linalg.norm(force - bias[rows, :linear], axis=1)
+    constant = ((cdist(force, force) < width) @ travel).max()
     if travel[miss < width].sum() < max(1.25 * constant, 0.3):
         return log
     return replace(log, wrench=log.wrench - bias + bias[0])
@@ -71,12 +73,12 @@ def without_drift(log: Log) -> Log:
 
 def _survey(log: Log) -> tuple[float, float, np.ndarray, Array]:
     """The noise (N), the N within which readings agree, some rows, and their shares of travel."""
-    force = log.wrench[:, :2]
+    force, places = log.wrench[:, : log.space.linear], log.pose[:, : log.space.linear]
     # Differences over a few samples see through a sensor's own filter.
     lag = min(4, len(log) - 1)
     change = np.abs(force[lag:] - force[: len(force) - lag])
     noise = max(float(np.quantile(change, 0.3)) / 0.545, 1e-3)
     rows = np.unique(np.linspace(0, len(log) - 1, 1500).astype(int))
-    travel = np.linalg.norm(np.diff(log.pose[rows, :2], axis=0, prepend=log.pose[:1, :2]), axis=1)
+    travel = np.linalg.norm(np.diff(places[rows], axis=0, prepend=places[:1]), axis=1)
     travel = np.minimum(travel, np.quantile(travel, 0.9)) + 1e-9
     return noise, max(4 * noise, LIGHTEST / 2), rows, travel / travel.sum()
