@@ -22,7 +22,8 @@ def convex_pieces(outline: Outline) -> tuple[Array, ...]:
     """Convex polygons ``(M, 2)``, in m, whose union is ``outline``. Neighbours overlap a little."""
     corners = outline.corners
     room = outline.polygon.buffer(_ROUNDING)
-    return tuple(_with_ramps(ring, corners, room) for ring in _merged(corners))
+    rings = convex_rings(shapely.Polygon(corners), corners)
+    return tuple(_with_ramps(ring, corners, room) for ring in rings)
 
 
 def _is_convex(corners: Array, before: int, at: int, after: int) -> bool:
@@ -30,26 +31,27 @@ def _is_convex(corners: Array, before: int, at: int, after: int) -> bool:
     return bool(a[0] * b[1] - a[1] * b[0] >= 0)
 
 
-def _merged(corners: Array) -> list[list[int]]:
-    """Counter-clockwise rings of corner indices: a triangulation without its needless diagonals.
+def convex_rings(region: shapely.Geometry, corners: Array) -> list[list[int]]:
+    """``region`` as convex counter-clockwise rings of indices into its ``corners`` ``(N, 2)``.
 
-    This is the Hertel-Mehlhorn method, which gives at most four times the fewest pieces.
+    They are a triangulation without its needless diagonals. This is the Hertel-Mehlhorn method,
+    which gives at most four times the fewest pieces.
     """
-    count = len(corners)
     index = {tuple(corner): i for i, corner in enumerate(corners)}
     owner: dict[tuple[int, int], list[int]] = {}
 
     def claim(ring: list[int]) -> None:
         owner.update(dict.fromkeys(zip(ring, [*ring[1:], ring[0]], strict=True), ring))
 
-    triangles = shapely.constrained_delaunay_triangles(shapely.Polygon(corners))
-    for triangle in shapely.get_parts(triangles):
-        # Corners taken in the outline's order are counter-clockwise too.
-        claim(sorted(index[point] for point in triangle.exterior.coords[:3]))
+    for triangle in shapely.get_parts(shapely.constrained_delaunay_triangles(region)):
+        a, b, c = sorted(index[point] for point in triangle.exterior.coords[:3])
+        claim([a, b, c] if _is_convex(corners, a, b, c) else [a, c, b])
+    following = {a: b for a, b in owner if (b, a) not in owner}
+    preceding = {b: a for a, b in following.items()}
 
     def cost(diagonal: tuple[int, int]) -> tuple[int, float]:
         # Seams do no harm in a notch, so the diagonals that end on outer corners go first.
-        exposed = sum(_is_convex(corners, i - 1, i, (i + 1) % count) for i in diagonal)
+        exposed = sum(_is_convex(corners, preceding[i], i, following[i]) for i in diagonal)
         return exposed, math.dist(*corners[list(diagonal)])
 
     diagonals = [(a, b) for a, b in owner if a < b and (b, a) in owner]

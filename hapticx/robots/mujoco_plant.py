@@ -15,19 +15,16 @@ import numpy as np
 from hapticx.checks import checked_array, checked_seed
 from hapticx.errors import HapticxError, InputError
 from hapticx.records import Reading, check_stiffness
-from hapticx.robots.mujoco_model import MujocoSettings, build_model, set_impedance
+from hapticx.robots.mujoco_model import MujocoSettings, build_model, joint_values, poses_of, set_impedance
 from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation, wrap
+from hapticx.spaces import SE2, Array, checked_pose
 
 __all__ = ["MujocoRobot", "MujocoSettings", "SimulationError", "build_model"]
 
-# Columns of MuJoCo's full physics state, and of the model's sensors.
-_POSE, _TURNED, _VELOCITY, _SPIN, _SCREW_SPIN = slice(1, 4), 4, slice(5, 7), 7, 8
-_FORCE, _TORQUE, _CENTRE = slice(0, 2), 5, slice(6, 8)
-_POINT, _NORMAL = slice(9, 11), slice(12, 14)
+# First columns of the model's sensors, which give three numbers each. The torque precedes the centre.
+_FORCE, _CENTRE, _POINT, _NORMAL = 0, 6, 9, 12
 
 
 class SimulationError(HapticxError):
@@ -36,6 +33,8 @@ class SimulationError(HapticxError):
 
 class MujocoRobot:
     """A tool on an impedance drive, and a screw that turns once its breakaway torque is passed.
+
+    The scene's parts decide whether it moves in the plane or in space.
 
     A reading holds the pose at the end of a control period and the wrench averaged over it, as
     from a filtered sensor. In MuJoCo a sliding contact opens and closes every few steps, so the
@@ -59,12 +58,16 @@ class MujocoRobot:
         seed: int = 0,
         settings: MujocoSettings | None = None,
     ) -> None:
-        self._scene, self._axis = scene, scene.axis
+        self._scene, self._axis, self._space = scene, scene.axis, scene.space
+        size, dof = self._space.size, self._space.dof
+        # Columns of MuJoCo's full physics state. The time comes first, and the screw's rate last.
+        self._joints, self._turned, self._rates = slice(1, 1 + size), 1 + size, slice(2 + size, -1)
+        self._screw_axis = self._space.axes(scene.head_pose)[self._space.linear :, -1]
         self.noise, self.settings = noise or Noise(), settings or MujocoSettings()
         if self.noise.cell.drawn:
             names = (zlib.crc32(part.name.encode()) for part in (scene.tool, scene.head))
             self._draw_cell([checked_seed(seed), *names])
-        self._sensor = Sensor(self.noise, seed)
+        self._sensor = Sensor(self.noise, seed, self._space)
         # For each command on its way to the drive: the physics step at which it arrives.
         self._commands: deque[tuple[int, Array, Array]] = deque()
         with _warnings_raised():
@@ -72,11 +75,12 @@ class MujocoRobot:
         self._data = mujoco.MjData(self._model)
         self._rollout = mujoco.rollout.Rollout(nthread=0)
         steps = self.settings.substeps
-        self._state = np.concatenate([[0.0], scene.start, np.zeros(5)])
+        self._state = np.concatenate([[0.0], joint_values(scene.start), np.zeros(dof + 2)])
         self._states = np.zeros((1, steps, self._state.size))
         self._contacts = np.zeros((1, steps, self._model.nsensordata))
         self._periods, self._peak_force, self._slip = 0, 0.0, 0.0
-        self._sample(np.zeros(3), np.zeros(3))
+        self._head = 0.0, scene.turned_pose(0.0)
+        self._sample(np.zeros(dof), np.zeros(dof))
 
     def read(self) -> Reading:
         """The latest sample. It changes only with :meth:`apply`."""
@@ -84,10 +88,11 @@ class MujocoRobot:
 
     def truth(self) -> Truth:
         """The true state at the time of the latest sample."""
-        turned = float(self._state[_TURNED])
+        if (turned := float(self._state[self._turned])) != self._head[0]:
+            self._head = turned, self._scene.turned_pose(turned)
         return Truth(
-            tool_pose=self._state[_POSE].copy(),
-            head_pose=self._scene.turned_pose(turned),
+            tool_pose=self._pose,
+            head_pose=self._head[1].copy(),
             turned=turned,
             wrench=self._wrench,
             peak_force=self._peak_force,
@@ -95,13 +100,14 @@ class MujocoRobot:
         )
 
     def apply(self, pose: Array, stiffness: Array) -> None:
-        """Hold ``pose`` ``(3,)`` and ``stiffness`` ``(3, 3)``, in base axes, for one period."""
-        pose = checked_array("The commanded pose", pose, (3,))
-        stiffness = checked_array("The commanded stiffness", stiffness, (3, 3))
+        """Hold ``pose`` ``(S,)`` and ``stiffness`` ``(D, D)``, in base axes, for one period."""
+        space = self._space
+        pose = checked_pose("The commanded pose", pose, space)
+        stiffness = checked_array("The commanded stiffness", stiffness, (space.dof, space.dof))
         check_stiffness(stiffness)
-        heading = float(self._state[_POSE][2])
-        pose[2] = heading + wrap(float(pose[2]) - heading)
-        steps, before = self.settings.substeps, self._tool_velocity()
+        if space is SE2:
+            pose[2] = self._pose[2] + SE2.difference(pose, self._pose)[2]
+        steps, before = self.settings.substeps, self._state
         now, delay = self._periods * steps, round(self.settings.delay / self._model.opt.timestep)
         self._commands.append((now + delay, pose, stiffness))
         # One command arrives in each period, once the first has. Until then the drive is slack.
@@ -111,10 +117,7 @@ class MujocoRobot:
             set_impedance(self._model, *self._commands.popleft()[1:], self.settings.damping_ratio)
             self._advance(arrival, steps)
         self._periods += 1
-        self._account()
-        force = self.settings.tool_mass * (before - self._tool_velocity()) * self.settings.rate
-        x, y = rotation(self._state[_POSE][2]) @ self._scene.tool.centre
-        self._sample(self._mean_wrench(), np.append(force, x * force[1] - y * force[0]))
+        self._sample(self._account(), self._inertial(before))
 
     def close(self) -> None:
         """Nothing to release."""
@@ -151,39 +154,54 @@ class MujocoRobot:
             )
         self._state = self._states[0, end - 1].copy()
 
-    def _tool_velocity(self) -> Array:
-        """``(2,)`` m/s of the tool's centroid, where its mass is taken to be."""
-        x, y = rotation(self._state[_POSE][2]) @ self._scene.tool.centre
-        return np.asarray(self._state[_VELOCITY] + self._state[_SPIN] * np.array([-y, x]))
+    @property
+    def _pose(self) -> Array:
+        return poses_of(self._state[self._joints])
+
+    def _twists(self, states: Array) -> tuple[Array, Array]:
+        """The tool's velocity ``(..., L)`` and rate of turning ``(..., A)``, in base axes."""
+        space, rates = self._space, states[..., self._rates]
+        velocity, spin = rates[..., : space.linear], rates[..., space.linear :]
+        if space is not SE2:  # A ball joint's rate is in the tool's axes.
+            spin = space.rotate(poses_of(states[..., self._joints]), spin)
+        return velocity, spin
+
+    def _inertial(self, before: Array) -> Array:
+        """``(D,)`` what the sensor has felt, since the state ``before``, of the mass at the centroid."""
+        space, states = self._space, np.array([before, self._state])
+        if not self.settings.tool_mass:
+            return np.zeros(space.dof)
+        arms = space.rotate(poses_of(states[:, self._joints]), self._scene.tool.centre)
+        velocity, spin = self._twists(states)
+        first, last = velocity + space.swing(spin, arms)
+        force = self.settings.tool_mass * (first - last) * self.settings.rate
+        return np.append(force, space.cross(arms[1], force))
 
     def _sample(self, wrench: Array, inertial: Array) -> None:
         self._wrench = wrench
         t = self._periods / self.settings.rate
-        self._reading = self._sensor.measure(t, self._state[_POSE], wrench + inertial)
+        self._reading = self._sensor.measure(t, self._pose, wrench + inertial)
 
-    def _mean_wrench(self) -> Array:
-        contacts = self._contacts[0]
-        force, arm = contacts[:, _FORCE], contacts[:, _CENTRE] - self._states[0, :, _POSE][:, :2]
-        torque = contacts[:, _TORQUE] + arm[:, 0] * force[:, 1] - arm[:, 1] * force[:, 0]
-        return np.append(force.mean(axis=0), torque.mean())
-
-    def _account(self) -> None:
-        """Add the last period's physics steps to the peak force and the slip."""
-        states, contacts = self._states[0], self._contacts[0]
+    def _account(self) -> Array:
+        """``(D,)`` the last period's mean wrench. Its steps are added to peak force and slip."""
+        space, states, contacts = self._space, self._states[0], self._contacts[0]
         touching = np.flatnonzero(contacts.any(axis=1))
         if not touching.size:
-            return
-        self._peak_force = max(self._peak_force, float(np.hypot(*contacts[:, _FORCE].T).max()))
+            return np.zeros(space.dof)
+        force, centre, point, normal = (
+            contacts[:, first : first + space.linear] for first in (_FORCE, _CENTRE, _POINT, _NORMAL)
+        )
+        self._peak_force = max(self._peak_force, float(np.linalg.norm(force, axis=1).max()))
         # A sliding contact hops by micrometres; each step in the air counts for the next touch.
         upcoming = np.searchsorted(touching, np.arange(len(contacts))).clip(max=touching.size - 1)
-        point, normal = contacts[touching[upcoming], _POINT], contacts[touching[upcoming], _NORMAL]
-        tangent = normal[:, ::-1] * (-1, 1)
-        speed = (
-            (states[:, _VELOCITY] * tangent).sum(1)
-            + states[:, _SPIN] * ((point - states[:, _POSE][:, :2]) * normal).sum(1)
-            - states[:, _SCREW_SPIN] * ((point - self._axis) * normal).sum(1)
-        )
-        self._slip += float(np.abs(speed).sum() * self._model.opt.timestep)
+        point, normal = point[touching[upcoming]], normal[touching[upcoming]]
+        wrist, (velocity, spin) = states[:, 1 : 1 + space.linear], self._twists(states)
+        sliding = velocity + space.swing(spin, point - wrist)
+        sliding -= space.swing(states[:, -1:] * self._screw_axis, point - self._axis)
+        sliding -= normal * (sliding * normal).sum(1, keepdims=True)
+        self._slip += float(np.linalg.norm(sliding, axis=1).sum() * self._model.opt.timestep)
+        torque = contacts[:, _CENTRE - space.angular : _CENTRE] + space.cross(centre - wrist, force)
+        return np.append(force.mean(axis=0), torque.mean(axis=0))
 
 
 @contextmanager

@@ -12,11 +12,10 @@ from hapticx.checks import check_number, checked_seed
 from hapticx.errors import InputError
 from hapticx.records import Reading
 from hapticx.robots.cell import CellRanges
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import SE2, Array, Space
 
 _STREAM = 1  # keeps the noise apart from whatever else is drawn from a trial's seed
-_WAVELENGTH = 0.25  # m over which the arm's error goes through a cycle
+_ARM_SCALE = 0.25 / math.tau, 1.0  # the arm's error goes through a cycle in 0.25 m, or a full turn
 _BIAS_SCALE = 0.05, 0.5  # m and rad over which the phase of the pose's bias advances by a radian
 _SPIKE = 4.0, 6.0  # N
 
@@ -104,45 +103,42 @@ class Sensor:
     command and reading.
     """
 
-    def __init__(self, noise: Noise, seed: int) -> None:
+    def __init__(self, noise: Noise, seed: int, space: Space = SE2) -> None:
         if noise.cell.drawn:
             raise InputError("noise=workshop draws the arm too, which only robot=mujoco can do.")
-        self._noise = noise
+        self._noise, self._space, axes = noise, space, space.tangent
         self._random = np.random.default_rng([checked_seed(seed), _STREAM])
-        self._pose_noise = _planar(noise.position, noise.angle)
-        self._wrench_noise = _planar(noise.force, noise.torque)
-        self._bias = self._draw(_planar(noise.force_bias, noise.torque_bias))
+        self._pose_noise = axes(noise.position, noise.angle)
+        self._wrench_noise = axes(noise.force, noise.torque)
+        self._bias = self._draw(axes(noise.force_bias, noise.torque_bias))
 
         cell = np.random.default_rng([seed, _STREAM, 1])
-        self._drift = _planar(noise.force_drift, noise.torque_drift) * cell.standard_normal(3)
-        self._gain = 1 + noise.gain * cell.standard_normal(3)
-        self._mount = noise.mount * cell.standard_normal(2)
-        self._arm = math.sqrt(2) * _planar(noise.arm_position, noise.arm_angle)
-        directions, self._phases = cell.uniform(0, 2 * math.pi, (2, 3))
-        self._waves = np.column_stack([np.cos(directions), np.sin(directions)])
-        self._waves *= 2 * math.pi / _WAVELENGTH
-        self._winding = cell.choice([-1, 1], 3)
-        self._pose_bias = _planar(noise.force_pose_bias, noise.torque_pose_bias)
-        bearings, self._bias_phases = cell.uniform(0, 2 * math.pi, (2, 3))
-        waves = np.column_stack([np.cos(bearings), np.sin(bearings), cell.choice([-1, 1], 3)])
-        self._bias_waves, self._spiking = waves / _planar(*_BIAS_SCALE), cell
+        self._drift = axes(noise.force_drift, noise.torque_drift) * cell.standard_normal(space.dof)
+        self._gain = 1 + noise.gain * cell.standard_normal(space.dof)
+        self._mount = noise.mount * cell.standard_normal(space.linear)
+        arm = math.sqrt(2) * axes(noise.arm_position, noise.arm_angle)
+        self._arm = _Waves(space, cell, arm, _ARM_SCALE)
+        pose_bias = axes(noise.force_pose_bias, noise.torque_pose_bias)
+        self._pose_bias, self._spiking = _Waves(space, cell, pose_bias, _BIAS_SCALE), cell
         self._past: deque[Array] = deque()
 
     def measure(self, t: float, pose: Array, wrench: Array) -> Reading:
-        """A reading of the true ``pose`` and ``wrench``, both ``(3,)``; call it once a sample."""
-        axes, force = rotation(float(pose[2])), wrench[:2]
-        x, y = offset = axes @ self._mount + self._noise.compliance * force
-        wrist = pose - np.append(offset, 0)
-        phases = self._waves @ wrist[:2] + self._winding * wrist[2] + self._phases
-        felt = self._gain * np.append(force @ axes, wrench[2] + x * force[1] - y * force[0])
-        felt = self._delayed(t, np.append(axes @ felt[:2], felt[2]))
-        felt += self._pose_bias * np.sin(self._bias_waves @ wrist + self._bias_phases)
+        """A reading of the true ``pose`` ``(S,)`` and ``wrench`` ``(D,)``; call it once a sample."""
+        space, linear = self._space, self._space.linear
+        turn, force = space.rotation(pose), wrench[:linear]
+        offset = turn @ self._mount + self._noise.compliance * force
+        wrist = space.moved(pose, -offset)
+        felt = np.append(force, wrench[linear:] + space.cross(offset, force))
+        if self._noise.gain:
+            axes = space.axes(pose)
+            felt = axes @ (self._gain * (felt @ axes))
+        felt = self._delayed(t, felt) + self._pose_bias.at(wrist)
         if self._spiking.random() < self._noise.spikes:
-            bearing = self._spiking.uniform(0, 2 * math.pi)
-            felt[:2] += self._spiking.uniform(*_SPIKE) * rotation(bearing)[:, 0]
+            way = directions(self._spiking, linear, 1)[0]
+            felt[:linear] += self._spiking.uniform(*_SPIKE) * way
         return Reading(
             t,
-            wrist + self._arm * np.sin(phases) + self._draw(self._pose_noise),
+            space.retract(wrist, self._arm.at(wrist) + self._draw(self._pose_noise)),
             felt + self._bias + self._drift * t + self._draw(self._wrench_noise),
         )
 
@@ -155,8 +151,43 @@ class Sensor:
         return np.array([np.interp(then, times, values) for values in axes])
 
     def _draw(self, deviation: Array) -> Array:
-        return deviation * self._random.standard_normal(3)
+        return deviation * self._random.standard_normal(len(deviation))
 
 
-def _planar(linear: float, angular: float) -> Array:
-    return np.array([linear, linear, angular])
+class _Waves:
+    """An error on each axis that is a sine of the pose, in a direction of its own.
+
+    Its phase advances by a radian over ``scale``: m of travel, or rad of turning.
+    """
+
+    def __init__(
+        self, space: Space, random: np.random.Generator, amplitude: Array, scale: tuple[float, float]
+    ) -> None:
+        self._space, self._amplitude = space, amplitude
+        travel = directions(random, space.linear, space.dof)
+        self._phases = random.uniform(0, 2 * math.pi, space.dof)
+        turning = directions(random, space.angular, space.dof)
+        self._waves = np.column_stack([travel, turning]) / space.tangent(*scale)
+        self._origin: Array | None = space.identity if space is SE2 else None
+
+    def at(self, pose: Array) -> Array:
+        """``(D,)`` the error at ``pose``."""
+        if not self._amplitude.any():
+            return self._amplitude
+        # A rotation vector jumps half a turn from its origin, so in space that is the first pose.
+        if self._origin is None:
+            self._origin = pose.copy()
+        phases = self._waves @ self._space.way(pose, self._origin) + self._phases
+        return self._amplitude * np.sin(phases)
+
+
+def directions(random: np.random.Generator, size: int, count: int) -> Array:
+    """``(count, size)`` unit vectors, uniform over all directions."""
+    if size == 1:
+        return random.choice([-1.0, 1.0], (count, 1))
+    bearing = random.uniform(0, 2 * math.pi, count)
+    flat = np.column_stack([np.cos(bearing), np.sin(bearing)])
+    if size == 2:
+        return flat
+    height = random.uniform(-1, 1, (count, 1))
+    return np.column_stack([flat * np.sqrt(1 - height**2), height])
