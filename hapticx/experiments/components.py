@@ -33,6 +33,7 @@ BASES: dict[str, type] = {
     "robot": Robot,
 }
 _OPTIONAL = ("potential", "likelihood", "planner")
+_MISSING = "???"
 
 
 def allow_imports(folders: Iterable[str]) -> None:
@@ -52,8 +53,9 @@ def target(group: str, component: Component) -> Callable[..., Any] | None:
         return None
     if not isinstance(path := node.get("_target_"), str):
         raise InputError(f"{group} names no class. Add {group}=OPTION or {group}._target_=CLASS.")
-    if missing := [f"{group}.{key}" for key, value in node.items() if value == "???"]:
-        raise InputError(f"No value for {missing[0]}. Add {missing[0]}=..., or see --help.")
+    # A goal may yet follow from the parts.
+    if missing := [key for key, value in node.items() if value == _MISSING and key != "goal"]:
+        raise _no_value(group, missing[0])
     with _reported(f"Cannot load {group}._target_={path}"):
         found: Callable[..., Any] = instantiate({"_target_": path, "_partial_": True}).func
     if inspect.isclass(found):
@@ -69,6 +71,10 @@ def build(group: str, component: Component, **offered: object) -> Any:
     if (factory := target(group, component)) is None:
         return None
     node = _node(group, component)
+    if node.get("goal") == _MISSING:
+        if offered.get("goal") is None:
+            raise _no_value(group, "goal")
+        node = {key: value for key, value in node.items() if key != "goal"}
     with _reported(f"Cannot build the {group} {node['_target_']}"):
         wanted = inspect.signature(factory).parameters.keys() - node.keys()
         # Passed to instantiate itself, a dataclass would be taken for a config.
@@ -89,6 +95,10 @@ def is_simulated(robot: Component) -> bool:
 
 def _node(group: str, component: Component) -> dict[str, Any]:
     return option(group, component) if isinstance(component, str) else component
+
+
+def _no_value(group: str, key: str) -> InputError:
+    return InputError(f"No value for {group}.{key}. Add {group}.{key}=..., or see --help.")
 
 
 def _check_class(group: str, found: type) -> None:

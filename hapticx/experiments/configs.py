@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import yaml
 
 from hapticx.errors import unknown_name
+from hapticx.spaces import SE2, SE3
+
+SpaceName = Literal["2d", "3d"]
+SPACES = {"2d": SE2, "3d": SE3}
+"""The values of the key ``space``, which says whether parts are loaded as outlines or solids."""
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.

@@ -9,24 +9,24 @@ from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-import shapely
+from scipy.optimize import nnls
+from scipy.special import chdtri
 
 from hapticx.errors import InputError
 from hapticx.experiments.trial import Step
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.tool import Tool
 from hapticx.records import Result, Snapshot
 from hapticx.report.study.record import TURNED_DEG
 from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import wrap
+from hapticx.spaces import SE3, Array
 from hapticx.tasks import Loosen, Task
 
 LOOSENED = math.radians(30)
 _HOME, _CLEAR = 1e-3, 1e-3  # m
 _UNLOADED = 0.5  # N
-_CHI2_95 = -2 * math.log(0.05)  # 95 % quantile of chi-squared with two degrees of freedom
+_HEAVY = 100.0  # m
 
 
 class PoseError(NamedTuple):
@@ -42,11 +42,12 @@ class Score:
 
     Attributes:
         truth: The head's name.
-        true_pose: Of its outline's origin in the base frame, before any turning.
+        true_pose: Of its origin in the base frame, before any turning.
         true_friction: The plant's Coulomb coefficient.
         identified: Whether the result names the head.
         expected_outcome: What the task calls for with this tool and head.
-        loosened: Whether the head ended at least 30° counter-clockwise of where it began.
+        loosened: Whether the head ended at least 30° counter-clockwise of where it began. In space
+            that is as seen from the tool.
         turned: That angle, in rad.
         position_error: m.
         angle_error: rad, folded by the head's symmetry.
@@ -60,7 +61,7 @@ class Score:
         task_time: s from the first sample to the last.
         slip: m that the tool slid over the head.
         friction_error: Absolute error of the estimated coefficient.
-        inside_ellipse: Whether the true position lies in the result's 95 % ellipse.
+        inside_ellipse: Whether the true position lies in the result's 95 % ellipse or ellipsoid.
         ellipse_semi_axis: That ellipse's long semi-axis, in m.
         home_error: m from home at the end, of the tool's seat or its origin, whichever is
             further; ``None`` for a task without a goal.
@@ -96,10 +97,18 @@ class Score:
     disturbed: float = 0.0
 
 
-def pose_error(head: Outline, estimate: Array, truth: Array) -> PoseError:
-    """The error between two poses ``(3,)`` of the origin of ``head``."""
-    x, y, phi = (estimate - truth).tolist()
-    return PoseError(math.hypot(x, y), abs(wrap(float(phi), head.symmetry)))
+def pose_error(head: Rigid, estimate: Array, truth: Array) -> PoseError:
+    """The error between two poses ``(S,)`` of the origin of ``head``."""
+    miss, linear = pose_miss(head, estimate, truth), head.space.linear
+    return PoseError(math.hypot(*miss[:linear]), math.hypot(*miss[linear:]))
+
+
+def pose_miss(head: Rigid, estimate: Array, truth: Array) -> Array:
+    """``(D,)`` the step to ``estimate`` from the symmetric copy of ``truth`` that is turned least."""
+    space = head.space
+    turns = space.moved(space.copies(head.symmetry), head.centre)
+    misses = space.difference(estimate, space.compose(truth, space.shifted(turns, -head.centre)))
+    return np.asarray(misses[np.linalg.norm(misses[:, space.linear :], axis=1).argmin()])
 
 
 def snapshot_error(
@@ -123,13 +132,14 @@ def score(
     if not truths:
         raise InputError("A score needs at least one sample from a simulated robot.")
     wrenches = np.array([truth.wrench for truth in truths])
-    forces, torques = np.linalg.norm(wrenches[:, :2], axis=1), np.abs(wrenches[:, 2])
+    forces, torques = (np.linalg.norm(x, axis=1) for x in np.hsplit(wrenches, [scene.space.linear]))
     found, tracking = _found_error(scene, result), _tracking_error(scene, samples)
     inside, semi_axis = _ellipse(scene, result)
     task, last = task or Loosen(), truths[-1]
     expected, identified = task.expected(tool, scene.head), result.shape == scene.head.name
-    home = None if task.goal is None else _home_error(scene, tool, task.goal, last)
-    loosened, withdrawn = bool(last.turned >= LOOSENED), _withdrawn(scene, last)
+    home = None if task.goal is None else _home_error(scene, tool, task, last)
+    turned = _sense(scene, tool) * last.turned
+    loosened, withdrawn = bool(turned >= LOOSENED), _withdrawn(scene, last)
     left_alone = identified and abs(math.degrees(last.turned)) < TURNED_DEG
     undecided = takewhile(lambda sample: sample.snapshot.phase != task.phase, samples)
     # Only the task knows what an outcome of its own would look like.
@@ -148,7 +158,7 @@ def score(
         expected_outcome=expected,
         success=bool(result.outcome == expected and borne_out),
         loosened=loosened,
-        turned=last.turned,
+        turned=turned,
         disturbed=max((abs(s.truth.turned) for s in undecided if s.truth), default=0.0),
         home_error=home,
         withdrawn=withdrawn,
@@ -169,18 +179,33 @@ def score(
     )
 
 
-def _home_error(scene: Scene, tool: Tool, goal: Array, truth: Truth) -> float:
-    # Of the head's equivalent poses, the one whose goal is nearest to the tool's heading.
-    turn = float(truth.tool_pose[2] - scene.head_pose[2] - goal[2])
-    head_pose = scene.turned_pose(turn - wrap(turn - truth.turned, scene.head.symmetry))
-    poses = np.array([truth.tool_pose, SE2.compose(head_pose, goal)])
-    return max(math.dist(*ends[:, :2]) for ends in (poses, SE2.shifted(poses, tool.seat)))
+def _sense(scene: Scene, tool: Tool) -> float:
+    """1 if a turn about the head's z axis is counter-clockwise as seen from the tool, or else -1."""
+    if scene.space is not SE3:
+        return 1.0
+    approach = SE3.ahead(SE3.compose(scene.start, tool.frame))
+    return -math.copysign(1.0, approach @ SE3.ahead(scene.head_pose))
+
+
+def _home_error(scene: Scene, tool: Tool, task: Task, truth: Truth) -> float:
+    space, points = scene.space, np.array([np.zeros_like(tool.seat), tool.seat])
+    homes = space.compose(truth.head_pose, task.goals(tool, scene.head))
+    misses = space.act(homes[:, None], points) - space.act(truth.tool_pose, points)
+    return float(np.linalg.norm(misses, axis=-1).max(1).min())
 
 
 def _withdrawn(scene: Scene, truth: Truth) -> bool:
-    placed = scene.tool.placed(truth.tool_pose), scene.head.placed(truth.head_pose)
-    tool, head = (shapely.MultiPoint(corners).convex_hull for corners in placed)
-    return bool(tool.distance(head) > _CLEAR)
+    space = scene.space
+    head = space.act(
+        space.compose(space.inverse(truth.tool_pose), truth.head_pose), scene.head.corners
+    )
+    # The nearest points of two hulls are weighted means of their corners. Two heavy rows make
+    # the weights of each body add up to one.
+    ends = np.concatenate([scene.tool.corners, -head]).T
+    own = np.arange(ends.shape[1]) < len(scene.tool.corners)
+    sums = _HEAVY * np.array([own, ~own])
+    weights = nnls(np.vstack([ends, sums]), np.append(np.zeros(len(ends)), [_HEAVY, _HEAVY]))[0]
+    return bool(np.linalg.norm(ends @ weights) > _CLEAR)
 
 
 def _found_error(scene: Scene, result: Result) -> PoseError | None:
@@ -202,8 +227,9 @@ def _tracking_error(scene: Scene, samples: Sequence[Step]) -> PoseError | None:
 def _ellipse(scene: Scene, result: Result) -> tuple[bool | None, float | None]:
     if result.pose is None or result.covariance is None:
         return None, None
-    variances, axes = np.linalg.eigh(result.covariance[:2, :2])
+    linear = scene.space.linear
+    variances, axes = np.linalg.eigh(result.covariance[:linear, :linear])
     # A collapsed ellipse holds nothing but its centre; the floor keeps the division finite.
-    semi_axes = np.sqrt(_CHI2_95 * np.maximum(variances, 1e-30))
-    miss = (scene.head_pose - result.pose)[:2] @ axes
+    semi_axes = np.sqrt(chdtri(linear, 0.05) * np.maximum(variances, 1e-30))
+    miss = pose_miss(scene.head, result.pose, scene.head_pose)[:linear] @ axes
     return bool(np.linalg.norm(miss / semi_axes) <= 1), float(semi_axes.max())

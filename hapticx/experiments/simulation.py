@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from hapticx.api import Agent, load_candidates
 from hapticx.control.settings import Limits
-from hapticx.errors import InputError
+from hapticx.errors import InputError, unknown_name
 from hapticx.experiments.components import Component, build, is_simulated
+from hapticx.experiments.configs import SPACES, SpaceName
 from hapticx.experiments.scoring import Score, score
 from hapticx.experiments.trial import Observer, Step, run_trial
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
+from hapticx.geometry.standard_solids import standard_goal
 from hapticx.geometry.tool import Tool
-from hapticx.io import load_part
+from hapticx.io import load_rigid
 from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
 from hapticx.records import Guess, Result
@@ -35,6 +38,7 @@ NOISES = {
     "workshop": Noise.workshop(),
 }
 _GEN3 = ("kinova", "kinova-emulated")
+_PLANAR = {"robot": _GEN3, "potential": ("outline", "superquadric")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,7 @@ class Setup:
     """What the trials of a study have in common.
 
     Attributes:
+        space: ``2d`` loads the parts as outlines, and ``3d`` as solids.
         task: What to do. Like the next four, an option's name or a node with ``_target_``.
         potential: The contact model.
         likelihood: How readings weigh a hypothesis.
@@ -58,6 +63,7 @@ class Setup:
             because the bridge's own classes need its optional packages.
     """
 
+    space: SpaceName = "2d"
     task: Component = field(default="loosen", hash=False)
     potential: Component = field(default="default", hash=False)
     likelihood: Component = field(default="default", hash=False)
@@ -72,13 +78,22 @@ class Setup:
     mujoco: MujocoSettings = field(default_factory=MujocoSettings)
     kinova: dict[str, Any] = field(default_factory=dict, hash=False)
 
+    def __post_init__(self) -> None:
+        if self.space not in SPACES:
+            raise unknown_name("space", self.space, SPACES)
+        for group, names in _PLANAR.items():
+            if self.space == "3d" and (name := getattr(self, group)) in names:
+                raise InputError(
+                    f"{group}={name} works only in the plane. Choose another {group} for space=3d."
+                )
+
 
 @dataclass(frozen=True, kw_only=True)
 class TrialSettings(Setup):
     """All that decides a trial. On a Gen3, one of ``METHODS`` itself takes that arm's speeds.
 
     Attributes:
-        tool: The part on the arm: a standard name or an outline file's path.
+        tool: The part on the arm: a standard name or a file's path.
         objects: The parts that the agent takes as candidates.
         truth: The part that is really there, in the list or not. ``None`` is the first
             candidate that the tool fits, or else the first candidate.
@@ -91,6 +106,7 @@ class TrialSettings(Setup):
     seed: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.kinova or self.robot in _GEN3:
             bridge_settings(self.kinova)
         if self.robot in _GEN3 and any(self.method is known for known in METHODS.values()):
@@ -112,7 +128,7 @@ class Trial:
     settings: TrialSettings
     task: Task
     tool: Tool
-    objects: list[Outline]
+    objects: list[Rigid]
     scene: Scene | None
     robot: Robot
     agent: Agent
@@ -138,11 +154,11 @@ def build_trial(settings: TrialSettings) -> Trial:
     """Draw a scene, and build its plant and an agent that knows only the tool and the guess."""
     if not is_simulated(settings.robot):
         raise InputError("A robot without truth() has no simulated scene. Use build_real_trial.")
-    task, tool, objects = _parts(settings)
-    fits = [task.expected(tool, head) == task.success for head in objects]
-    truth = settings.truth or settings.objects[fits.index(True) if any(fits) else 0]
+    task, tool, objects = load_parts(settings, settings.tool, settings.objects)
+    truth = settings.truth or settings.objects[_first_fit(task, tool, objects)]
     settings = dataclasses.replace(settings, truth=truth, device=_device(settings))
-    scene = draw_scene(tool, load_part(truth), settings.seed, settings.scene, task.goal)
+    head = load_rigid(truth, SPACES[settings.space])
+    scene = draw_scene(tool, head, settings.seed, _ranges(settings, task), task.goal)
     if task.goal is not None and not isinstance(task, Loosen):
         scene = scene.locked()
     agent = _agent(settings, task, tool, objects, scene.guess)
@@ -161,8 +177,8 @@ def build_real_trial(
 
     Args:
         settings: Those of a simulated plant are not used.
-        guess: The object's rough position ``(2,)``, or its pose ``(3,)`` within the bounds of
-            ``settings.scene``, in the base frame (m, m, rad).
+        guess: The object's rough position ``(2,)``, or its pose ``(S,)`` within the bounds of
+            ``settings.scene``, in the base frame.
         confirm: The user's word that the arm may move.
     """
     if not confirm:
@@ -170,10 +186,9 @@ def build_real_trial(
             "A robot without truth() is taken for a real arm. Clear its workspace, hold the "
             "emergency stop, and add confirm=true."
         )
-    task, tool, objects = _parts(settings)
+    task, tool, objects = load_parts(settings, settings.tool, settings.objects)
     settings = dataclasses.replace(settings, device=_device(settings))
-    position, twist = settings.scene.guess_position, settings.scene.guess_twist
-    rough = Guess(guess, position, twist=twist) if len(guess) == 3 else guess
+    rough = guess if len(guess) == 2 else _ranges(settings, task).guess(guess)
     agent = _agent(settings, task, tool, objects, rough)
     robot = build("robot", settings.robot, seed=settings.seed, kinova=settings.kinova, confirm=True)
     return Trial(settings, task, tool, objects, None, robot, agent)
@@ -183,16 +198,40 @@ def _device(settings: TrialSettings) -> str:
     return str(resolve_device(settings.device))
 
 
-def _parts(settings: TrialSettings) -> tuple[Task, Tool, list[Outline]]:
-    task = build("task", settings.task)
-    return task, task.tool(load_part(settings.tool)), load_candidates(settings.objects)
+def load_parts(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:
+    """The task, its tool and the candidates. Standard solids give a task its goal if it has none."""
+    space = SPACES[setup.space]
+    held, candidates = load_rigid(tool, space), [load_rigid(part, space) for part in objects]
+    goal = standard_goal(tool, objects[0]) if objects and setup.space == "3d" else None
+    task = build("task", setup.task, **({} if goal is None else {"goal": goal}))
+    size = None if task.goal is None else len(task.goal)
+    if setup.space == "3d" and size != space.size:
+        raise InputError(
+            "With space=3d, the task needs the tool's pose in the object's frame when it is home. "
+            "Add task=insert 'task.goal=[x,y,z,qx,qy,qz,qw]', in m."
+        )
+    if size not in (None, space.size):
+        raise InputError(f"task.goal has {size} numbers, which is a pose in space. Add space=3d.")
+    return task, task.tool(held), load_candidates(candidates)
+
+
+def _first_fit(task: Task, tool: Tool, objects: list[Rigid]) -> int:
+    fitting = (k for k, head in enumerate(objects) if task.expected(tool, head) == task.success)
+    return next(fitting, 0)
+
+
+def _ranges(settings: TrialSettings, task: Task) -> SceneSettings:
+    """Nothing that is seen of a screw in space tells how its head is turned."""
+    if settings.space == "3d" and isinstance(task, Loosen) and settings.scene.guess_twist is None:
+        return dataclasses.replace(settings.scene, guess_twist=math.pi)
+    return settings.scene
 
 
 def _agent(
     settings: TrialSettings,
     task: Task,
     tool: Tool,
-    objects: list[Outline],
+    objects: list[Rigid],
     guess: Sequence[float] | Array | Guess,
 ) -> Agent:
     return Agent(

@@ -130,7 +130,9 @@ def build_model(scene: Scene, settings: MujocoSettings | None = None) -> mujoco.
     if scene.obstacle is not None:
         fixed_meshes, obstacle = _geoms("obstacle", scene.obstacle, origin, _HEAD_HEIGHT)
     axis, turn = _text(scene.axis), _text(joint_values(scene.head_pose)[space.linear :])
-    placement = f'pos="{axis} 0" euler="0 0 {turn}"' if space is SE2 else f'pos="{axis}" quat="{turn}"'
+    placement = (
+        f'pos="{axis} 0" euler="0 0 {turn}"' if space is SE2 else f'pos="{axis}" quat="{turn}"'
+    )
     return mujoco.MjModel.from_xml_string(
         _MODEL.format(
             timestep=1 / (settings.rate * settings.substeps),

@@ -15,7 +15,13 @@ import numpy as np
 from hapticx.checks import checked_array, checked_seed
 from hapticx.errors import HapticxError, InputError
 from hapticx.records import Reading, check_stiffness
-from hapticx.robots.mujoco_model import MujocoSettings, build_model, joint_values, poses_of, set_impedance
+from hapticx.robots.mujoco_model import (
+    MujocoSettings,
+    build_model,
+    joint_values,
+    poses_of,
+    set_impedance,
+)
 from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor
@@ -189,7 +195,8 @@ class MujocoRobot:
         if not touching.size:
             return np.zeros(space.dof)
         force, centre, point, normal = (
-            contacts[:, first : first + space.linear] for first in (_FORCE, _CENTRE, _POINT, _NORMAL)
+            contacts[:, first : first + space.linear]
+            for first in (_FORCE, _CENTRE, _POINT, _NORMAL)
         )
         self._peak_force = max(self._peak_force, float(np.linalg.norm(force, axis=1).max()))
         # A sliding contact hops by micrometres; each step in the air counts for the next touch.

@@ -71,7 +71,9 @@ class _Surface:
             for vertex in ring:
                 at_vertex[vertex].append(index)
         self.neighbours = [
-            sorted({p for k, a in enumerate(ring) for p in {*at_vertex[a]} & {*at_vertex[ring[k - 1]]}})
+            sorted(
+                {p for k, a in enumerate(ring) for p in {*at_vertex[a]} & {*at_vertex[ring[k - 1]]}}
+            )
             for ring in self.rings
         ]
         # The hull keeps a core from passing through an opening in the mesh.
@@ -88,7 +90,9 @@ class _Surface:
             rise = _heights(self._points(self.neighbours[index]), self.planes[index]).max()
             corners = self._points([index])
             corners -= corners[0]
-            return rise < TOLERANCE, -float(np.linalg.norm(np.cross(corners[:-1], corners[1:]).sum(0)))
+            return rise < TOLERANCE, -float(
+                np.linalg.norm(np.cross(corners[:-1], corners[1:]).sum(0))
+            )
 
         return sorted(range(len(self.rings)), key=rank)
 

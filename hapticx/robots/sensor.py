@@ -161,7 +161,11 @@ class _Waves:
     """
 
     def __init__(
-        self, space: Space, random: np.random.Generator, amplitude: Array, scale: tuple[float, float]
+        self,
+        space: Space,
+        random: np.random.Generator,
+        amplitude: Array,
+        scale: tuple[float, float],
     ) -> None:
         self._space, self._amplitude = space, amplitude
         travel = directions(random, space.linear, space.dof)

@@ -58,6 +58,7 @@ class StudySettings(Setup):
     objects: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if (self.tool is None) != (self.objects is None):
             raise InputError("Give both tool and objects, or neither.")
         if self.tool is None and self.name not in STUDIES:
