@@ -104,7 +104,7 @@ def pose_error(head: Rigid, estimate: Array, truth: Array) -> PoseError:
 
 
 def pose_miss(head: Rigid, estimate: Array, truth: Array) -> Array:
-    """``(D,)`` the step to ``estimate`` from the symmetric copy of ``truth`` that is turned least."""
+    """``(D,)`` the step to ``estimate`` from the least turned symmetric copy of ``truth``."""
     space = head.space
     turns = space.moved(space.copies(head.symmetry), head.centre)
     misses = space.difference(estimate, space.compose(truth, space.shifted(turns, -head.centre)))
@@ -180,7 +180,7 @@ def score(
 
 
 def _sense(scene: Scene, tool: Tool) -> float:
-    """1 if a turn about the head's z axis is counter-clockwise as seen from the tool, or else -1."""
+    """1 if a turn about the head's z is counter-clockwise as seen from the tool, or else -1."""
     if scene.space is not SE3:
         return 1.0
     approach = SE3.ahead(SE3.compose(scene.start, tool.frame))

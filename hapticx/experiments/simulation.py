@@ -199,7 +199,7 @@ def _device(settings: TrialSettings) -> str:
 
 
 def load_parts(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:
-    """The task, its tool and the candidates. Standard solids give a task its goal if it has none."""
+    """The task, its tool and the candidates. Standard solids supply a missing goal."""
     space = SPACES[setup.space]
     held, candidates = load_rigid(tool, space), [load_rigid(part, space) for part in objects]
     goal = standard_goal(tool, objects[0]) if objects and setup.space == "3d" else None

@@ -7,6 +7,7 @@ from typing import Any
 
 from hapticx.emulators.gen3.world import World
 from hapticx.errors import InputError
+from hapticx.geometry.outline import Outline
 from hapticx.robots.convex import convex_pieces
 from hapticx.robots.scene import Scene
 
@@ -18,6 +19,8 @@ def world_of(scene: Scene) -> World:
     """``scene`` in plain numbers, its base frame taken as the work plane."""
     if scene.obstacle is not None:
         raise InputError("Only robot=mujoco can hold an obstacle.")
+    if not (isinstance(scene.tool, Outline) and isinstance(scene.head, Outline)):
+        raise InputError("The emulated Gen3 works only in the plane.")
     values: dict[str, Any] = {
         "tool": convex_pieces(scene.tool),
         "head": [piece - scene.head.centre for piece in convex_pieces(scene.head)],

@@ -29,7 +29,7 @@ from hapticx.spaces import SE2, Array, checked_pose
 
 __all__ = ["MujocoRobot", "MujocoSettings", "SimulationError", "build_model"]
 
-# First columns of the model's sensors, which give three numbers each. The torque precedes the centre.
+# First columns of the model's sensors, three numbers each. The torque precedes the centre.
 _FORCE, _CENTRE, _POINT, _NORMAL = 0, 6, 9, 12
 
 
@@ -173,10 +173,11 @@ class MujocoRobot:
         return velocity, spin
 
     def _inertial(self, before: Array) -> Array:
-        """``(D,)`` what the sensor has felt, since the state ``before``, of the mass at the centroid."""
+        """``(D,)`` what the sensor has felt of the tool's mass since the state ``before``."""
         space, states = self._space, np.array([before, self._state])
         if not self.settings.tool_mass:
             return np.zeros(space.dof)
+        # The mass is taken to be at the tool's centroid.
         arms = space.rotate(poses_of(states[:, self._joints]), self._scene.tool.centre)
         velocity, spin = self._twists(states)
         first, last = velocity + space.swing(spin, arms)

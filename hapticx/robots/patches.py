@@ -223,7 +223,7 @@ def _core(planes: Array, near: Array) -> Array | None:
 
 
 def _star(normal: Array) -> Array:
-    """``(6, 3)`` the axes of a right-handed frame whose third is ``normal``, and their opposites."""
+    """``(6, 3)`` right-handed axes of which the third is ``normal``, and their opposites."""
     first = np.cross(normal, np.eye(3)[np.abs(normal).argmin()])
     first /= np.linalg.norm(first)
     axes = np.array([first, np.cross(normal, first), normal])

@@ -123,7 +123,7 @@ class Sensor:
         self._past: deque[Array] = deque()
 
     def measure(self, t: float, pose: Array, wrench: Array) -> Reading:
-        """A reading of the true ``pose`` ``(S,)`` and ``wrench`` ``(D,)``; call it once a sample."""
+        """A reading of the true ``pose`` ``(S,)`` and ``wrench`` ``(D,)``; once a sample."""
         space, linear = self._space, self._space.linear
         turn, force = space.rotation(pose), wrench[:linear]
         offset = turn @ self._mount + self._noise.compliance * force

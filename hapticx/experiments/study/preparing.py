@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import closing
 
 import warp as wp
 
-from hapticx.estimation.kernels import normal_equations
 from hapticx.experiments.simulation import build_trial
 from hapticx.experiments.study.design import Case
 from hapticx.physics.fused.kernels.equilibrium import equilibrium_kernel
-from hapticx.physics.fused.kernels.proximity import gaps
 from hapticx.physics.fused.kernels.rollout import rollout_kernel
 
 
@@ -20,10 +19,12 @@ def prepare(cases: Sequence[Case]) -> None:
     With an empty cache, each worker would otherwise compile the same kernels.
     """
     trial = build_trial(cases[0].trial)
-    trial.robot.close()
+    with closing(trial.robot):
+        trial.agent.step(*trial.robot.read())
+    if trial.settings.space == "3d":
+        return
     device = trial.settings.device
     # The block size is part of the cache's key, and a CPU launch always has one thread.
     block = 1 if device == "cpu" else None
-    solvers = equilibrium_kernel(wp.float64), rollout_kernel(wp.float64)
-    for kernel in (gaps, normal_equations, *solvers):
+    for kernel in (equilibrium_kernel(wp.float64), rollout_kernel(wp.float64)):
         wp.load_module(kernel.module, device, block_dim=block)
