@@ -24,7 +24,7 @@ def poke(t):
     turn = Rotation.from_rotvec(np.column_stack([3 + 0.05 * t, 0.2 + 0 * t, -0.03 * t]))
     fz = 1500 * np.maximum(0.194 - z, 0)
     wrench = fz[:, None] * np.array([0.2, -0.1, 1, 0.01, 0.02, -0.003])
-    return np.column_stack([0.4 + 0 * t, 0.001 * t, z]), turn, wrench
+    return np.column_stack([0.4 + 0 * t, 0.0005 * t, z]), turn, wrench
 
 
 POSITION, TURN, WRENCH = poke(T)
