@@ -15,7 +15,7 @@ from hapticx.cli.overrides import key_of, quoted
 from hapticx.errors import InputError
 from hapticx.io.table import read_text
 
-_EXPERIMENT = ("tool", "objects", "truth", "task")
+_EXPERIMENT = ("space", "tool", "objects", "truth", "task")
 _EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?[eE][+-]?\d+")
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _LAYOUT = re.compile(r"^[ \xa0]*(?:-[ \xa0]+)?(?:[\w.]+[ \xa0]*:[ \xa0]+)?|\xa0+$", re.MULTILINE)

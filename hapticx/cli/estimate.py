@@ -16,7 +16,8 @@ from hapticx.cli.output import CONFIG, RESULT, OutputSettings, Recorder, claim_f
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
 from hapticx.experiments.components import Component, build
-from hapticx.io import ReadSettings, load_part, read_log, write_result
+from hapticx.experiments.configs import SPACES, Place, SpaceName, check_space
+from hapticx.io import ReadSettings, load_rigid, read_log, write_result
 from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
 from hapticx.records import Guess, Result, Snapshot
@@ -26,11 +27,12 @@ from hapticx.report.terminal import print_verdict, progress
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateSettings(OutputSettings):
-    """What to estimate from. A part is a standard name or an outline file's path.
+    """What to estimate from. A part is a standard name or a file's path.
 
     Attributes:
         log: The path of a log.
         read: What the file does not say about itself.
+        space: ``2d`` slices the parts and projects the log; ``3d`` takes solids and six axes.
         tool: The part that did the touching.
         objects: The candidate parts.
         guess: The object's rough position, or its pose within the default bounds of ``Guess``.
@@ -44,9 +46,10 @@ class EstimateSettings(OutputSettings):
 
     log: str
     read: ReadSettings = field(default_factory=ReadSettings)
+    space: SpaceName = "2d"
     tool: str
     objects: tuple[str, ...]
-    guess: tuple[float, float] | tuple[float, float, float] | None = None
+    guess: Place | None = None
     seed: int = 0
     device: str = "auto"
     method: Method = METHODS["hapticx"]
@@ -56,6 +59,7 @@ class EstimateSettings(OutputSettings):
 
     def __post_init__(self) -> None:
         checked_seed(self.seed)
+        check_space(self.space, self.guess, potential=self.potential)
 
 
 def main(arguments: Namespace) -> None:
@@ -67,12 +71,14 @@ def main(arguments: Namespace) -> None:
 def estimate(settings: EstimateSettings) -> None:
     """Estimate from one log. If stopped early, write the answer so far and say so in it."""
     console = Console(highlight=False)
-    parts = Parts(load_part(settings.tool), api.load_candidates(settings.objects))
-    log = read_log(settings.log, settings.read)
+    space = SPACES[settings.space]
+    tool, *objects = (load_rigid(part, space) for part in (settings.tool, *settings.objects))
+    parts = Parts(tool, api.load_candidates(objects))
+    log = read_log(settings.log, settings.read, space=space)
     device = str(resolve_device(settings.device))
     potential = build("potential", settings.potential, tool=parts.tool, objects=parts.objects)
     likelihood = build("likelihood", settings.likelihood)
-    guess = Guess(rough) if (rough := settings.guess) and len(rough) == 3 else rough
+    guess = Guess(rough) if (rough := settings.guess) and len(rough) == space.size else rough
     folder = claim_folder(dataclasses.replace(settings, device=device))
     start, end = float(log.t[0]), float(log.t[-1])
     prior = {part.name: 1 / len(parts.objects) for part in parts.objects}

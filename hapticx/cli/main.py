@@ -26,6 +26,7 @@ class _Command(NamedTuple):
 
 
 _COMMON = """\
+  space=2d          or 3d, for solids and six-axis wrenches
   method=hapticx    or paper, the published method
   device=auto       or cpu, cuda
   seed=0
@@ -34,7 +35,9 @@ _COMMON = """\
 
 A PART is a standard name (spanner-34, hex-36, squ-19, rec-45x30, flw-33) or the path
 of an outline: a CSV of vertices under x_mm, y_mm, or a DXF, SVG or STL file. Options
-follow the path, as in bolt.stl@unit=in@height=5mm or fork.dxf@approach=90deg."""
+follow the path, as in bolt.stl@unit=in@height=5mm or fork.dxf@approach=90deg.
+With space=3d it is a solid: a standard name (peg-round-16, hole-round-16.3, socket-19,
+bolt-hex-19, stylus) or an STL, OBJ, PLY or STEP file, such as plug.stl@unit=m."""
 
 _READ = """\
   log=FILE          a CSV or other delimited text, or a ROS bag (folder, .bag, .mcap, .db3)
@@ -59,14 +62,16 @@ _COMMANDS = {
         "Find an object by touch; loosen it, or insert the tool, if they fit.",
         f"""\
   experiment=exp1   or exp2, exp3, exp4, six, simulation, slot: a tool and its candidates
+                    in space: peg, socket
   tool=PART 'objects=[PART,...]'   your own instead
-  task=loosen       or insert with 'task.goal=[x,y,phi]', the tool's pose when it is home
+  task=loosen       or insert with 'task.goal=[x,y,phi]', the tool's pose when it is home;
+                    in space 'task.goal=[x,y,z,qx,qy,qz,qw]'
   planner._target_=my.Class +planner.gain=2   your own; likewise for every part
   truth=PART        what is really there; default the first candidate that fits
   robot=mujoco      or model, the paper's own simulator; kinova-emulated; kinova, a real Gen3
   kinova.KEY=VALUE  for either Gen3, any setting of hapticx bridge
   'guess=[x,y]' confirm=true   for a real arm: where the object is, and that it may move
-  noise=clean       or rough, none
+  noise=clean       or rough, none, workshop
 {_COMMON}""",
         "experiment=six truth=flw-33 limits.force=20",
     ),
@@ -88,13 +93,15 @@ _COMMANDS = {
     "study": _Command(
         "Run many trials, and write their tables and figures.",
         """\
-  name=NAME         simulation, friction, three, six, unknown, ablation, or an experiment
+  name=NAME         simulation, friction, three, six, unknown, ablation, cells, or an
+                    experiment; in space: pegs, sockets
   trials=10         seeds for each experiment, object and variant
   seed=1000         the first of them
   'truths=[NAME,...]'     only these objects
-  'variants=[NAME,...]'   only these variants of the ablation
+  'variants=[NAME,...]'   these variants, of the ablation or of a study in space
+  clearance=0.0003  m across the holes of name=pegs
   method=hapticx    or paper, which is the default of name=simulation
-  noise=clean       or rough, none
+  noise=clean       or rough, none, workshop
   out=DIR           default outputs/<date>/<time>; the same command resumes there
   overwrite=false   true discards the results in DIR
   figures=true      tensorboard=true

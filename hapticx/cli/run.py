@@ -18,6 +18,7 @@ from hapticx.cli.overrides import key_of
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
 from hapticx.experiments.components import is_simulated
+from hapticx.experiments.configs import Place, check_space
 from hapticx.experiments.frames import sample_frame
 from hapticx.experiments.scoring import Score
 from hapticx.experiments.simulation import Trial, TrialSettings, build_real_trial, build_trial
@@ -34,21 +35,23 @@ class RunSettings(OutputSettings, TrialSettings):
     """A trial, and where its record goes.
 
     Attributes:
-        guess: For a real arm only, in its base frame (m, m, rad): a point within 10 mm of the
-            screw's centre, or for a task with a goal the object's rough pose.
+        guess: For a real arm only, in its base frame: a point within 10 mm of the screw's centre,
+            or for a task with a goal the object's rough pose.
         confirm: The user's word that the real arm may move. It is never saved.
     """
 
-    guess: tuple[float, float] | tuple[float, float, float] | None = None
+    guess: Place | None = None
     confirm: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_space(self.space, self.guess)
         real = not is_simulated(self.robot)
         if real and self.guess is None:
             raise InputError(
                 "A real arm, which is any robot without truth(), needs the object's rough place "
-                "in m. Add 'guess=[x,y]', or 'guess=[x,y,phi]' for a task with a goal."
+                "in m. Add 'guess=[x,y]', or 'guess=[x,y,phi]' for a task with a goal, or "
+                "'guess=[x,y,z,qx,qy,qz,qw]' in space."
             )
         if real and self.truth is not None:
             raise InputError("A real arm feels what is really there. Set truth=null.")

@@ -37,6 +37,8 @@ _DEFAULTS = {
     "simulation": {"method": "paper", "robot": "model"},
     "slot": {"trials": "20"},
     "cells": {"noise": "workshop", "trials": "4"},
+    "pegs": {"space": "3d", "task": "insert", "trials": "20"},
+    "sockets": {"space": "3d", "trials": "12"},
 }
 
 
@@ -95,7 +97,7 @@ def _run_trials(
     cases: Sequence[Case],
 ) -> tuple[Path, list[Record]]:
     folder, store = claim_study_folder(settings)
-    if settings.name != "ablation" and (stored := store.stored()):
+    if not settings.compares and (stored := store.stored()):
         # The method is the same, but its name may not be if a default has changed since.
         variant = store.read(min(stored)).row["variant"]
         cases = [dataclasses.replace(case, variant=variant) for case in cases]

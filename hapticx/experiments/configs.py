@@ -7,16 +7,35 @@ from typing import Any, Literal
 
 import yaml
 
-from hapticx.errors import unknown_name
+from hapticx.errors import InputError, unknown_name
 from hapticx.spaces import SE2, SE3
 
 SpaceName = Literal["2d", "3d"]
 SPACES = {"2d": SE2, "3d": SE3}
 """The values of the key ``space``, which says whether parts are loaded as outlines or solids."""
+Place = tuple[float, ...]
+"""The key ``guess``: a position in the plane, or a pose."""
 
+_PLANAR = {"robot": ("kinova", "kinova-emulated"), "potential": ("outline", "superquadric")}
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def check_space(space: str, guess: Place | None = None, **chosen: object) -> None:
+    """Refuse a ``guess``, or an option ``chosen`` from a group, that ``space`` cannot take."""
+    if space not in SPACES:
+        raise unknown_name("space", space, SPACES)
+    for group, name in chosen.items():
+        if space == "3d" and name in _PLANAR[group]:
+            raise InputError(
+                f"{group}={name} works only in the plane. Choose another {group} for space=3d."
+            )
+    if guess is not None and len(guess) not in ((2, 3) if space == "2d" else (SE3.size,)):
+        raise InputError(
+            f"guess has {len(guess)} numbers. It must be 'guess=[x,y]' or 'guess=[x,y,phi]', or "
+            "with space=3d 'guess=[x,y,z,qx,qy,qz,qw]'."
+        )
 
 
 def options(group: str) -> list[str]:

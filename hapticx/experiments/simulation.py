@@ -6,14 +6,15 @@ import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from hapticx.api import Agent, load_candidates
 from hapticx.control.settings import Limits
 from hapticx.errors import InputError, unknown_name
 from hapticx.experiments.components import Component, build, is_simulated
-from hapticx.experiments.configs import SPACES, SpaceName
+from hapticx.experiments.configs import SPACES, SpaceName, check_space
 from hapticx.experiments.scoring import Score, score
+from hapticx.experiments.spiral import SpiralSearch, SpiralSettings
 from hapticx.experiments.trial import Observer, Step, run_trial
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.standard_solids import standard_goal
@@ -29,7 +30,7 @@ from hapticx.robots.robot import Robot, Simulated
 from hapticx.robots.scene import Scene, SceneSettings, draw_scene
 from hapticx.robots.sensor import Noise
 from hapticx.spaces import Array
-from hapticx.tasks import Loosen, Task
+from hapticx.tasks import Insert, Loosen, Task
 
 NOISES = {
     "clean": Noise(),
@@ -38,7 +39,6 @@ NOISES = {
     "workshop": Noise.workshop(),
 }
 _GEN3 = ("kinova", "kinova-emulated")
-_PLANAR = {"robot": _GEN3, "potential": ("outline", "superquadric")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +55,8 @@ class Setup:
         imports: Folders that hold the modules which a ``_target_`` names.
         device: ``auto``, ``cpu`` or ``cuda``, for the agent.
         method: How the agent estimates, plans and sets its stiffness.
+        controller: ``spiral`` puts the baseline, a blind search, in the agent's place.
+        spiral: Its settings.
         limits: What the agent must not exceed.
         noise: Of the plant's sensors.
         scene: The ranges that the hidden pose, friction and breakaway torque are drawn from.
@@ -72,6 +74,8 @@ class Setup:
     imports: tuple[str, ...] = ()
     device: str = "auto"
     method: Method = METHODS["hapticx"]
+    controller: Literal["agent", "spiral"] = "agent"
+    spiral: SpiralSettings = field(default_factory=SpiralSettings)
     limits: Limits = field(default_factory=Limits)
     noise: Noise = NOISES["clean"]
     scene: SceneSettings = field(default_factory=SceneSettings)
@@ -79,13 +83,9 @@ class Setup:
     kinova: dict[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        if self.space not in SPACES:
-            raise unknown_name("space", self.space, SPACES)
-        for group, names in _PLANAR.items():
-            if self.space == "3d" and (name := getattr(self, group)) in names:
-                raise InputError(
-                    f"{group}={name} works only in the plane. Choose another {group} for space=3d."
-                )
+        check_space(self.space, robot=self.robot, potential=self.potential)
+        if self.controller not in (known := ("agent", "spiral")):
+            raise unknown_name("controller", self.controller, known)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +131,7 @@ class Trial:
     objects: list[Rigid]
     scene: Scene | None
     robot: Robot
-    agent: Agent
+    agent: Agent | SpiralSearch
 
     def run(self, observers: Iterable[Observer] = ()) -> tuple[Result, Score | None]:
         """Run until the agent is done, or the bridge stops it; ``observers`` see every step."""
@@ -233,7 +233,13 @@ def _agent(
     tool: Tool,
     objects: list[Rigid],
     guess: Sequence[float] | Array | Guess,
-) -> Agent:
+) -> Agent | SpiralSearch:
+    if settings.controller == "spiral":
+        if settings.space != "3d" or not isinstance(task, Insert):
+            raise InputError("The spiral search needs space=3d and task=insert.")
+        assert task.goal is not None
+        assert isinstance(guess, Guess)
+        return SpiralSearch(tool, task.goal, guess, settings.spiral, settings.limits)
     return Agent(
         tool.outline,
         objects,

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+import zlib
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
-from hapticx.api import load_candidates
+import numpy as np
+
 from hapticx.checks import check_number, checked_seed
 from hapticx.errors import InputError, unknown_name
-from hapticx.experiments.components import build, is_simulated
+from hapticx.experiments.components import is_simulated
 from hapticx.experiments.configs import option, options
-from hapticx.experiments.simulation import Setup, TrialSettings
-from hapticx.experiments.study.variants import VARIANTS, method_name, variant_method
-from hapticx.io import load_part
-from hapticx.methods import METHODS, Method
+from hapticx.experiments.simulation import Setup, TrialSettings, load_parts
+from hapticx.experiments.study.variants import (
+    BASELINE,
+    NAMED,
+    VARIANTS,
+    method_name,
+    variant_method,
+)
+from hapticx.geometry.standard_solids import SECTIONS
+from hapticx.methods import METHODS
+from hapticx.tasks import Insert
 
 _THREE = ("exp1", "exp2", "exp3", "exp4")
 _UNLISTED = ("hex-32", "hex-38", "hex-27", "squ-25", "squ-33", "rec-30", "flw-30", "flw-36")
@@ -23,6 +32,7 @@ _SIZES = (
     (4, 5.5, 7), (7, 8, 10), (8, 10, 12), (12, 13, 15), (15, 17, 19),
     (17, 19, 22), (21, 24, 27), (27, 30, 32), (30, 34, 36), (36, 41, 46),
 )  # fmt: skip
+_PEG_SIZES = 12, 22  # mm
 # The experiments of each study.
 STUDIES = {
     "simulation": ("simulation",),
@@ -32,7 +42,10 @@ STUDIES = {
     "unknown": ("six",),
     "ablation": _THREE,
     "cells": (),
+    "pegs": (),
+    "sockets": ("socket",),
 }
+_SPATIAL = ("pegs", "sockets")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +56,10 @@ class StudySettings(Setup):
         name: A key of ``STUDIES``; or, with ``tool`` and ``objects``, any name.
         trials: How many seeds for each experiment, object and variant.
         seed: The first of them. Those below the default are kept for tuning.
-        truths: The names of the objects to run; empty is all of the study's.
-        variants: Of ``ablation``, the keys of ``VARIANTS`` to run; empty is all.
+        truths: The names of the objects to run, or of the sections of ``pegs``; empty is all.
+        variants: The keys of ``NAMED`` to run. Empty is all of ``VARIANTS`` for ``ablation``, and
+            otherwise the method as it is set.
+        clearance: m by which each hole of ``pegs`` is wider than its peg.
         tool: With ``objects``, the one experiment to run in place of the study's own.
         objects: Its candidates.
     """
@@ -54,6 +69,7 @@ class StudySettings(Setup):
     seed: int = 1000
     truths: tuple[str, ...] = ()
     variants: tuple[str, ...] = ()
+    clearance: float = 3e-4
     tool: str | None = None
     objects: tuple[str, ...] | None = None
 
@@ -70,16 +86,30 @@ class StudySettings(Setup):
         if not is_simulated(self.robot):
             names = ", ".join(name for name in options("robot") if is_simulated(name))
             raise InputError(f"A study needs a robot with truth(), such as: {names}.")
-        _check_names("variant", self.variants, VARIANTS)
+        _check_names("variant", self.variants, NAMED if self.space == "3d" else VARIANTS)
+        check_number("clearance", self.clearance)
+        if self.clearance != StudySettings.clearance and (self.name != "pegs" or self.tool):
+            raise InputError("Only name=pegs, with its own parts, has a clearance to set.")
+        if self.tool is None and (self.name in _SPATIAL) != (self.space == "3d"):
+            wanted = "3d" if self.name in _SPATIAL else "2d"
+            raise InputError(f"The parts of study {self.name!r} need space={wanted}.")
         check_number("trials", self.trials)
         checked_seed(self.seed)
-        if self.variants and self.name != "ablation":
-            raise InputError("Only name=ablation has variants. Use method=... for this study.")
-        if self.name == "ablation" and self.method.strategy != METHODS["hapticx"].strategy:
+        if self.variants and not self.compares:
             raise InputError(
-                "The ablation sets each variant's method and strategy. Leave them out, "
+                "Only name=ablation and studies in space have variants. Use method=... instead."
+            )
+        usual = self.method.strategy == METHODS["hapticx"].strategy and self.controller == "agent"
+        if (self.name == "ablation" or self.variants) and not usual:
+            raise InputError(
+                "Each variant sets its own method, strategy and controller. Leave them out, "
                 f"and choose with 'variants=[...]' from: {', '.join(VARIANTS)}."
             )
+
+    @property
+    def compares(self) -> bool:
+        """Whether its folder may hold several variants."""
+        return self.name == "ablation" or self.space == "3d"
 
 
 @dataclass(frozen=True)
@@ -104,31 +134,60 @@ class Case:
         return f"{self.experiment}_{self.variant}_{self.truth}_{self.trial.seed}".replace("/", "_")
 
 
+class _Row(NamedTuple):
+    """A case without its variant. ``trial`` holds its own fields of ``TrialSettings``."""
+
+    experiment: str
+    truth: str
+    condition: str
+    trial: dict[str, Any]
+
+
 def list_cases(study: StudySettings) -> list[Case]:
     """The trials by variant, experiment, object and seed."""
-    task, rows = build("task", study.task), []
-    for name, (tool, objects) in _experiments(study).items():
-        held = task.tool(load_part(tool))
-        truths = _UNLISTED if study.name == "unknown" else objects
-        for truth, part in zip(truths, load_candidates(truths), strict=True):
-            expected = task.expected(held, part) if truth in objects else "unlisted"
-            if study.name != "ablation" or expected == task.success:
-                condition = "matched" if expected == "loosened" else expected
-                parts: dict[str, Any] = {"tool": tool, "objects": objects, "truth": truth}
-                rows.append((name, part.name, condition, parts))
+    drawn = study.name == "pegs" and study.tool is None
+    rows = list(_peg_rows(study) if drawn else _rows(study))
     if not rows:
         raise InputError("The ablation needs an object that the tool fits.")
-    _check_names("truth", study.truths, dict.fromkeys(truth for _, truth, _, _ in rows))
-    setup = {f.name: getattr(study, f.name) for f in fields(Setup) if f.name != "method"}
+    names = [row.experiment if drawn else row.truth for row in rows]
+    _check_names("truth", study.truths, dict.fromkeys(names))
+    setup = {f.name: getattr(study, f.name) for f in fields(Setup)}
     return [
-        Case(
-            name, variant, truth, condition, TrialSettings(**setup, **parts, method=how, seed=seed)
-        )
-        for variant, how in _methods(study).items()
-        for name, truth, condition, parts in rows
-        if not study.truths or truth in study.truths
-        for seed in range(study.seed, study.seed + study.trials)
+        Case(experiment, variant, truth, condition, TrialSettings(**setup | how | own))
+        for variant, how in _variants(study).items()
+        for name, (experiment, truth, condition, own) in zip(names, rows, strict=True)
+        if not study.truths or name in study.truths
     ]
+
+
+def _rows(study: StudySettings) -> Iterator[_Row]:
+    for name, (tool, objects) in _experiments(study).items():
+        truths = _UNLISTED if study.name == "unknown" else objects
+        task, held, parts = load_parts(study, tool, truths)
+        for truth, part in zip(truths, parts, strict=True):
+            expected = task.expected(held, part) if truth in objects else "unlisted"
+            if study.name == "ablation" and expected != task.success:
+                continue
+            condition = "matched" if expected == "loosened" else expected
+            for seed in range(study.seed, study.seed + study.trials):
+                own = {"tool": tool, "objects": objects, "truth": truth, "seed": seed}
+                yield _Row(name, part.name, condition, own)
+
+
+def _peg_rows(study: StudySettings) -> Iterator[_Row]:
+    """Each section is an experiment. A trial's size depends on that and its seed alone."""
+    if not isinstance(load_parts(study, "peg-square-16", ["hole-square-16.3"])[0], Insert):
+        raise InputError("The study of pegs needs task=insert.")
+    for section in SECTIONS:
+        for seed in range(study.seed, study.seed + study.trials):
+            random = np.random.default_rng([seed, zlib.crc32(section.encode())])
+            size = round(random.uniform(*_PEG_SIZES), 1)
+            tool, hole = (
+                f"peg-{section}-{size:g}",
+                f"hole-{section}-{size + 1e3 * study.clearance:g}",
+            )
+            own = {"tool": tool, "objects": (hole,), "truth": hole, "seed": seed}
+            yield _Row(section, hole, Insert.success, own)
 
 
 def _experiments(study: StudySettings) -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -146,12 +205,20 @@ def _heads(below: float, size: float, above: float) -> tuple[str, ...]:
     return f"hex-{above}", f"hex-{size}", f"hex-{below}", *others
 
 
-def _methods(study: StudySettings) -> dict[str, Method]:
-    if study.name != "ablation":
+def _variants(study: StudySettings) -> dict[str, dict[str, Any]]:
+    """By name, the fields in which each differs from the study."""
+    names = study.variants or (VARIANTS if study.name == "ablation" else ())
+    if not names:
         usual = study.potential == study.likelihood == study.planner == "default"
-        return {method_name(study.method) if usual else "custom": study.method}
-    names = [name for name in VARIANTS if not study.variants or name in study.variants]
-    return {name: variant_method(name, study.method) for name in names}
+        name = method_name(study.method) if usual else "custom"
+        return {BASELINE if study.controller == "spiral" else name: {}}
+    return {
+        name: {"controller": "spiral"}
+        if name == BASELINE
+        else {"method": variant_method(name, study.method)}
+        for name in NAMED
+        if name in names
+    }
 
 
 def _check_names(kind: str, names: Sequence[str], valid: Collection[str]) -> None:

@@ -11,10 +11,11 @@ import numpy as np
 
 from hapticx.experiments.frames import sample_frame
 from hapticx.experiments.friction import misaligned_insertion
-from hapticx.experiments.scoring import Score, snapshot_error
+from hapticx.experiments.scoring import Score, pose_miss, snapshot_error
 from hapticx.experiments.simulation import Trial, build_trial
 from hapticx.experiments.study.design import Case
 from hapticx.experiments.trial import Step
+from hapticx.geometry.outline import Outline
 from hapticx.records import Result
 from hapticx.report.animation import spaced
 from hapticx.report.frame import Parts, spread
@@ -22,7 +23,6 @@ from hapticx.report.page.scene import BRIEF, plain, scene_data
 from hapticx.report.study.record import TURNED_DEG, Record
 from hapticx.robots.scene import Scene
 from hapticx.spaces import SE2
-from hapticx.spaces.se2 import rotation
 
 _MM, _DEG = ("_mm", 1e3), ("_deg", 180 / math.pi)
 # The suffix and factor of each field of a score that has a unit.
@@ -131,14 +131,15 @@ def _succeeded(case: Case, result: Result, marks: Score) -> bool:
 def _trace(scene: Scene, samples: Sequence[Step]) -> dict[str, list[float | None]]:
     def values(sample: Step) -> tuple[float, ...]:
         error = snapshot_error(scene, sample.snapshot)
-        covariance, (fx, fy, tau) = sample.snapshot.result.covariance, sample.reading.wrench
+        covariance = sample.snapshot.result.covariance
+        force, torque = np.split(sample.reading.wrench, [scene.space.linear])
         return (
             sample.reading.t - samples[0].reading.t,
             math.nan if error is None else 1e3 * error.position,
             math.nan if error is None else math.degrees(error.angle),
             math.nan if covariance is None else 1e3 * spread(covariance)[0],
-            math.hypot(fx, fy),
-            tau,
+            math.hypot(*force),
+            torque[0] if len(torque) == 1 else math.hypot(*torque),
         )
 
     names = "t_s", "position_error_mm", "angle_error_deg", "position_std_mm", "force_N", "torque_Nm"
@@ -146,11 +147,14 @@ def _trace(scene: Scene, samples: Sequence[Step]) -> dict[str, list[float | None
 
 
 def _scene(scene: Scene, result: Result) -> dict[str, Any]:
-    found = {"head_mm": plain(1e3 * scene.head.placed(scene.head_pose), 2)}
+    found, linear = {}, scene.space.linear
+    if isinstance(scene.head, Outline):
+        found["head_mm"] = plain(1e3 * scene.head.placed(scene.head_pose), 2)
     if result.pose is not None and result.covariance is not None:
-        to_tool = rotation(-scene.start[2])[:2, :2]
-        found["miss_mm"] = plain(1e3 * to_tool @ (result.pose - scene.head_pose)[:2])
-        found["covariance_mm2"] = plain(1e6 * to_tool @ result.covariance[:2, :2] @ to_tool.T, 8)
+        axes, covariance = scene.space.rotation(scene.start), result.covariance[:linear, :linear]
+        miss = pose_miss(scene.head, result.pose, scene.head_pose)[:linear]
+        found["miss_mm"] = plain(1e3 * miss @ axes)
+        found["covariance_mm2"] = plain(1e6 * axes.T @ covariance @ axes, 8)
     return found
 
 
@@ -161,12 +165,12 @@ def _replay(trial: Trial, scene: Scene, samples: Sequence[Step]) -> dict[str, An
 
 
 def _plan(trial: Trial, samples: Sequence[Step]) -> dict[str, Any]:
-    """The first plan of an insertion, or else the first of any kind."""
+    """The first plan of an insertion, or else the first of any kind. In space the replay has it."""
     fresh, shown = [], None
     for sample in samples:
         if (rollouts := sample.snapshot.rollouts) is not None and rollouts is not shown:
             fresh.append((sample, shown := rollouts))
-    if not fresh:
+    if not fresh or not isinstance(tool := trial.tool.outline, Outline):
         return {}
     sample, rollouts = next(
         (pair for pair in fresh if pair[0].snapshot.phase == "insert"), fresh[0]
@@ -175,11 +179,13 @@ def _plan(trial: Trial, samples: Sequence[Step]) -> dict[str, Any]:
     best = rollouts[:_PATHS] if costs is None else rollouts[np.argsort(costs)[:_PATHS]]
     paths = SE2.shifted(best[:, spaced(best.shape[1], _PATH_POINTS)], trial.tool.seat)[..., :2]
     head = next((part for part in trial.objects if part.name == belief.shape), None)
-    believed = np.empty(0) if head is None or belief.pose is None else head.placed(belief.pose)
+    believed = np.empty(0)
+    if isinstance(head, Outline) and belief.pose is not None:
+        believed = head.placed(belief.pose)
     return {
         "t_s": plain(sample.reading.t - samples[0].reading.t),
         "shape": belief.shape,
-        "tool_mm": plain(1e3 * trial.tool.outline.placed(sample.reading.pose), 2),
+        "tool_mm": plain(1e3 * tool.placed(sample.reading.pose), 2),
         "belief_mm": plain(1e3 * believed, 2),
         "paths_mm": plain(1e3 * paths, 2),
     }

@@ -32,11 +32,18 @@ VARIANTS: dict[str, tuple[str, Mapping[str, object]]] = {
     "no-stiffness-law": ("hapticx", {"stiffness.law": "fixed"}),
     "no-probing": ("hapticx", {"strategy": "insert"}),
 }
+# A study in space also takes these, by name. The baseline has no method.
+BASELINE = "spiral"
+NAMED: dict[str, tuple[str, Mapping[str, object]]] = VARIANTS | {
+    "zero-probes": ("hapticx", {"probes.most": 0}),
+    "paper": ("paper", {}),
+    BASELINE: ("hapticx", {}),
+}
 
 
 def variant_method(name: str, method: Method) -> Method:
     """The variant ``name``, with whatever ``method`` changes in the default. The variant wins."""
-    base, changes = VARIANTS[name]
+    base, changes = NAMED[name]
     return _changed(METHODS[base], {**_differences(method, METHODS["hapticx"]), **changes})
 
 
