@@ -111,7 +111,9 @@ def test_the_prober_goes_where_the_hypotheses_differ(device):
         belief = Belief(heads, shapes, poses, covariances, tensor([0, 0]))
         obstacles = Obstacles(poses, shapes, np.full(2, 1.5e-3), np.zeros(2), 0.025)
         prober = Prober(TOOL, proximity, ProbeSettings(), (0.015, 0.15), np.random.default_rng(0))
-        probe = finish(prober.choose(np.array([-0.05, 0, 0]), (-0.3, 0.3), belief, None, obstacles))
+        probe = finish(
+            prober.choose(np.array([-0.05, 0, 0]), (np.zeros(3), 0.3), belief, None, obstacles)
+        )
         path = tensor(probe.path[None])
         travel = proximity.sweep(path, tensor(TOOL.seat), lever(TOOL), poses, shapes, 2e-3).travel
     assert abs(travel[0, 0] - travel[0, 1]) > 2e-3

@@ -11,8 +11,7 @@ from hapticx.control.arm import Arm, Steps
 from hapticx.planning.routes import detours, retracted, steady
 from hapticx.planning.trail import Trail
 from hapticx.planning.workspace import Workspace
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import Array
 
 _HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, and s at most
 _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
@@ -35,7 +34,7 @@ class GuardedMoves:
     def approach(self, lanes: Iterable[float]) -> Steps[bool]:
         """Advance on the guess until something is touched; false if nothing is.
 
-        Each of ``lanes`` is tried in turn: the seat's offset (m) to the left of the guess. After
+        Each of ``lanes`` is tried in turn: the seat's offset (m) from the guess along its y. After
         a false touch, a further call goes on in the lane where that was.
         """
         arm, workspace = self._arm, self._workspace
@@ -43,7 +42,7 @@ class GuardedMoves:
         while math.isinf(arm.threshold):
             yield
         for lane in (each for each in lanes if each not in self._empty):
-            end = SE2.shifted(workspace.first_target(), np.array([[0, lane]]))
+            end = arm.space.shifted(workspace.first_target(), lane * np.eye(arm.space.linear)[1:2])
             path = detours(workspace.tool, arm.goal, end, workspace.obstacles(), np.ones((1, 1)))
             if (yield from self.reach(path[0])):
                 return True
@@ -51,7 +50,7 @@ class GuardedMoves:
         return False
 
     def reach(self, path: Array) -> Steps[bool]:
-        """Follow the seat's ``path`` ``(N, 3)`` until the tool touches; false if it never does."""
+        """Follow the seat's ``path`` ``(N, S)`` until the tool touches; false if it never does."""
         arm, obstacles, pace = self._arm, self._workspace.obstacles(), self._arm.pace
         route = self._workspace.route(path, obstacles, pace)
 
@@ -66,19 +65,20 @@ class GuardedMoves:
     def feel(self, normal: Array | None = None) -> Steps[None]:
         """Lean on what was just touched, then back off for as long as there is force.
 
-        Given the surface's ``normal`` ``(2,)``, also slide along it, which shows the friction.
+        Given the surface's ``normal`` ``(L,)``, also slide along it, which shows the friction.
         """
-        arm, press = self._arm, self._arm.motion.press
+        arm, press, space = self._arm, self._arm.motion.press, self._arm.space
         # Pressing against the force stays inside the friction cone, so the contact does not slip.
-        away, lead = arm.away, (arm.goal - arm.seat)[2].clip(-0.01, 0.01)
-        half = arm.offset(press * away) / 2
-        arm.goal = arm.seat - half + (0, 0, lead)
+        away, half = arm.away, arm.offset(press * arm.away) / 2
+        arm.goal = space.moved(
+            space.confined(arm.goal, arm.seat, 0.01), -arm.towards(arm.goal) - half
+        )
         # If it slips all the same, the tool meets the next surface at the speed of its goal.
         leaning = float(np.linalg.norm(half)) / (2 * max(arm.safe_speed, arm.motion.touch_speed))
         if leaning > arm.dt:
-            yield from arm.glide(arm.goal - half, leaning)
+            yield from arm.glide(space.moved(arm.goal, -half), leaning)
         else:
-            arm.goal = arm.goal - half
+            arm.goal = space.moved(arm.goal, -half)
         # A heavy arm bounces first. A touch that never sets in is given up.
         since, count, deadline = arm.sample.t, 0, arm.sample.t + _PATIENCE + 2 * arm.pace.lag
         while arm.sample.t < deadline and (arm.sample.t < since + _HOLD - 1e-6 or count < _SAMPLES):
@@ -87,21 +87,22 @@ class GuardedMoves:
         # A tool that slips as it slides strikes again at about twice the speed of the slide.
         sliding = arm.sample.touching and arm.safe_speed > 2 * _DRAG / _DRAG_TIME
         if normal is not None and sliding and normal @ away > 0.7:
-            along = rotation(np.pi / 2) @ normal
-            along *= 1 if along @ away < 0 else -1
-            end = arm.seat - arm.offset(press * (normal - 0.6 * along))
-            for _ in arm.glide(end + np.append(_DRAG * along, 0), _DRAG_TIME):
+            along = normal * (normal @ away) - away
+            along /= max(float(np.linalg.norm(along)), 1e-12)
+            end = space.moved(arm.seat, _DRAG * along - arm.offset(press * (normal - 0.6 * along)))
+            for _ in arm.glide(end, _DRAG_TIME):
                 yield
                 if arm.sample.free:
                     break
             yield from arm.wait(0.04, lambda: arm.sample.free)
             away = normal
-        arm.goal = arm.seat + np.append(_BACK * away, 0)
+        arm.goal = space.moved(arm.seat, _BACK * away)
         for _ in range(4):
             yield from arm.wait(0.1, lambda: not arm.sample.touching)
             if not arm.sample.touching:
                 return
-            arm.goal = arm.seat + np.append(_BACK * arm.sample.wrench[:2] / arm.sample.load, 0)
+            away = arm.sample.wrench[: space.linear] / arm.sample.load
+            arm.goal = space.moved(arm.seat, _BACK * away)
 
     def withdraw(self, spare: float = 4e-3) -> Steps[bool]:
         """Unload the tool and draw it straight back, ``spare`` m clear; false if it is stuck."""
@@ -110,7 +111,7 @@ class GuardedMoves:
         start = arm.goal = arm.seat
         ahead = obstacles.inward(start)
         end = retracted(self._workspace.tool, start, obstacles, spare)
-        return (yield from self._draw_back(ahead, max(float((start - end)[:2] @ ahead), spare)))
+        return (yield from self._draw_back(ahead, max(float(-arm.towards(end) @ ahead), spare)))
 
     def retreat(self, spare: float = 4e-3) -> Steps[bool]:
         """As :meth:`withdraw`, but without the belief: unload, and leave by known free space."""
@@ -128,15 +129,15 @@ class GuardedMoves:
             arm.goal = arm.seat
             return False
         arm.goal = poses[-1]
-        return (yield from self._draw_back(rotation(arm.goal[2])[:, 0], distance + spare))
+        return (yield from self._draw_back(arm.space.ahead(arm.goal), distance + spare))
 
     def _draw_back(self, ahead: Array, distance: float) -> Steps[bool]:
-        """Move ``distance`` m against ``ahead`` ``(2,)``; false if the tool is stuck."""
+        """Move ``distance`` m against ``ahead`` ``(L,)``; false if the tool is stuck."""
         arm, motion, start = self._arm, self._arm.motion, self._arm.goal
         pull = min(motion.push, arm.limits.force / 2) / float(arm.gains[0])
         speed, back, deadline = 0.0, 0.0, arm.sample.t + 1.5 + distance / motion.touch_speed
         arrived = arm.sample.t
-        while (gone := float((start - arm.seat)[:2] @ ahead)) < distance - 1e-3:
+        while (gone := float(arm.towards(start) @ ahead)) < distance - 1e-3:
             if arm.sample.t > deadline:
                 arm.goal = arm.seat
                 return False
@@ -147,7 +148,7 @@ class GuardedMoves:
             arrived = arm.sample.t if back < distance else arrived
             end = distance if arm.sample.t < arrived + _SHORTFALL else math.inf
             back = min(back + speed * arm.dt, end, gone + pull)
-            arm.goal = start - np.append(back * ahead, 0)
+            arm.goal = arm.space.moved(start, -back * ahead)
             yield
         yield from arm.wait(0.3, lambda: not arm.sample.touching)
         return True

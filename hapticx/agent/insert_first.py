@@ -14,8 +14,7 @@ from hapticx.checks import check_fields
 from hapticx.control.arm import Steps
 from hapticx.planning import Plan
 from hapticx.planning.routes import detours, retracted
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotation, wrap
+from hapticx.spaces import Array
 from hapticx.tasks import Ending
 
 _SHORT = 2.5e-3  # m short of the goal that still counts as seated
@@ -54,7 +53,10 @@ class PressingSettings:
 
 
 class InsertFirst(Strategy):
-    """Presses towards the likeliest goal until the tool is seated or the time is up."""
+    """Presses towards the likeliest goal until the tool is seated or the time is up.
+
+    A heading is given as a pose, of which only the orientation counts.
+    """
 
     def __init__(self, parts: Parts, settings: PressingSettings) -> None:
         super().__init__(parts)
@@ -67,7 +69,7 @@ class InsertFirst(Strategy):
             return NOTHING_THERE
         self.phase = "insert"
         # Leaning on the object makes the wrench axis stand clear of the noise.
-        arm.goal = arm.seat - arm.offset(arm.motion.press * arm.away)
+        arm.goal = arm.space.moved(arm.seat, -arm.offset(arm.motion.press * arm.away))
         yield from arm.wait(0.12)
         yield from self.update()
         if self.estimator.belief is None:
@@ -76,8 +78,8 @@ class InsertFirst(Strategy):
             return (yield from self._without_estimation())
 
         allowed = settings.time + settings.time_per_shape * len(self.outcomes)
-        tried: list[float] = []
-        heading, believed = float(arm.seat[2]), -1
+        tried: list[Array] = []
+        heading, believed = arm.seat, -1
         while True:
             stop = yield from self._attempt(heading)
             shape, elapsed = self.belief.shape, arm.sample.t - begun
@@ -93,7 +95,7 @@ class InsertFirst(Strategy):
                 return Ending(self.outcomes[shape])
             if elapsed > _OVERTIME * max(allowed, _LEAST_TIME):
                 return Ending("aborted", "The tool jammed in every insertion.")
-            heading = float(arm.seat[2])
+            heading = arm.seat
             if stop != "astray":
                 tried.append(heading)
                 heading = self._next_heading(tried, exploring=not fits)
@@ -109,7 +111,7 @@ class InsertFirst(Strategy):
         self.estimator.belief = dataclasses.replace(belief, log_weights=log_weights)
         if (outcome := self.outcomes[self.belief.shape]) != self.task.success:
             return Ending(outcome)
-        heading = float(self.arm.seat[2])
+        heading = self.arm.seat
         yield from self._line_up(heading)
         yield from self._attempt(heading)
         # The estimate is too rough to say whether the tool is seated, so any engagement will do.
@@ -117,35 +119,40 @@ class InsertFirst(Strategy):
             return Ending("aborted", "The tool jammed at the mouth.")
         return (yield from self.finish())
 
-    def _goal(self, heading: float) -> Array:
-        """``(3,)`` the best particle's goal nearest ``heading``, skewed about its centroid."""
-        centre = self.belief.pose[:2]
-        goal = self.target(np.append(centre, heading - self._skew))
-        turned = np.clip(goal[2] + self._skew, *self.arm.headings(0.01))
-        return np.append(centre + rotation(turned - goal[2]) @ (goal[:2] - centre), turned)
+    def _goal(self, heading: Array) -> Array:
+        """``(S,)`` the best particle's goal nearest ``heading``, skewed about its centroid."""
+        space = self.arm.space
+        centre, skew = self.belief.pose[: space.linear], space.spin(self._skew)
+        goal = self.target(space.retract(np.append(centre, heading[space.linear :]), -skew))
+        turned = self.arm.confined(space.retract(goal, skew), 0.01)
+        arm = (goal[: space.linear] - centre) @ space.rotation(goal)
+        return np.append(centre + space.rotate(turned, arm), turned[space.linear :])
 
-    def _next_heading(self, tried: list[float], *, exploring: bool) -> float:
-        """rad; that of the allowed goal which has been tried least, and the nearest of those.
+    def _next_heading(self, tried: list[Array], *, exploring: bool) -> Array:
+        """That of the allowed goal which has been tried least, and the nearest of those.
 
         An object with few goals would be touched alike each time, so ``exploring`` skews them.
         """
-        arm, belief = self.arm, self.belief
-        goals = self.workspace.goal_headings(belief.shape, belief.pose)
+        arm, belief, space = self.arm, self.belief, self.arm.space
+        goals = self.workspace.goals(belief.shape, belief.pose)
         few = exploring and self.workspace.corridor is None and len(goals) <= 4
         skews = np.repeat([0, _SKEW, -_SKEW] if few else [0], len(goals))
-        offsets = wrap(np.resize(goals, len(skews)) + skews - arm.home[2])
-        headings = arm.home[2] + offsets
-        visits = (np.abs(headings[:, None] - tried) < _ASKEW).sum(axis=1)
-        beyond = (np.abs(offsets) - arm.limits.heading + 0.05).clip(min=0)
-        best = np.lexsort((np.abs(headings - arm.seat[2]), np.abs(skews), visits, beyond))[0]
+        goals = space.retract(np.resize(goals, (len(skews), space.size)), space.spin(skews))
+        headings = space.retract(arm.home, space.difference(goals, arm.home))
+        visits = (space.angle(headings[:, None], np.array(tried)) < _ASKEW).sum(axis=1)
+        beyond = (space.angle(headings, arm.home) - arm.limits.heading + 0.05).clip(min=0)
+        best = np.lexsort((space.angle(headings, arm.seat), np.abs(skews), visits, beyond))[0]
         self._skew = float(skews[best])
-        return float(headings[best])
+        return np.asarray(headings[best])
 
-    def _error(self, target: Array) -> Array:
-        """``(3,)`` from the seat to ``target``: along its axis (m), across it (m) and in angle."""
-        return np.asarray((target - self.arm.seat) @ SE2.axes(target))
+    def _error(self, target: Array) -> tuple[float, float, float]:
+        """From the seat to ``target``: along its axis (m), across it (m) and in angle (rad)."""
+        space = self.arm.space
+        local = self.arm.towards(target) @ space.rotation(target)
+        across = math.hypot(*np.delete(local, space.approach))
+        return float(local[space.approach]), across, float(space.angle(target, self.arm.seat))
 
-    def _line_up(self, heading: float) -> Steps[None]:
+    def _line_up(self, heading: Array) -> Steps[None]:
         """Back out, and go round to face the goal nearest ``heading``. A touch ends the move."""
         yield from self.moves.withdraw(1e-3)
         yield from self.update()
@@ -154,7 +161,7 @@ class InsertFirst(Strategy):
         path = detours(tool, self.arm.goal, mouth[None], obstacles, np.ones((1, 1)))[0]
         yield from self.moves.reach(path)
 
-    def _attempt(self, heading: float) -> Steps[Stop]:
+    def _attempt(self, heading: Array) -> Steps[Stop]:
         """Plan, move for one batch and estimate, until the tool gets no further."""
         arm, stalls, plan = self.arm, 0, None
         target = self._goal(heading)
@@ -165,38 +172,38 @@ class InsertFirst(Strategy):
             if not plan.feasible:
                 break
             yield from self.update()
-            target = self._goal(float(target[2]))
+            target = self._goal(target)
             along, across, angle = self._error(target)
-            off_axis = abs(angle) > _ASKEW or abs(across) > _ASIDE
+            off_axis = angle > _ASKEW or across > _ASIDE
             if off_axis and (not arm.sample.free or along < arm.tool.reach):
                 return "astray"
-            moved = (arm.seat - before) * (1, 1, _LEVER)
+            moved = arm.space.way(arm.seat, before) * arm.space.tangent(1, _LEVER)
             stalls = stalls + 1 if np.linalg.norm(moved) < _PROGRESS else 0
             if along < _SHORT and stalls:
                 return "home"
         return "jammed"
 
     def _horizon(self, target: Array, previous: Plan | None) -> Steps[Plan]:
-        """Plan to ``target`` ``(3,)`` under the best particle, and follow that for one batch."""
+        """Plan to ``target`` ``(S,)`` under the best particle, and follow that for one batch."""
         arm, belief, motion = self.arm, self.belief, self.arm.motion
-        speed, scale = self._settings.speed, np.array([1, 1, _LEVER])
+        speed, space, scale = self._settings.speed, arm.space, arm.space.tangent(1, _LEVER)
         # Aiming a little past the goal presses the tool home. An object that is believed to block
         # it is pushed in earnest, since one that fits after all then lets it in.
         admitted = self._admitted[belief.shape]
         force = motion.press * self.task.bottoms_out if admitted else 1.5 * motion.push
-        end = target + arm.offset(force * rotation(target[2])[:, 0])
+        end = space.moved(target, arm.offset(force * space.ahead(target)))
         best = slice(belief.best, belief.best + 1)
-        duration = 0.1 + float(np.linalg.norm((end - arm.goal) * scale)) / speed
+        duration = 0.1 + float(np.linalg.norm(space.way(end, arm.goal) * scale)) / speed
         plan, goals = self.plan(end, belief.poses[best], belief.shapes[best], duration, previous)
-        marks = np.append(0, np.linalg.norm(np.diff(goals, axis=0) * scale, axis=1).cumsum())
+        steps = space.way(goals[1:], goals[:-1]) * scale
+        marks = np.append(0, np.linalg.norm(steps, axis=1).cumsum())
         travel = 0.0
         for _ in range(self.estimator.model.settings.batch if plan.feasible else 1):
             travel += speed * arm.dt * plan.feasible
-            goal = np.array([np.interp(travel, marks, column) for column in goals.T])
-            goal[2] = goal[2].clip(*arm.headings(0.01))
+            goal = arm.confined(space.interpolated(goals, marks, travel), 0.01)
             # The goal's lead is bounded, so a tool that is blocked presses no harder than it may.
-            lead = goal - arm.seat
-            spring = arm.gains * (lead @ SE2.axes(goal)) / scale
-            arm.goal = arm.seat + lead / max(math.hypot(*spring) / motion.push, 1.0)
+            lead = space.way(goal, arm.seat)
+            spring = arm.local_stiffness @ (lead @ space.axes(goal)) / scale
+            arm.goal = space.retract(arm.seat, lead / max(math.hypot(*spring) / motion.push, 1.0))
             yield
         return plan

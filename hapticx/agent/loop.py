@@ -19,7 +19,7 @@ from hapticx.errors import InputError
 from hapticx.estimation.sensing import Tare
 from hapticx.physics import Impedance, rollout
 from hapticx.records import Command, Result, Snapshot
-from hapticx.spaces import Array
+from hapticx.spaces import Array, checked_pose
 from hapticx.tasks import Ending
 
 _LONGEST_STEP, _MOST_STEPS = 0.1, 2.5  # s and usual periods that one late call may make up for
@@ -36,7 +36,9 @@ class ControlLoop:
     def __init__(self, strategy: Strategy) -> None:
         self._strategy, self._arm, self._estimator = strategy, strategy.arm, strategy.estimator
         model = self._estimator.model
-        self._tare = Tare(self._arm.tool.outline.radius, track=model.settings.tare)
+        self._tare = Tare(
+            self._arm.tool.outline.radius, track=model.settings.tare, space=model.space
+        )
         self._senses = Senses(self._arm, (self._tare, self._estimator.tare))
         self._governor = Governor(self._arm.tool, self._arm.limits, self._arm.motion.push)
         self._limits, self._unbound = self._arm.limits, -math.inf
@@ -78,13 +80,13 @@ class ControlLoop:
 
         Args:
             t: s, never decreasing. The first readings must be free of contact.
-            pose: ``(3,)`` measured tool pose in the base frame (m, m, rad).
-            wrench: ``(3,)`` what the object applies to the tool (N, N, N·m), in base axes, the
-                torque about the tool frame's origin.
+            pose: Measured tool pose in the base frame: ``(3,)``; in space ``(7,)`` or 4 x 4.
+            wrench: ``(3,)`` or ``(6,)``: what the object applies to the tool (N, N·m), in base
+                axes, the torque about the tool frame's origin.
         """
         space = self._estimator.model.space
         now = float(checked_array("t", t, ()))
-        given = measured = checked_array("pose", pose, (space.size,))
+        given = measured = checked_pose("pose", pose, space)
         sensed = checked_array("wrench", wrench, (space.dof,))
         dt = 0.0
         if self._last is not None:
@@ -196,7 +198,7 @@ class ControlLoop:
             return f"The time limit of {limits.time:g} s was reached."
         for name, size, limit, unit in (
             ("force", arm.force, limits.force, "N"),
-            ("torque", abs(arm.wrench[2]), limits.torque, "N·m"),
+            ("torque", math.hypot(*arm.wrench[arm.space.linear :]), limits.torque, "N·m"),
         ):
             if size > limit:
                 self._overloads += 1

@@ -6,14 +6,15 @@ import math
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from hapticx.agent.strategy import NOTHING_THERE, Parts, Strategy
 from hapticx.control.arm import Steps
 from hapticx.planning import Plan
+from hapticx.planning.dipping import entry
 from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.routes import Route, detours, retracted
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import Array
 from hapticx.tasks import Ending
 
 _STRETCH = 0.05  # share of its length by which the object may be longer than the candidate
@@ -23,7 +24,8 @@ _SHORT = 1.5e-3  # m short of the goal that still counts as seated
 _INSERTIONS = 4
 _STRIKES = 2  # touches after which a thorough search still finds no fit
 _HYPOTHESES = 6  # that an insertion is planned over
-_HORIZONS = 2
+_ROUND = 24  # goals, beyond which they form a ring
+_DIP_PRESS = 0.6  # share of the press with which a dipped edge is held against the wall
 
 
 class ProbeFirst(Strategy):
@@ -80,7 +82,7 @@ class ProbeFirst(Strategy):
             yield
             choice = prober.choose(
                 arm.goal,
-                arm.headings(0.08),
+                (arm.home, max(arm.limits.heading - 0.08, 0.0)),
                 self.belief,
                 estimator.deviation,
                 self.workspace.obstacles(),
@@ -96,14 +98,14 @@ class ProbeFirst(Strategy):
         return estimator.belief is not None and self._credible()
 
     def _spread(self) -> tuple[float, float]:
-        """Standard deviations of the believed position (m) and angle (rad)."""
-        covariance, linear = self.belief.covariance, self.belief.space.linear
-        if self.workspace.corridor is not None:
-            # The centroid of a large object may be far from where the tool has to go.
-            transfer = SE2.transfer((self.target(self.arm.seat) - self.belief.pose)[:linear])
-            covariance = transfer @ covariance @ transfer.T
-        variances = covariance.diagonal()
-        return math.sqrt(variances[:linear].sum()), math.sqrt(variances[linear:].sum())
+        """Standard deviations of the believed position (m) and angle (rad) that matter."""
+        belief, space = self.belief, self.arm.space
+        variances = self.uncertainty().diagonal().copy()
+        # Where a round part meets the other, any twist will do.
+        variances[-1] *= len(self.workspace.goals(belief.shape, belief.pose)) <= _ROUND
+        return math.sqrt(variances[: space.linear].sum()), math.sqrt(
+            variances[space.linear :].sum()
+        )
 
     def _credible(self) -> bool:
         """Whether the best shape is more likely than all else, unlisted shapes included."""
@@ -122,7 +124,7 @@ class ProbeFirst(Strategy):
         # What counts of an angle or a stretch is how far it moves the outline.
         small = max(_USUAL_RADIUS / belief.objects[belief.shape].centred.radius, 1.0)
         position, angle = np.less(self._spread(), np.multiply(self.task.tolerance, (1, small)))
-        if not (position and (angle or belief.objects[belief.shape].symmetry > 24)):
+        if not (position and angle):
             return False
         if deviation is None:
             return True
@@ -134,17 +136,20 @@ class ProbeFirst(Strategy):
 
     def _insert(self) -> Steps[bool]:
         """Line up and go in; false if something is in the way."""
-        arm, motion, workspace = self.arm, self.arm.motion, self.workspace
+        arm, motion, workspace, space = self.arm, self.arm.motion, self.workspace, self.arm.space
         target, obstacles = self.target(arm.seat, 0.02), workspace.obstacles()
-        ahead, yielding = rotation(target[2])[:, 0], math.inf
-        if (
-            yield from self.moves.reach(self._way_to(retracted(workspace.tool, target, obstacles)))
-        ):
+        ahead, yielding, leaning = space.ahead(target), math.inf, None
+        if space.angular > 1:
+            poses, shapes = (x.cpu().numpy() for x in self._hypotheses())
+            found = entry(workspace.tool, workspace.proximity, target, poses, shapes, obstacles)
+            leaning = yield from arm.hold(found)
+        first = retracted(workspace.tool, target if leaning is None else leaning.dipped, obstacles)
+        if (yield from self.moves.reach(self._way_to(first))):
             return False
         self.comply()
 
         def short() -> float:
-            return float((target - arm.seat)[:2] @ ahead)
+            return float(arm.towards(target) @ ahead)
 
         def jammed() -> bool:
             nonlocal yielding
@@ -153,21 +158,27 @@ class ProbeFirst(Strategy):
                 yielding = arm.sample.t
             return arm.sample.t - yielding > 0.05
 
-        plan = None
-        for remaining in range(_HORIZONS, 0, -1):
-            plan, goals = self._plan(target, plan)
+        plan, speed, horizons = None, 0.0, [(target, 2), (target, 1)]
+        if leaning is not None:
+            press = arm.offset(_DIP_PRESS * motion.press * leaning.side)
+            path = np.array([arm.goal, leaning.dipped, space.moved(leaning.caught, press)])
+            if (yield from arm.follow(workspace.route(path, obstacles, arm.pace), jammed)):
+                return False
+            horizons[0] = space.moved(leaning.upright, press / 2), 1
+        for end, remaining in horizons:
+            plan, goals = self._plan(end, None if leaning else plan)
             if not plan.feasible:
                 return False
             yield
             route = workspace.route(goals, obstacles, arm.pace)
             part = len(route.travel) // remaining
-            speed = 0.0 if remaining == _HORIZONS else 2 * motion.touch_speed
             if (yield from arm.follow(Route(*(row[:part] for row in route)), jammed, speed)):
                 return short() < _SHORT
+            speed = 2 * motion.touch_speed
         yield from arm.wait(0.0 if self.task.bottoms_out else 0.1)
         # Friction may hold the tool back of its goal, and a stop there is worth feeling anyway.
-        home = target + arm.offset(0.8 * motion.push * ahead)
-        for _ in arm.glide(home, float(np.linalg.norm(home - target)) / motion.touch_speed):
+        lead = arm.offset(0.8 * motion.push * ahead)
+        for _ in arm.glide(space.moved(target, lead), math.hypot(*lead) / motion.touch_speed):
             yield
             stopped = arm.force > motion.press / 2 and short() < _SHORT
             if stopped if self.task.bottoms_out else short() < _SHORT / 3:
@@ -178,26 +189,29 @@ class ProbeFirst(Strategy):
     def _way_to(self, end: Array) -> Array:
         """The quickest of a few detours to ``end`` that the likely hypotheses leave clear."""
         workspace, obstacles = self.workspace, self.workspace.obstacles()
+        arm_space = workspace.space
         tool, proximity, shares = workspace.tool, workspace.proximity, np.linspace(0.2, 1, 5)
         ends = np.tile(end, (len(shares), 1))
         paths, times = detours(tool, self.arm.goal, ends, obstacles, shares[:, None]), []
         for route in (workspace.route(path, obstacles, self.arm.pace) for path in paths):
-            wrists = proximity.tensor(SE2.shifted(route.poses[2:], -tool.seat))
+            wrists = proximity.tensor(arm_space.shifted(route.poses[2:], -tool.seat))
             least = float(proximity.gaps(wrists, obstacles.poses, obstacles.shapes, 1e-3).min())
             times.append(round(route.times[-1] + 1e4 * (1e-3 - least), 6))
         return np.asarray(paths[int(np.argmin(times))])
 
-    def _plan(self, target: Array, previous: Plan | None) -> tuple[Plan, Array]:
-        """Plan over poses drawn from the belief."""
+    def _hypotheses(self) -> tuple[Tensor, Tensor]:
+        """Poses ``(H, S)`` and shapes ``(H,)`` drawn from the belief."""
         belief, generator = self.belief, self.parts.generator
         drawn = torch.multinomial(
             belief.weights, _HYPOTHESES, replacement=True, generator=generator
         )
         noise = self._random.standard_normal((_HYPOTHESES, belief.space.dof, 1))
-        steps = torch.linalg.cholesky(belief.covariances[drawn]) @ self.estimator.model.tensor(
-            noise
-        )
-        poses = belief.space.retract(belief.poses[drawn], steps[..., 0])
-        distance = float(np.linalg.norm((target - self.arm.goal)[:2]))
+        roots = torch.linalg.cholesky(belief.covariances[drawn])
+        steps = roots @ self.estimator.model.tensor(noise)
+        return belief.space.retract(belief.poses[drawn], steps[..., 0]), belief.shapes[drawn]
+
+    def _plan(self, target: Array, previous: Plan | None) -> tuple[Plan, Array]:
+        """Plan over poses drawn from the belief."""
+        distance = math.dist(*(x[: self.arm.space.linear] for x in (target, self.arm.goal)))
         duration = 0.1 + distance / self.arm.motion.touch_speed
-        return self.plan(target, poses, belief.shapes[drawn], duration, previous)
+        return self.plan(target, *self._hypotheses(), duration, previous)

@@ -55,14 +55,15 @@ class Senses:
         return statistics.median(steps) if steps else math.inf
 
     def averaged(self, t: float, wrench: Array) -> Array | None:
-        """``(3,)`` the mean of the wrenches since the last one, or None if it is too soon."""
+        """``(D,)`` the mean of the wrenches since the last one, or None if it is too soon."""
         self._pending.append(wrench)
         self._times.append(t)
         if t - self._time < PERIOD:
             return None
         wrenches, self._pending, self._time = np.array(self._pending), [], t
         if len(wrenches) > 2:
-            off = np.linalg.norm((wrenches - np.median(wrenches, axis=0))[:, :2], axis=1)
+            forces = wrenches[:, : self._arm.space.linear]
+            off = np.linalg.norm(forces - np.median(forces, axis=0), axis=1)
             if off.max() > _SPIKE:
                 wrenches = np.delete(wrenches, off.argmax(), axis=0)
         return np.asarray(wrenches.mean(axis=0))
@@ -71,7 +72,7 @@ class Senses:
         """Take the next of the arm's samples."""
         arm, motion, tare = self._arm, self._motion, self._tares[0]
         if self._calibration is None and math.isinf(self._begun):
-            self._calibration = Calibration(float(arm.home[2]))
+            self._calibration = Calibration(arm.home)
         if tare.settled:
             self._begun, arm.threshold = min(self._begun, sample.t), tare.threshold
             press = max(motion.press, _PRESS * tare.threshold)

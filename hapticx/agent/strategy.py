@@ -16,12 +16,11 @@ from hapticx.control.stiffness import StiffnessSettings
 from hapticx.errors import InputError
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.estimator import ParticleEstimator
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.physics import Friction, Impedance, Potential
 from hapticx.planning import Plan, Planner, Problem
 from hapticx.planning.workspace import Workspace
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import Array
 from hapticx.tasks import Ending, Engagement, Task
 
 NOTHING_THERE = Ending("aborted", "Nothing was touched near the guess.")
@@ -33,7 +32,7 @@ class Parts:
     """What an agent is made of. ``potential`` is the planner's, without the impedance."""
 
     task: Task
-    objects: Sequence[Outline]
+    objects: Sequence[Rigid]
     estimator: ParticleEstimator
     planner: Planner
     potential: Potential
@@ -49,7 +48,7 @@ class Strategy(ABC):
     Attributes:
         phase: As in ``Snapshot``.
         observing: Whether readings go to the estimator. They stop once the object may move.
-        plans: Tool poses ``(M, N, 3)`` and costs ``(M,)`` of the latest rollouts, for displays.
+        plans: Tool poses ``(M, N, S)`` and costs ``(M,)`` of the latest rollouts, for displays.
     """
 
     def __init__(self, parts: Parts) -> None:
@@ -76,29 +75,40 @@ class Strategy(ABC):
             yield from self.arm.hold(self.estimator.stepwise_update(thorough=thorough))
 
     def target(self, near: Array, spare: float = 0.0) -> Array:
-        """``(3,)`` the best particle's goal nearest ``near``, ``spare`` rad within the limits."""
+        """``(S,)`` the best particle's goal nearest ``near``, ``spare`` rad within the limits."""
         arm, belief = self.arm, self.belief
         target = self.workspace.target(belief.shape, belief.pose, near, arm.limits.heading - spare)
-        target[2] = target[2].clip(*arm.headings(0.005))
+        target = arm.confined(target, 0.005)
         if (mount := self.estimator.mount) is not None:
-            target[:2] -= rotation(target[2] - arm.tool.approach) @ mount
+            target = arm.space.moved(target, -arm.space.rotate(arm.wrist(target), mount))
         return target
+
+    def uncertainty(self) -> Array:
+        """``(D, D)`` the covariance of the object's pose, in the axes of the goal.
+
+        In a corridor it is taken about the goal, since a large object's centroid may be far off.
+        """
+        space, belief, target = self.arm.space, self.belief, self.target(self.arm.seat)
+        change = space.axes(target).T
+        if self.workspace.corridor is not None:
+            change = change @ space.transfer((target - belief.pose)[: space.linear])
+        return np.asarray(change @ belief.covariance @ change.T)
 
     def comply(self) -> None:
         """Set the arm's gains for inserting, by the stiffness law."""
         model, belief = self.estimator.model, self.belief
         radius = min(model.objects[belief.shape].centred.radius, model.extent / 2)
-        self.arm.gains = self.parts.stiffness.adapted(belief.covariance, radius)
+        self.arm.gains = self.parts.stiffness.adapted(model.space, self.uncertainty(), radius)
 
     def plan(
         self, target: Array, poses: Tensor, shapes: Tensor, duration: float, previous: Plan | None
     ) -> tuple[Plan, Array]:
-        """A plan to ``target`` over centroids at ``poses`` ``(H, 3)``, and its seats ``(N, 3)``."""
+        """A plan to ``target`` over centroids at ``poses`` ``(H, S)``, and its seats ``(N, S)``."""
         arm, parts, model = self.arm, self.parts, self.estimator.model
         tensor, measured = model.tensor, self.estimator.friction
         friction = Friction(_USUAL_FRICTION if measured is None else measured.value)
         problem = Problem(
-            potential=Impedance(tensor(arm.stiffness(target[2]))) + parts.potential,
+            potential=Impedance(tensor(arm.stiffness(target))) + parts.potential,
             state=tensor(arm.sample.pose),
             command=tensor(arm.wrist(arm.goal)),
             target=tensor(arm.wrist(target)),
@@ -117,10 +127,11 @@ class Strategy(ABC):
             or len(commands) < 2
             or not np.isfinite(commands).all()
         ):
-            raise InputError(f"{type(parts.planner).__name__} must plan finite commands (T, 3).")
+            name = type(parts.planner).__name__
+            raise InputError(f"{name} must plan finite commands (T, {len(target)}).")
         if plan.rollouts is not None and plan.costs is not None:
             self.plans = plan.rollouts.detach().cpu().numpy(), plan.costs.detach().cpu().numpy()
-        return plan, SE2.compose(commands, arm.tool.frame)
+        return plan, arm.space.compose(commands, arm.tool.frame)
 
     def finish(self) -> Steps[Ending]:
         """Hand the seated tool over to the task."""

@@ -10,14 +10,14 @@ import numpy as np
 
 from hapticx.control.calibration import Drive
 from hapticx.control.settings import Limits, MotionSettings
+from hapticx.errors import InputError
 from hapticx.estimation.sensing import Sample
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.planning.routes import Pace, Route, accelerated
-from hapticx.planning.stiffness import about_centre, bounded
+from hapticx.planning.stiffness import about_origin, bounded
 from hapticx.records import Command
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import Array
 
 Value = TypeVar("Value")
 Steps = Generator[None, None, Value]
@@ -32,17 +32,19 @@ _STUCK = 0.6  # N of spring that moves nothing, at which the compensation is ful
 class Arm:
     """The arm as a task steers it: set :attr:`goal`, or ``yield from`` one of the motions.
 
-    Poses are those of the tool's seat in the base frame, with +x along the approach and with
-    angles unwrapped.
+    Poses are those of the tool's seat in the base frame. In the plane, +x is along the approach
+    and angles are unwrapped; in space, +z is.
 
     Attributes:
+        space: Of the poses.
         sample: The latest reading, with the sensor's bias taken off.
         dt: s by which a motion advances in this step: the time since the sample before, or zero
             while the command is held back by a limit.
-        goal: ``(3,)`` the commanded pose.
-        gains: ``(3,)`` stiffness about the seat: along the approach, across it and in angle.
+        goal: ``(S,)`` the commanded pose.
+        gains: ``(3,)`` stiffness about the seat: along the approach, across it and in angle. Or a
+            whole matrix ``(D, D)``, in the seat's axes.
         firm: ``(3,)`` the usual gains.
-        home: ``(3,)`` the first pose.
+        home: ``(S,)`` the first pose.
         drive: As measured on the first approach.
         threshold: N, above which a load is surely contact.
         safe_speed: m/s at which a rigid impact takes under half of the force limit.
@@ -54,7 +56,8 @@ class Arm:
         self.tool, self.limits, self.motion = tool, limits, motion
         self.dt, self.firm, self.gains = 0.0, firm, firm
         self.drive, self.threshold, self.safe_speed = Drive(), math.inf, math.inf
-        self._to_wrist, self._most_lead = SE2.inverse(tool.frame), motion.push / 2
+        self.space = tool.space
+        self._to_wrist, self._most_lead = self.space.inverse(tool.frame), motion.push / 2
 
     def start(self, sample: Sample) -> None:
         """Take the first sample, and hold the pose that it gives."""
@@ -63,29 +66,31 @@ class Arm:
 
     @property
     def seat(self) -> Array:
-        """``(3,)`` the measured pose."""
-        return SE2.compose(self.sample.pose, self.tool.frame)
+        """``(S,)`` the measured pose."""
+        return self.space.compose(self.sample.pose, self.tool.frame)
 
     def wrist(self, seats: Array) -> Array:
-        """``(..., 3)`` the poses of the tool frame for ``seats``."""
-        return SE2.compose(seats, self._to_wrist)
+        """``(..., S)`` the poses of the tool frame for ``seats``."""
+        return self.space.compose(seats, self._to_wrist)
+
+    def towards(self, goal: Array) -> Array:
+        """``(L,)`` m from the measured seat to that of ``goal``, in base axes."""
+        return np.asarray((goal - self.seat)[: self.space.linear])
 
     @property
     def away(self) -> Array:
-        """``(2,)`` the direction of the contact force; shorter if the load is mostly torque."""
-        return self.sample.wrench[:2] / max(self.force, self.sample.load / 2, 1e-9)
+        """``(L,)`` the direction of the contact force; shorter if the load is mostly torque."""
+        return self.sample.wrench[: self.space.linear] / max(self.force, self.sample.load / 2, 1e-9)
 
     @property
     def force(self) -> float:
         """N, of contact."""
-        return math.hypot(*self.sample.wrench[:2])
+        return math.hypot(*self.sample.wrench[: self.space.linear])
 
     @property
     def wrench(self) -> Array:
-        """``(3,)`` of contact in base axes, with the torque about the seat."""
-        fx, fy, torque = self.sample.wrench
-        x, y = rotation(self.sample.pose[2]) @ self.tool.seat
-        return np.array([fx, fy, torque - x * fy + y * fx])
+        """``(D,)`` of contact in base axes, with the torque about the seat."""
+        return self.tool.about_seat(self.sample.wrench, self.sample.pose)
 
     @property
     def pace(self) -> Pace:
@@ -93,37 +98,46 @@ class Arm:
         lag = self.drive.damping / float(self.firm[0]) + self.drive.delay
         return Pace(self.motion.touch_speed, self.motion.free_speed, lag)
 
-    def headings(self, spare: float = 0.0) -> tuple[float, float]:
-        """The least and the greatest heading allowed, in rad, narrowed by ``spare``."""
-        half = max(self.limits.heading - spare, 0.0)
-        return float(self.home[2] - half), float(self.home[2] + half)
+    def confined(self, seats: Array, spare: float = 0.0) -> Array:
+        """``seats`` ``(..., S)``, turned back to ``spare`` rad within ``limits.heading``."""
+        return self.space.confined(seats, self.home, self.limits.heading - spare)
 
-    def stiffness(self, heading: float) -> Array:
-        """``(3, 3)`` in base axes about the wrist, within the limits."""
-        matrix = about_centre(self.gains, self.tool.aligned.seat, heading)
+    @property
+    def local_stiffness(self) -> Array:
+        """``(D, D)`` the gains as a matrix about the seat, in its axes."""
+        if (gains := np.asarray(self.gains, dtype=float)).shape == (3,):
+            gains = np.diag(self.space.directional(*gains))
+        return gains
+
+    def stiffness(self, seat: Array) -> Array:
+        """``(D, D)`` in base axes about the wrist, within the limits, for a tool at ``seat``."""
+        matrix = about_origin(self.local_stiffness, self.tool.aligned.seat, seat)
+        if not np.isfinite(matrix).all():
+            raise InputError(f"The goal and the gains must be finite: {seat}, {self.gains}.")
         return bounded(matrix, self.limits.stiffness, self.limits.angular_stiffness)
 
     def command(self) -> Command:
         """The goal and the gains, for the wrist, with a lead that makes up for stiction."""
-        goal, stiffness = self.wrist(self.goal), self.stiffness(self.goal[2])
+        space, goal, stiffness = self.space, self.wrist(self.goal), self.stiffness(self.goal)
         if self.drive.stiction > _STUCK:
-            unspent = stiffness @ (goal - self.sample.pose) + self.sample.wrench
+            unspent = stiffness @ space.way(goal, self.sample.pose) + self.sample.wrench
             # A slip of the measured pose reads as stiction, and too much lead makes the arm hunt.
             most = min(_COMPENSATED * self.drive.stiction, self._most_lead)
-            force = most * (unspent[:2] / _STUCK).clip(-1, 1)
-            goal = goal + np.linalg.solve(stiffness, np.append(force, 0.0))
+            force = space.tangent(most, 0) * (unspent / _STUCK).clip(-1, 1)
+            goal = space.retract(goal, np.linalg.solve(stiffness, force))
         return Command(goal, stiffness)
 
     def offset(self, force: Array) -> Array:
-        """``(3,)`` how far the goal must lead the seat to press with ``force`` ``(2,)`` N."""
-        return np.append(np.linalg.solve(self.stiffness(self.goal[2])[:2, :2], force), 0.0)
+        """``(L,)`` m by which the goal must lead the seat to press with ``force`` ``(L,)`` N."""
+        linear = self.space.linear
+        return np.linalg.solve(self.stiffness(self.goal)[:linear, :linear], force).astype(float)
 
     def glide(self, goal: Array, duration: float) -> Steps[None]:
         """Move the goal there evenly, over ``duration`` s."""
         start, elapsed = self.goal, 0.0
         while elapsed < duration:
             elapsed += self.dt
-            self.goal = start + (goal - start) * min(elapsed / duration, 1.0)
+            self.goal = self.space.between(start, goal, min(elapsed / duration, 1.0))
             yield
 
     def wait(self, duration: float, until: Callable[[], bool] = lambda: False) -> Steps[bool]:
@@ -155,7 +169,7 @@ class Arm:
             ahead = np.interp([travel, travel + speed * self.dt], route.travel, route.speeds)
             speed = accelerated(speed, float(ahead.min()), self.dt)
             travel += speed * self.dt
-            self.goal = np.array([np.interp(travel, route.travel, row) for row in route.poses.T])
+            self.goal = self.space.interpolated(route.poses, route.travel, travel)
             yield
             if until():
                 return True

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, gaussian_filter1d
 
 from hapticx.estimation.sensing import Sample
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import Array, space_of
 
 _SMOOTHING = 0.04  # s; standard deviation of the filter through which poses are differentiated
 _MOVING = 4e-3  # m/s, below which a drive may be stuck
@@ -36,10 +35,11 @@ class Drive(NamedTuple):
 
 
 class Calibration:
-    """Least-squares fits to free motion that is mostly along ``heading`` (rad, base frame)."""
+    """Least-squares fits to free motion that is mostly ahead from the seat's pose ``start``."""
 
-    def __init__(self, heading: float) -> None:
-        self._along, self._across = rotation(heading).T
+    def __init__(self, start: Array) -> None:
+        self._space = space_of(start)
+        self._along = self._space.ahead(start)
         self._samples: list[Sample] = []
 
     def add(self, sample: Sample) -> None:
@@ -51,8 +51,8 @@ class Calibration:
         """kg beyond the sensor: the share of the wrench that opposes the acceleration."""
         if (smooth := self._filter()) is None:
             return 0.0
-        along = smooth(self._column("pose")[:, :2] @ self._along, 2)
-        sensed = smooth(self._column("wrench")[:, :2] @ self._along, 0)
+        along = smooth(self._column("pose")[:, : len(self._along)] @ self._along, 2)
+        sensed = smooth(self._column("wrench")[:, : len(self._along)] @ self._along, 0)
         # The wrench is tared, so there is no constant term.
         return max(-float(along @ sensed / (along @ along + 1e-9)), 0.0)
 
@@ -61,22 +61,24 @@ class Calibration:
         if (smooth := self._filter()) is None:
             return Drive()
         t, poses, commands, stiffness = map(self._column, ("t", "pose", "command", "stiffness"))
-        velocity, along, across = smooth(poses, 1), self._along, self._across
-        linear = velocity[:, :2]
+        space, along = self._space, self._along
+        poses, commands = space.way(poses, poses[0]), space.way(commands, poses[0])
+        linear, angular = np.hsplit(smooth(poses, 1), [space.linear])
         if (moving := np.abs(linear) > _MOVING).sum() < _LEAST_SAMPLES:
             return Drive()
         terms = (
-            np.outer(linear @ along, along),
+            ahead := np.outer(linear @ along, along),
             np.sign(linear),
-            smooth(poses[:, :2], 2),
+            smooth(poses[:, : space.linear], 2),
             # Across the approach, the damping may differ, and be coupled to the turning.
-            np.outer(linear @ across, across),
-            np.outer(velocity[:, 2], across),
+            linear - ahead,
+            space.swing(angular, along),
         )
         # A sample's command has been held since the one before, so it is half a period older.
         sent = t - np.diff(t, prepend=t[0]) / 2
         delayed = [np.interp(t[:, None] - _DELAYS, sent, each) for each in commands.T]
-        springs = smooth(stiffness @ (np.stack(delayed, 1) - poses[..., None]), 0)[:, :2][moving]
+        springs = smooth(stiffness @ (np.stack(delayed, 1) - poses[..., None]), 0)
+        springs = springs[:, : space.linear][moving]
         design = np.stack(terms, -1)[moving]
         fits = np.linalg.lstsq(design, springs)[0]
         misfits = np.square(design @ fits - springs).sum(0).round(6)

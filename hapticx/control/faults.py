@@ -9,7 +9,7 @@ import numpy as np
 
 from hapticx.control.arm import Arm
 from hapticx.geometry.tool import Tool
-from hapticx.spaces import SE2, Array
+from hapticx.spaces import Array
 
 _JUMP = 2e-3  # m by which a pose may pass what the motion explains, in the quietest cell
 _JITTER = 3.0  # times the largest step at rest
@@ -29,7 +29,7 @@ class PoseCheck:
         speed: m/s; the most at which it is led.
 
     Attributes:
-        trusted: ``(3,)`` the last pose that passed.
+        trusted: ``(S,)`` the last pose that passed.
     """
 
     trusted: Array
@@ -75,7 +75,7 @@ class WrenchCheck:
         self._unbalanced: deque[tuple[float, Array, float]] = deque()
 
     def add(self, t: float, wrench: Array) -> None:
-        """Take each raw reading ``(3,)``."""
+        """Take each raw reading ``(D,)``."""
         if self._last is None:
             self._start = t
         elif (wrench == self._last).all():
@@ -102,8 +102,8 @@ class WrenchCheck:
         arm, sample, window = self._arm, self._arm.sample, self._unbalanced
         if sample.command is None or sample.stiffness is None or not arm.drive.damping:
             return None
-        spring = sample.stiffness @ SE2.difference(sample.command, sample.pose)
-        force = math.hypot(*(spring + sample.wrench)[:2])
+        spring = sample.stiffness @ arm.space.difference(sample.command, sample.pose)
+        force = math.hypot(*(spring + sample.wrench)[: arm.space.linear])
         allowed = 1.5 * (arm.drive.stiction + arm.motion.press)
         if force < allowed or (window and sample.t - window[-1][0] > _BLOCKED / 2):
             window.clear()

@@ -12,8 +12,7 @@ from hapticx.control.settings import Limits
 from hapticx.geometry.tool import Tool
 from hapticx.planning.stiffness import bounded
 from hapticx.records import Command, check_stiffness
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import cross, rotation
+from hapticx.spaces import Array, checked_pose
 
 _BURST = 0.02  # s of motion at the speed limit that one command may hold, at any faster rate
 
@@ -34,7 +33,7 @@ class Governor:
 
     def __init__(self, tool: Tool, limits: Limits, push: float) -> None:
         self._limits, self._tool = limits, copy.deepcopy(tool)
-        self._push = push
+        self._push, self._space = push, tool.space
         self.force = min(0.9 * limits.force, max(limits.force / 2, 1.5 * push))
         self.bound: str | None = None
         self._last: Array | None = None
@@ -45,18 +44,19 @@ class Governor:
 
         A command that is not finite or not positive definite raises, and changes nothing.
         """
-        limits, goal = self._limits, checked_array("The commanded pose", wanted.pose, (SE2.size,))
-        stiffness = checked_array("The commanded stiffness", wanted.stiffness, (SE2.dof,) * 2)
+        limits, space = self._limits, self._space
+        goal = checked_pose("The commanded pose", wanted.pose, space)
+        stiffness = checked_array("The commanded stiffness", wanted.stiffness, (space.dof,) * 2)
         check_stiffness(stiffness)
         stiffness = bounded(stiffness, limits.stiffness, limits.angular_stiffness)
         self.bound = None
         goal = self._paced(goal, pose, dt)
-        stretch = SE2.difference(goal, pose)
+        stretch = space.difference(goal, pose)
         loads = self._loads(stiffness @ stretch, pose)
         if max(loads) > 1:
             self.bound = "force" if loads[0] >= loads[1] else "torque"
             # The margin keeps rounding from leaving the result just over a bound.
-            goal = SE2.retract(pose, stretch * (1 - 1e-9) / max(loads))
+            goal = space.retract(pose, stretch * (1 - 1e-9) / max(loads))
         self._last = goal
         return Command(goal, stiffness)
 
@@ -65,25 +65,26 @@ class Governor:
 
         Moving the rest pose instead would drive an arm whose measured pose is wrong.
         """
-        load = max(self._loads(held.stiffness @ SE2.difference(held.pose, pose), pose))
+        load = max(self._loads(held.stiffness @ self._space.difference(held.pose, pose), pose))
         return Command(held.pose, held.stiffness / max(load * max(self.force / self._push, 1), 1))
 
     def _loads(self, spring: Array, pose: Array) -> tuple[float, float]:
         """The force of the wrench ``spring``, and its torque about the seat, over their bounds."""
-        torque = spring[2] - cross(rotation(pose[2]) @ self._tool.seat, spring)
-        return math.hypot(*spring[:2]) / self.force, abs(float(torque)) / self._limits.torque
+        wrench, linear = self._tool.about_seat(spring, pose), self._space.linear
+        force, torque = math.hypot(*wrench[:linear]), math.hypot(*wrench[linear:])
+        return force / self.force, torque / self._limits.torque
 
     def _paced(self, goal: Array, pose: Array, dt: float) -> Array:
         """``goal``, or a pose on the way to it. Giving way to the measured ``pose`` is free."""
         speed, last = self._limits.speed, pose if self._last is None else self._last
         self._allowance = min(self._allowance + speed * dt, speed * max(dt, _BURST))
         slack, way = self._tool.motion(pose, last), self._tool.motion(goal, last)
-        along, size = float(np.vdot(slack, way).real), float(np.vdot(slack, slack).real)
+        along, size = float(np.vdot(slack, way)), float(np.vdot(slack, slack))
         share = min(max(along / max(size, 1e-18), 0.0), 1.0)
-        start = SE2.retract(last, share * SE2.difference(pose, last))
+        start = self._space.retract(last, share * self._space.difference(pose, last))
         length = self._tool.travel(goal, start)
         if length <= self._allowance:
             self._allowance -= length
             return goal
         share, self._allowance, self.bound = self._allowance / length, 0.0, "speed"
-        return SE2.retract(start, share * SE2.difference(goal, start))
+        return self._space.retract(start, share * self._space.difference(goal, start))

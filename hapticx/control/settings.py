@@ -17,7 +17,7 @@ class Limits:
             task.
         torque: N·m about the tool's seat; likewise.
         time: s until the task is aborted. The withdrawal comes on top.
-        heading: rad to either side of the first heading, until the finishing move.
+        heading: rad that the tool may turn from its first orientation, until the finishing move.
         stiffness: N/m in any direction.
         angular_stiffness: N·m/rad about the tool frame's origin.
         corridor: m from its starting axis that the tool's seat keeps within, in a task with a goal.

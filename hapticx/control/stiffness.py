@@ -11,7 +11,7 @@ import numpy as np
 from hapticx.checks import check_fields
 from hapticx.errors import InputError
 from hapticx.planning.stiffness import anisotropy
-from hapticx.spaces import Array
+from hapticx.spaces import Array, Space
 
 _SIDE_FORCE = 0.8  # N that the tool may press with, for each standard deviation of misplacement
 
@@ -54,15 +54,28 @@ class StiffnessSettings:
         """``(3,)`` along, across and angular, for all but going in."""
         return np.array([self.along, self.across, self.angular])
 
-    def adapted(self, covariance: Array, radius: float) -> Array:
-        """``(3,)`` the same by the law, for an object's ``covariance`` and ``radius`` (m)."""
+    def adapted(self, space: Space, covariance: Array, radius: float) -> Array:
+        """The gains by the law: the same three, or a matrix ``(D, D)`` in the seat's axes.
+
+        ``covariance`` ``(D, D)`` is the object's, in those axes, and ``radius`` its size in m.
+        """
         if self.law == "fixed":
             return np.array(self.inserting or self.firm)
         if self.law == "paper":
             kappa = anisotropy(covariance, radius, least=self.kappa_min, most=self.kappa_max)
             return np.array([kappa * self.angular, self.across, self.angular])
         # As stiff as it can be while the likely misplacement costs only a light force.
-        shift = math.sqrt(covariance[0, 0] + covariance[1, 1] + 1e-3**2)
-        turn = math.sqrt(covariance[2, 2] + 0.01**2)
-        wanted = [self.along, _SIDE_FORCE / shift, 4 * _SIDE_FORCE * radius / turn]
-        return np.clip(wanted, self.firm / 4, self.firm)
+        matrix, along = np.diag(space.directional(*self.firm)), space.approach
+        for axes, floor, load, firm in (
+            (
+                np.delete(np.arange(space.linear), along),
+                covariance[along, along] + 1e-3**2,
+                1,
+                self.across,
+            ),
+            (np.arange(space.linear, space.dof), 0.01**2, 4 * radius, self.angular),
+        ):
+            variances, directions = np.linalg.eigh(covariance[np.ix_(axes, axes)])
+            gains = np.clip(load * _SIDE_FORCE / np.sqrt(variances + floor), firm / 4, firm)
+            matrix[np.ix_(axes, axes)] = directions * gains @ directions.T
+        return matrix

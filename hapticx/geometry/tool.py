@@ -2,87 +2,115 @@
 
 from __future__ import annotations
 
-import cmath
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+import shapely
 
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation, wrap
+from hapticx.spaces import Array, Space
+from hapticx.spaces.se2 import rotation
 
 _FLUSH = 0.01  # share of a tool's radius within which corners belong to its tip
 
 
 @dataclass(frozen=True, eq=False)
 class Tool:
-    """An outline with a working point and a direction of approach.
+    """An outline or a solid, with a working point and a direction of approach.
 
     Attributes:
         outline: In the tool frame, whose origin is the wrist sensor.
-        seat: ``(2,)`` m, tool frame: the point that is steered, and the centre of compliance.
-        approach: rad from +x of the tool frame to the direction in which it goes in.
+        seat: ``(L,)`` m, tool frame: the point that is steered, and the centre of compliance.
+        approach: In the plane, rad from +x of the tool frame to the direction in which it goes in.
+            A solid goes in along +z.
     """
 
-    outline: Outline
+    outline: Rigid
     seat: Array
     approach: float = 0.0
 
     @staticmethod
-    def at_tip(outline: Outline) -> Tool:
+    def at_tip(outline: Rigid) -> Tool:
         """The tool that is steered by the middle of its leading end."""
-        approach = outline.jaws.approach
-        corners = outline.corners @ rotation(approach)
-        ahead = corners[:, 0].max()
-        across = corners[corners[:, 0] >= ahead - _FLUSH * outline.radius, 1]
-        return Tool(
-            outline, rotation(approach) @ (ahead, (across.min() + across.max()) / 2), approach
+        space, approach = (
+            outline.space,
+            outline.jaws.approach if isinstance(outline, Outline) else 0,
         )
+        turned = space.retract(space.identity, space.spin(approach))
+        corners = outline.corners @ space.rotation(turned)
+        ahead = corners[:, space.approach].max()
+        tip = corners[corners[:, space.approach] >= ahead - _FLUSH * outline.radius]
+        tip[:, space.approach] = ahead
+        middle = tip[0]
+        middle[:2] = shapely.MultiPoint(tip[:, :2]).convex_hull.centroid.coords[0]
+        return Tool(outline, space.rotate(turned, middle), approach)
+
+    @property
+    def space(self) -> Space:
+        """That of its poses."""
+        return self.outline.space
 
     @cached_property
     def aligned(self) -> Self:
-        """The same tool in a frame that is turned about the sensor, so that it goes in along +x."""
-        if not self.approach:
+        """The same tool in a frame that is turned about the sensor, so that ``approach`` is 0."""
+        if not self.approach or not isinstance(self.outline, Outline):
             return self
         seat = self.seat @ rotation(self.approach)
         return replace(self, outline=self.outline.turned(-self.approach), seat=seat, approach=0.0)
 
     @cached_property
     def frame(self) -> Array:
-        """``(3,)`` the seat's pose in the tool frame. Its +x is the direction of approach."""
-        return np.append(self.seat, self.approach)
+        """``(S,)`` the seat's pose in the tool frame. It goes in along ``Space.approach``."""
+        return self.space.retract(self.space.translation(self.seat), self.space.spin(self.approach))
 
-    def motion(self, end: Array, start: Array) -> NDArray[np.complex128]:
-        """``(N,)`` m as x + iy: how its outer corners move between two poses, to first order."""
-        x, y, turn = (end - start).tolist()
-        return complex(x, y) + cmath.rect(wrap(turn), start[2] + math.pi / 2) * self._hull
+    def about_seat(self, wrench: Array, pose: Array) -> Array:
+        """``wrench`` ``(D,)`` with its torque about the seat, for the tool frame at ``pose``."""
+        space, force = self.space, wrench[: self.space.linear]
+        torque = wrench[space.linear :] - space.cross(space.rotate(pose, self.seat), force)
+        return np.concatenate([force, torque])
+
+    def motion(self, end: Array, start: Array) -> Array:
+        """``(N, L)`` m: how its outer corners move between two poses, to first order."""
+        space = self.space
+        step = space.difference(end, start)
+        arms = self._hull @ space.rotation(start).T
+        return step[: space.linear] + space.swing(step[space.linear :], arms)
 
     def travel(self, end: Array, start: Array) -> float:
         """m; the longest of those motions."""
-        return float(np.abs(self.motion(end, start)).max())
+        return math.sqrt(np.square(self.motion(end, start)).sum(1).max())
 
     @cached_property
-    def _hull(self) -> NDArray[np.complex128]:
-        return np.array([complex(*xy) for xy in self.outline.polygon.convex_hull.exterior.coords])
+    def _hull(self) -> Array:
+        if isinstance(self.outline, Outline):
+            return np.array(self.outline.polygon.convex_hull.exterior.coords)
+        return np.array(list(itertools.product(*self.outline.mesh.bounds.T)))
 
     @property
     def name(self) -> str:
         """The outline's name."""
         return self.outline.name
 
-    @property
+    @cached_property
+    def corners(self) -> Array:
+        """``(N, L)`` m: the outline's corners, in the seat's frame."""
+        return self.aligned.outline.corners - self.aligned.seat
+
+    @cached_property
     def reach(self) -> float:
         """How far the tool extends beyond the seat, in m."""
-        return float(self.aligned.outline.corners[:, 0].max() - self.aligned.seat[0])
+        return float(self.corners[:, self.space.approach].max())
 
     @property
     def lanes(self) -> tuple[float, ...]:
-        """Offsets (m) to the left of the guess, along which to advance until a first contact."""
+        """Offsets (m) along y of the seat, at which to advance on the guess until a contact."""
         corners = self.aligned.outline.corners
-        width = float(np.ptp(corners[corners[:, 0] > corners[:, 0].max() / 2, 1]))
+        along = corners[:, self.space.approach]
+        width = float(np.ptp(corners[along > along.max() / 2, 1]))
         # Head on, a peg could slide into its hole and learn nothing.
         return width / 2, -width / 2, 0.0

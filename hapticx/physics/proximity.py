@@ -20,6 +20,7 @@ from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import Array
 
 _FILLERS = 24  # points round an outline, besides its corners
+_SOLID_WORK = 16
 
 
 class Sweep(NamedTuple):
@@ -50,12 +51,14 @@ class Proximity:
 
     Attributes:
         bodies: The parts as a kernel argument, the tool first.
+        work: Queries between outlines that one of its own takes as long as.
         surfaces: For solids, the signed distances to them, in that order.
     """
 
     def __init__(self, tool: Rigid, objects: Sequence[Rigid], device: torch.device) -> None:
         self.tool, self.objects, self.device = tool, tuple(objects), device
         self.space, self._linear = tool.space, tool.space.linear
+        self.work = _SOLID_WORK if isinstance(tool, Solid) else 1
         parts: list[Any] = [tool, *objects]
         if isinstance(tool, Solid):
             self.surfaces = Surfaces(parts, device)

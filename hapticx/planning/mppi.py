@@ -15,8 +15,7 @@ from hapticx.physics.constants import LEVER
 from hapticx.physics.solve import Cost, Path
 from hapticx.planning.dmp import remaining_weights, trajectories
 from hapticx.planning.planner import Plan, Planner, Problem
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation, wrap
+from hapticx.spaces import Array, space_of
 
 # Cost for each m of RMS weight. It decides between trajectories that touch nothing, whose haptic
 # costs differ only by rounding.
@@ -99,7 +98,7 @@ def plan(
     """Commands that take the tool to ``target`` at the least expected haptic cost.
 
     It is :class:`Mppi` as a function; :class:`Problem` describes the arguments. ``weights``
-    ``(B, 3)`` are those to start from, by default a straight path. ``path`` is as for ``rollout``.
+    ``(B, D)`` are those to start from, by default a straight path. ``path`` is as for ``rollout``.
     """
     problem = Problem(
         potential=potential,
@@ -111,6 +110,7 @@ def plan(
         probabilities=probabilities,
         duration=duration,
         friction=friction,
+        space=space_of(target),
     )
     return _search(problem, settings or MppiSettings(), generator, weights, path)
 
@@ -133,7 +133,9 @@ def _search(
         raise InputError(f"weights need shape {size}, not {tuple(weights.shape)}.")
     chances = chances / chances.sum()
     way, axes = space.difference(target, start), space.axes(target)
-    noise, tolerance = start.new_tensor([settings.noise, settings.tolerance])
+    noise, tolerance = (
+        start.new_tensor(space.directional(*x)) for x in (settings.noise, settings.tolerance)
+    )
     lengths = start.new_tensor(space.tangent(1, LEVER))
     elite = max(1, round(settings.elite * settings.rollouts))
 
@@ -184,24 +186,29 @@ def _search(
 
 
 def nearest_target(
-    grips: Array, object_pose: Array, tool_pose: Array, heading: float, heading_range: float
+    grips: Array,
+    object_pose: Array,
+    tool_pose: Array,
+    heading: float | Array,
+    heading_range: float,
 ) -> Array:
-    """``(3,)`` base frame: of the grips at an allowed heading, the one nearest to the tool.
+    """``(S,)`` base frame: of the grips at an allowed heading, the one nearest to the tool.
 
     If no grip is allowed, it is the one that is least out of range, with its heading unchanged.
-    The angle is given within half a turn of ``heading``.
+    In the plane, the angle is given within half a turn of ``heading``.
 
     Args:
-        grips: ``(G, 3)`` tool poses in the object's frame, from ``Tool.grips``.
-        object_pose: ``(3,)`` base frame.
-        tool_pose: ``(3,)`` base frame.
-        heading: rad; the middle of the allowed headings.
-        heading_range: rad allowed to either side of it.
+        grips: ``(G, S)`` tool poses in the object's frame, from ``Task.goals``.
+        object_pose: ``(S,)`` base frame.
+        tool_pose: ``(S,)`` base frame.
+        heading: The middle of the allowed headings: rad, or a quaternion ``(4,)``.
+        heading_range: rad allowed from it.
     """
-    places = object_pose[:2] + grips[:, :2] @ rotation(float(object_pose[2])).T
-    offsets = wrap(grips[:, 2] + object_pose[2] - heading)
+    space = space_of(tool_pose)
+    middle = np.append(tool_pose[: space.linear], heading)
+    offsets = space.difference(space.compose(object_pose, grips), middle)
     # The turn is not wrapped, because the way through the far side is closed.
-    turns = offsets - wrap(float(tool_pose[2]) - heading)
-    distances = np.hypot(np.linalg.norm(places - tool_pose[:2], axis=1), LEVER * turns)
-    best = np.lexsort((distances, np.maximum(np.abs(offsets) - heading_range, 0)))[0]
-    return np.append(places[best], heading + offsets[best])
+    steps = (offsets - space.difference(tool_pose, middle)) * space.tangent(1, LEVER)
+    beyond = np.linalg.norm(offsets[:, space.linear :], axis=1) - heading_range
+    best = np.lexsort((np.linalg.norm(steps, axis=1), beyond.clip(min=0)))[0]
+    return space.retract(middle, offsets[best])

@@ -22,9 +22,9 @@ class Plan:
     """A trajectory of commands, and what the planner can tell of its search.
 
     Attributes:
-        commands: ``(T, 3)`` base frame, evenly spaced from time 0 to the duration.
-        weights: ``(B, 3)`` of its DMP, in the target's axes.
-        rollouts: ``(R, T, 3)`` tool poses that the last samples predict under the likeliest
+        commands: ``(T, S)`` base frame, evenly spaced from time 0 to the duration.
+        weights: ``(B, D)`` of its DMP, in the target's axes.
+        rollouts: ``(R, T, S)`` tool poses that the last samples predict under the likeliest
             hypothesis, base frame.
         costs: ``(R,)`` of those samples, expected over the hypotheses; infinite where a rollout
             failed or met a haptic obstacle. The first is that of the unperturbed weights.
@@ -44,10 +44,10 @@ class Problem:
 
     Attributes:
         potential: Impedance and contact.
-        state: ``(3,)`` the tool's pose (m, m, rad). It sets the dtype and the device.
-        command: ``(3,)`` the present command.
-        target: ``(3,)`` where both should end. The angle is reached the short way round.
-        poses: ``(H, 3)`` of the object under each hypothesis.
+        state: ``(S,)`` the tool's pose. It sets the dtype and the device.
+        command: ``(S,)`` the present command.
+        target: ``(S,)`` where both should end. The angle is reached the short way round.
+        poses: ``(H, S)`` of the object under each hypothesis.
         shapes: ``(H,)`` integers: which object each supposes.
         probabilities: ``(H,)`` of the hypotheses; they need not add up to one.
         duration: s that the trajectory takes.

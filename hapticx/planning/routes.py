@@ -6,50 +6,56 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
-from hapticx.physics.proximity import Proximity
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotate, rotation
+from hapticx.physics.proximity import Proximity, Sweep
+from hapticx.spaces import Array, space_of
 
 _STEP = 1e-3  # m between the points of a paced path
 _BRAKING = 0.09  # s in which the clearance may be used up
 _SETTLING = 1.4  # times the lag, at least, so that the tool slows down with its goal
 _VAGUE = 4e-3, 8e-3  # m of margin, over which the directions of surfaces cease to be known
 _ACCELERATION = 0.9  # m/s²
+_SWEEP, _SLICE = 12, 5000  # contact queries that a sweep counts as, and between two pauses
 
 
 class Corridor(NamedTuple):
-    """The strip that the seat keeps to, in front of an object whose edges are out of reach.
+    """The strip or cylinder for the seat, in front of an object whose edges are out of reach.
 
     Attributes:
-        start: ``(3,)`` the seat's first pose, base frame. The strip runs along its +x.
-        radius: m to either side.
-        goal: ``(3,)`` the seat's pose at the likeliest goal.
+        start: ``(S,)`` the seat's first pose, base frame. The axis is its approach.
+        radius: m from the axis.
+        goal: ``(S,)`` the seat's pose at the likeliest goal.
+        depth: m from the object's foremost point to that goal.
     """
 
     start: Array
     radius: float
     goal: Array
+    depth: float = 0.0
 
     def holds(self, points: Array, spare: float = 0.0) -> NDArray[np.bool_]:
-        """``(...)`` whether ``points`` ``(..., 2)`` are at least ``spare`` m inside it."""
-        aside = (points - self.start[:2]) @ rotation(self.start[2])[:, 1]
-        return np.asarray(np.abs(aside) <= self.radius - spare)
+        """``(...)`` whether ``points`` ``(..., L)`` are at least ``spare`` m inside it."""
+        space = space_of(self.start)
+        local = (points - self.start[: space.linear]) @ space.rotation(self.start)
+        aside = np.linalg.norm(np.delete(local, space.approach, -1), axis=-1)
+        return np.asarray(aside <= self.radius - spare)
 
 
 class Obstacles(NamedTuple):
     """Where the object might be.
 
     Attributes:
-        poses: ``(H, 3)`` of its centroid, base frame.
+        poses: ``(H, S)`` of its centroid, base frame.
         shapes: ``(H,)`` indices of candidates.
         margins: ``(H,)`` m by which each might be nearer than that.
-        centre: ``(2,)`` m, of a circle round them all.
-        radius: m, of that circle.
-        corridor: If there is one, they all lie beyond the line across it through ``centre``.
+        centre: ``(L,)`` m, of a circle or sphere round them all.
+        radius: m, of that.
+        corridor: If there is one, they all lie beyond the plane across it through ``centre``.
     """
 
     poses: Tensor
@@ -60,11 +66,10 @@ class Obstacles(NamedTuple):
     corridor: Corridor | None = None
 
     def inward(self, seats: Array) -> Array:
-        """``(..., 2)`` the direction against which the tool backs out from ``seats``."""
-        headings = seats[..., 2]
+        """``(..., L)`` the direction against which the tool backs out from ``seats``."""
         if self.corridor is not None:
-            headings = np.full_like(headings, self.corridor.goal[2])
-        return np.stack([np.cos(headings), np.sin(headings)], -1)
+            seats = np.broadcast_to(self.corridor.goal, seats.shape)
+        return space_of(seats).ahead(seats)
 
 
 class Pace(NamedTuple):
@@ -76,7 +81,7 @@ class Pace(NamedTuple):
 
 
 class Route(NamedTuple):
-    """``(N, 3)`` poses of the seat, ``(N,)`` m along the way and ``(N,)`` m/s allowed there."""
+    """``(N, S)`` poses of the seat, ``(N,)`` m along the way and ``(N,)`` m/s allowed there."""
 
     poses: Array
     travel: Array
@@ -95,36 +100,36 @@ def lever(tool: Tool) -> float:
 
 
 def retracted(tool: Tool, seats: Array, obstacles: Obstacles, spare: float = 0.0) -> Array:
-    """``seats`` ``(..., 3)`` drawn back until the tool is clear of the object."""
-    ahead = obstacles.inward(seats)
-    reach = (rotate(-seats[..., 2], ahead) @ (tool.outline.corners - tool.seat).T).max(-1)
-    distance = ((obstacles.centre - seats[..., :2]) * ahead).sum(-1)
+    """``seats`` ``(..., S)`` drawn back until the tool is clear of the object."""
+    space, ahead = tool.space, obstacles.inward(seats)
+    reach = (ahead[..., None, :] @ space.rotation(seats) @ tool.corners.T).max((-1, -2))
+    distance = ((obstacles.centre - seats[..., : space.linear]) * ahead).sum(-1)
     back = (obstacles.radius + reach + spare - distance).clip(min=0)
-    return np.asarray(seats - SE2.translation(back[..., None] * ahead))
+    return space.moved(seats, -back[..., None] * ahead)
 
 
 def detours(tool: Tool, start: Array, ends: Array, obstacles: Obstacles, share: Array) -> Array:
-    """``(M, 5, 3)`` paths from ``start`` ``(3,)`` that back out, swing round and come in again.
+    """``(M, 5, S)`` paths from ``start`` ``(S,)`` that back out, swing round and come in again.
 
     Args:
         tool: Whose seat the poses are of.
-        start: ``(3,)`` base frame.
-        ends: ``(M, 3)`` base frame.
+        start: ``(S,)`` base frame.
+        ends: ``(M, S)`` base frame.
         obstacles: What to go round.
         share: ``(M, 1)`` from 0 for a straight line to 1 for a detour that is sure to be clear.
     """
-    starts = np.broadcast_to(start, ends.shape)
+    starts, between = np.broadcast_to(start, ends.shape), tool.space.between
     out, back = (retracted(tool, seats, obstacles) for seats in (starts, ends))
-    halfway = (starts + ends) / 2
-    swing = retracted(tool, (out + back) / 2, obstacles)
+    halfway = between(starts, ends, 0.5)
+    swing = retracted(tool, between(out, back, 0.5), obstacles)
     waypoints = [(starts, starts), (starts, out), (halfway, swing), (ends, back), (ends, ends)]
-    return np.stack([near + share * (far - near) for near, far in waypoints], 1)
+    return np.stack([between(near, far, share) for near, far in waypoints], 1)
 
 
 def steady(tool: Tool, path: Array, speed: float) -> Route:
-    """Follow ``path`` ``(N, 3)`` at one ``speed`` (m/s)."""
-    steps = np.diff(path, axis=0) * (1, 1, lever(tool))
-    lengths = np.linalg.norm(steps[:, :2], axis=1) + np.abs(steps[:, 2])
+    """Follow ``path`` ``(N, S)`` at one ``speed`` (m/s)."""
+    shifts, turns = np.hsplit(_steps(tool, path), [tool.space.linear])
+    lengths = np.linalg.norm(shifts, axis=1) + np.linalg.norm(turns, axis=1)
     return Route(path, np.concatenate([[0], np.cumsum(lengths)]), np.full(len(path), speed))
 
 
@@ -137,17 +142,17 @@ def paced(
     free: float,
     lag: float = 0.0,
 ) -> Route:
-    """Follow ``path`` ``(N, 3)`` at up to ``free`` m/s, and at ``touch`` wherever it could hit.
+    """Follow ``path`` ``(N, S)`` at up to ``free`` m/s, and at ``touch`` wherever it could hit.
 
     A tool that trails its goal by ``lag`` s is slowed down earlier.
     """
     braking = max(_BRAKING, _SETTLING * lag)
     marks = steady(tool, path, touch).travel
     travel = np.linspace(0, marks[-1], max(3, math.ceil(marks[-1] / _STEP) + 1))
-    poses = np.column_stack([np.interp(travel, marks, column) for column in path.T])
+    poses = tool.space.interpolated(path, marks, travel)
     step = max(float(travel[1]), 1e-9)
 
-    wrists = proximity.tensor(SE2.shifted(poses, -tool.seat))
+    wrists = proximity.tensor(tool.space.shifted(poses, -tool.seat))
     ceiling = braking * free + float(obstacles.margins.max())
     gaps = proximity.gaps(wrists, obstacles.poses, obstacles.shapes, ceiling).cpu().numpy()
     closing = -np.gradient(gaps, step, axis=0)
@@ -157,7 +162,7 @@ def paced(
     speeds = (allowed * oblique ** np.interp(obstacles.margins, _VAGUE, [1, 0])).min(axis=1)
     speeds = speeds.clip(max=free)
 
-    directions = np.diff(poses, axis=0) * (1, 1, lever(tool)) / step
+    directions = _steps(tool, poses) / step
     bends = np.linalg.norm(np.diff(directions, axis=0), axis=1)
     speeds[1:-1] = np.minimum(speeds[1:-1], 0.3 * free / np.maximum(bends, 1e-9))
     speeds[-1] = min(speeds[-1], 2 * touch)
@@ -165,6 +170,23 @@ def paced(
     return Route(poses, travel, np.sqrt(stopping - 2 * _ACCELERATION * travel))
 
 
+def sweeps(
+    tool: Tool, proximity: Proximity, paths: Array, poses: Array, shapes: np.ndarray, near: float
+) -> Work[Sweep]:
+    """``Proximity.sweep`` of the seat's ``paths`` ``(M, N, S)``, a few at a time."""
+    hypotheses = proximity.tensor(poses), torch.tensor(shapes, device=proximity.device)
+    seat, each, parts = proximity.tensor(tool.seat), _SWEEP * proximity.work * len(poses), []
+    for some in proximity.tensor(paths).split(max(_SLICE // each, 1)):
+        parts.append(proximity.sweep(some, seat, lever(tool), *hypotheses, near))
+        yield each * len(some)
+    return Sweep(*map(torch.cat, zip(*parts, strict=True)))
+
+
 def accelerated(speed: float, allowed: float, dt: float) -> float:
     """The next speed (m/s), after ``dt`` s."""
     return min(allowed, speed + _ACCELERATION * dt)
+
+
+def _steps(tool: Tool, path: Array) -> Array:
+    """``(N - 1, D)`` m between the poses of ``path``."""
+    return tool.space.way(path[1:], path[:-1]) * tool.space.tangent(1, lever(tool))

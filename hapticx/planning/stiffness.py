@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.errors import InputError
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, SE3, Array, space_of
 
 
 def about_centre(diagonal: ArrayLike, centre: ArrayLike, heading: float) -> Array:
@@ -24,17 +24,27 @@ def about_centre(diagonal: ArrayLike, centre: ArrayLike, heading: float) -> Arra
     values = np.asarray(diagonal, dtype=float)
     if values.shape != (3,) or not all(0 < value < math.inf for value in values):
         raise InputError(f"A stiffness needs three finite numbers above zero, not {diagonal!r}.")
-    x, y = np.asarray(centre, dtype=float)
-    cos, sin = math.cos(heading), math.sin(heading)
+    pose = np.array([0.0, 0.0, heading])
+    return about_origin(np.diag(values), np.asarray(centre, dtype=float), pose)
+
+
+def about_origin(local: Array, centre: Array, pose: Array) -> Array:
+    """``(D, D)`` as :func:`about_centre`, in either space.
+
+    Args:
+        local: ``(D, D)`` about the centre of compliance, in the tool's axes.
+        centre: ``(L,)`` m, tool frame.
+        pose: ``(S,)`` base frame; only its axes count.
+    """
+    space = space_of(pose)
     # Maps a small motion of the tool to that of the centre, in the tool's axes.
-    motion = np.array([[cos, sin, -y], [-sin, cos, x], [0.0, 0.0, 1.0]])
-    root = np.sqrt(values)[:, None] * motion
-    matrix: Array = root.T @ root
-    return matrix
+    motion = space.transfer(centre) @ space.axes(pose).T
+    matrix = motion.T @ local @ motion
+    return np.asarray((matrix + matrix.T) / 2)
 
 
 def bounded(matrix: Array, max_translation: float, max_rotation: float) -> Array:
-    """``matrix`` ``(3, 3)``, scaled down as a whole if need be, which keeps its centre.
+    """``matrix`` ``(D, D)``, scaled down as a whole if need be, which keeps its centre.
 
     Args:
         matrix: Symmetric positive definite.
@@ -45,10 +55,13 @@ def bounded(matrix: Array, max_translation: float, max_rotation: float) -> Array
         raise InputError(
             f"Bounds on stiffness must be above zero, not {max_translation} and {max_rotation}."
         )
-    (xx, xy), (_, yy) = matrix[:2, :2]
-    stiffest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
+    linear = _linear(matrix)
+    stiffest, turning = (
+        np.linalg.eigvalsh(block)[-1]
+        for block in (matrix[:linear, :linear], matrix[linear:, linear:])
+    )
     # The margin keeps rounding from leaving the result just over a bound.
-    excess = (1 + 1e-12) * max(stiffest / max_translation, float(matrix[2, 2]) / max_rotation)
+    excess = (1 + 1e-12) * max(stiffest / max_translation, turning / max_rotation)
     scaled: Array = matrix / max(excess, 1.0)
     return scaled
 
@@ -67,7 +80,7 @@ def anisotropy(
     It falls from its greatest value towards ``least`` as the pose grows uncertain.
 
     Args:
-        covariance: ``(3, 3)`` of the object's pose (m², rad²).
+        covariance: ``(D, D)`` of the object's pose (m², rad²).
         length: m that turn the angle's deviation into a distance. The paper's trace has 1.
         least: ``κ_min``.
         most: ``κ_max``.
@@ -78,6 +91,11 @@ def anisotropy(
         raise InputError(
             f"anisotropy needs 0 < least <= most and spread > 0, not {least}, {most} and {spread}."
         )
-    trace = float(covariance[0, 0] + covariance[1, 1] + length**2 * covariance[2, 2])
+    shift, turn = np.split(covariance.diagonal(), [_linear(covariance)])
+    trace = float(shift.sum() + length**2 * turn.sum())
     certainty = 0.0 if math.isnan(trace) else 1 - math.tanh(trace / spread)
     return least + certainty * (1.0 if full_range else 0.5) * (most - least)
+
+
+def _linear(matrix: Array) -> int:
+    return (SE3 if len(matrix) == SE3.dof else SE2).linear

@@ -12,13 +12,14 @@ from torch import Tensor
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.prior import Disc
+from hapticx.geometry.body import Rigid
+from hapticx.geometry.outline import Outline
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity
 from hapticx.planning.mppi import nearest_target
 from hapticx.planning.routes import Corridor, Obstacles, Pace, Route, paced
 from hapticx.records import Guess
-from hapticx.spaces import SE2, Array
-from hapticx.spaces.se2 import rotation
+from hapticx.spaces import Array
 
 _PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
 _MARGIN = 1e-3  # m of clearance that is never trusted
@@ -31,17 +32,17 @@ class Workspace:
 
     Args:
         tool: What is moved.
-        goals: For each candidate, ``(G, 3)`` poses of the tool in its frame.
+        goals: For each candidate, ``(G, S)`` poses of the tool in its frame.
         estimator: Its belief says where the object is. Its model has outlines.
         guess: Where the object is until there is a belief.
         corridor: m from its starting axis that the seat keeps within, or ``None`` if it may go
             round the object.
 
     Attributes:
-        tool: In the frame whose +x is its approach.
+        tool: In the frame whose axes are those of its seat.
         proximity: That tool against the centred candidates.
-        sites: ``(shapes, 2, K, 2)`` points (m) of those candidates, and their normals.
-        home: ``(3,)`` the first pose. It has to be set before anything is asked.
+        sites: ``(shapes, 2, K, L)`` points (m) of those candidates, and their normals.
+        home: ``(S,)`` the first pose. It has to be set before anything is asked.
     """
 
     home: Array
@@ -60,40 +61,45 @@ class Workspace:
         self.proximity = Proximity(self.tool.outline, [p.centred for p in parts], model.device)
         self._estimator, self._guess, self.corridor = estimator, guess, corridor
         self._centres = np.array([part.centre for part in parts])
+        self.space = space = tool.space
         self._goals = [
-            poses + np.append(-centre, tool.approach)
+            space.compose(space.moved(poses, -centre), tool.frame)
             for poses, centre in zip(goals, self._centres, strict=True)
         ]
+        self._girth = working_end(self.tool.outline)[1]
         self._radii = np.array([each.radius for each in self.proximity.objects])
-        around = max(part.polygon.length for part in parts) / model.size
+        around = max(_boundary(part, model.size) for part in parts)
         count = _SITES if corridor is None else min(round(_SITES * around), 40 * _SITES)
         self.sites = np.array([each.resample(count) for each in self.proximity.objects])
-        far = self.proximity.tensor(np.eye(3)[:1])
-        self.proximity.gaps(far, 0 * far, far.new_zeros(1, dtype=torch.int64))  # loads the kernel
+        far = self.proximity.tensor(space.translation(np.eye(space.linear)))
+        first = far.new_zeros(1, dtype=torch.int64)
+        self.proximity.gaps(far[:1], far[1:2], first)  # these load the kernels
+        self.proximity.sweep(far[None, :1], far[0, : space.linear], 1.0, far[1:2], first, 1.0)
 
     def target(self, shape: int, pose: Array, near: Array, swing: float) -> Array:
-        """``(3,)`` of the goals within ``swing`` rad of the first heading, the nearest to ``near``.
+        """``(S,)`` of the goals within ``swing`` rad of the first heading, the nearest to ``near``.
 
-        They are those of the candidate ``shape`` with its centroid at ``pose`` ``(3,)``.
+        They are those of the candidate ``shape`` with its centroid at ``pose`` ``(S,)``.
         """
-        seat, heading = self.tool.seat, float(self.home[2])
-        wrist = nearest_target(self._goals[shape], pose, SE2.shifted(near, -seat), heading, swing)
-        return SE2.shifted(wrist, seat)
+        space, seat = self.space, self.tool.seat
+        goals, near = (space.shifted(poses, -seat) for poses in (self._goals[shape], near))
+        wrist = nearest_target(goals, pose, near, self.home[space.linear :], swing)
+        return space.shifted(wrist, seat)
 
-    def goal_headings(self, shape: int, pose: Array) -> Array:
-        """``(G,)`` rad: the headings of all the goals, as for :meth:`target`."""
-        return np.asarray(self._goals[shape][:, 2] + pose[2])
+    def goals(self, shape: int, pose: Array) -> Array:
+        """``(G, S)`` all the goals, as for :meth:`target`."""
+        return self.space.compose(pose, self._goals[shape])
 
     def first_target(self) -> Array:
-        """``(3,)`` a pose beyond which an advance on the guess can meet nothing."""
-        obstacles = self.obstacles()
+        """``(S,)`` a pose beyond which an advance on the guess can meet nothing."""
+        space, obstacles = self.space, self.obstacles()
         if obstacles.corridor is None:
-            ahead = obstacles.radius - self.tool.reach / 2
-            return SE2.shifted(np.append(obstacles.centre, self.home[2]), np.array([ahead, 0]))
-        return SE2.shifted(obstacles.corridor.goal, np.array([obstacles.margins[0], 0]))
+            middle = np.append(obstacles.centre, self.home[space.linear :])
+            return space.advanced(middle, obstacles.radius - self.tool.reach / 2)
+        return space.advanced(obstacles.corridor.goal, obstacles.margins[0])
 
     def route(self, path: Array, obstacles: Obstacles, pace: Pace) -> Route:
-        """``path`` ``(N, 3)`` with the speeds at which it is safe."""
+        """``path`` ``(N, S)`` with the speeds at which it is safe."""
         return paced(self.tool, self.proximity, path, obstacles, *pace)
 
     def obstacles(self) -> Obstacles:
@@ -105,7 +111,8 @@ class Workspace:
         poses, shapes = belief.poses[likely], belief.shapes[likely]
         radii = self._radii[shapes.cpu().numpy()]
         variances = belief.covariances[likely].diagonal(dim1=1, dim2=2).cpu().numpy()
-        spread = np.sqrt(variances[:, 0] + variances[:, 1] + radii**2 * variances[:, 2])
+        shift, turn = (part.sum(1) for part in np.hsplit(variances, [self.space.linear]))
+        spread = np.sqrt(shift + radii**2 * turn)
         margins = _MARGIN + spread.clip(max=2e-3)
         if deviation is not None:
             margins += min(deviation.size_error, 5e-4) + 3e-3 * (deviation.evidence < -2)
@@ -113,15 +120,19 @@ class Workspace:
 
     def guessed(self) -> Obstacles:
         """The largest candidate at the guess, at any angle that it allows, with its error."""
-        guess, shape = self._guess, int(self._radii.argmax())
+        space, guess, shape = self.space, self._guess, int(self._radii.argmax())
         if isinstance(guess, Guess):
-            turns = np.linspace(-1, 1, _ANGLES)[:, None] * (0, 0, min(guess.twist, math.pi))
-            poses = SE2.shifted(guess.pose + turns, self._centres[shape])
-            pose, error = SE2.shifted(guess.pose, self._centres[shape]), guess.position
+            turns = space.spin(np.linspace(-1, 1, _ANGLES) * min(guess.twist, math.pi))
+            # In space, each also leans as far as it may, in another direction.
+            leans = np.exp(3j * np.linspace(0, math.tau, _ANGLES, endpoint=False))[:, None]
+            turns[:, space.linear : -1] = guess.tilt * leans.view(float)[:, : space.angular - 1]
+            poses = space.compose(guess.pose, space.retract(space.identity, turns))
+            poses, pose = (space.shifted(x, self._centres[shape]) for x in (poses, guess.pose))
+            error = guess.position
         else:
-            period = math.tau / self.proximity.objects[shape].symmetry
-            angles = np.linspace(0, period, _ANGLES, endpoint=False)
-            poses = np.column_stack([np.tile(guess.centre, (_ANGLES, 1)), angles])
+            period = math.tau / len(space.copies(self.proximity.objects[shape].symmetry))
+            turns = space.spin(np.linspace(0, period, _ANGLES, endpoint=False))
+            poses = space.retract(space.translation(guess.centre), turns)
             pose, error = poses[0], guess.radius
         shapes = torch.full((_ANGLES,), shape, device=self.proximity.device)
         margins = np.full(_ANGLES, max(error, _MARGIN))
@@ -130,15 +141,28 @@ class Workspace:
     def _bounded(
         self, poses: Tensor, shapes: Tensor, margins: Array, shape: int, pose: Array
     ) -> Obstacles:
-        """The hypotheses in a circle or behind a line. ``shape`` at ``pose`` is the likeliest."""
-        places, index = poses.cpu().numpy(), shapes.cpu().numpy()
-        # An object that has been turned no longer faces the corridor.
-        if self.corridor is None or self._estimator.tracked is not None:
-            reach = np.linalg.norm(places[:, :2] - pose[:2], axis=1) + self._radii[index] + margins
-            return Obstacles(poses, shapes, margins, pose[:2], float(reach.max()))
+        """The hypotheses in a ball or behind a plane. ``shape`` at ``pose`` is the likeliest."""
+        space, places, index = self.space, poses.cpu().numpy(), shapes.cpu().numpy()
+        centre = pose[: space.linear]
+        # An outline that has been turned no longer faces the corridor.
+        if self.corridor is None or (self._estimator.tracked is not None and space.angular == 1):
+            reach = np.linalg.norm(places[:, : space.linear] - centre, axis=1)
+            reach += self._radii[index] + margins
+            return Obstacles(poses, shapes, margins, centre, float(reach.max()))
         goal = self.target(shape, pose, self.home, math.pi)
-        corridor, axis = Corridor(self.home, self.corridor, goal), rotation(goal[2])[:, 0]
-        points = SE2.act(places[:, None], self.sites[index, 0, ::4])
-        within = corridor.holds(points, -working_end(self.tool.outline)[1])
-        depths = np.where(within, (points - goal[:2]) @ axis, 0.0).min(axis=1) - margins
-        return Obstacles(poses, shapes, margins, goal[:2] + depths.min() * axis, 0.0, corridor)
+        corridor, axis = Corridor(self.home, self.corridor, goal), space.ahead(goal)
+        places, index = np.vstack([places, pose]), np.append(index, shape)
+        points = self.sites[index, 0, ::4] @ space.rotation(places).mT
+        points += places[:, None, : space.linear]
+        within, centre = corridor.holds(points, -self._girth), goal[: space.linear]
+        depths = np.where(within, (points - centre) @ axis, 0.0).min(axis=1)
+        corridor = corridor._replace(depth=-float(depths[-1]))
+        front = centre + (depths[:-1] - margins).min() * axis
+        return Obstacles(poses, shapes, margins, front, 0.0, corridor)
+
+
+def _boundary(part: Rigid, size: float) -> float:
+    """The length or the area of the boundary of ``part``, in units of ``size`` m."""
+    return float(
+        part.polygon.length / size if isinstance(part, Outline) else part.mesh.area / size**2
+    )

@@ -135,6 +135,31 @@ class Space(ABC):
         values[self.approach] = along
         return values
 
+    def spin(self, angle: float | Array) -> Array:
+        """``(..., D)`` the step that turns by ``angle`` ``(...)`` rad about z."""
+        return np.multiply.outer(angle, np.eye(self.dof)[-1])
+
+    def advanced(self, pose: Array, distance: float | Array) -> Array:
+        """``(..., S)`` ``pose`` moved by ``distance`` ``(...)`` m along its approach."""
+        return self.moved(pose, np.asarray(distance)[..., None] * self.ahead(pose))
+
+    def angle(self, a: Array, b: Array) -> Array:
+        """``(...)`` rad: the size of the turn on the :meth:`way` between two poses."""
+        return np.asarray(np.linalg.norm(self.way(a, b)[..., self.linear :], axis=-1))
+
+    def confined(self, pose: Array, middle: Array, angle: float) -> Array:
+        """``(..., S)`` ``pose``, turned back to within ``angle`` rad of ``middle`` if need be."""
+        turn = self.way(pose, middle) * self.tangent(0, 1)
+        size = np.linalg.norm(turn, axis=-1, keepdims=True).clip(min=1e-12)
+        return self.retract(pose, -turn * (1 - max(angle, 0.0) / size).clip(min=0))
+
+    def interpolated(self, poses: Array, marks: Array, at: float | Array) -> Array:
+        """``(..., S)`` the place ``at`` ``(...)`` on ``poses`` ``(N, S)`` at rising ``marks``."""
+        place = np.interp(at, marks, np.arange(len(marks)))
+        index = np.floor(place).astype(int)
+        after = poses[np.minimum(index + 1, len(poses) - 1)]
+        return self.between(poses[index], after, np.asarray(place - index)[..., None])
+
     @cached_property
     def identity(self) -> Array:
         """``(S,)`` the parent frame itself. It is read-only."""

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.control.arm import Arm, Steps
-from hapticx.spaces import SE2
 from hapticx.tasks.task import Ending, Engagement, Task
 
 _HOME = 1e-3  # m from the goal that counts as there
@@ -18,7 +17,8 @@ class Insert(Task):
     """Bring the tool to ``goal`` and unload it: ``inserted``, or ``misfit`` if it cannot go in.
 
     Args:
-        goal: ``(3,)`` the tool's pose in the object's frame when it is home (m, m, rad).
+        goal: The tool's pose in the object's frame when it is home: ``(3,)`` in the plane, and
+            ``(7,)`` or 4 x 4 in space.
     """
 
     success, phase = "inserted", "insert"
@@ -35,11 +35,12 @@ class Insert(Task):
             if not arm.sample.touching:
                 break
             # Yielding to the wrench takes the load off, and leaves the tool where it is.
-            give = np.linalg.solve(arm.stiffness(arm.goal[2]), arm.sample.wrench)
-            arm.goal = SE2.compose(SE2.retract(arm.wrist(arm.goal), 1.2 * give), arm.tool.frame)
+            give = np.linalg.solve(arm.stiffness(arm.goal), arm.sample.wrench)
+            wrist = arm.space.retract(arm.wrist(arm.goal), 1.2 * give)
+            arm.goal = arm.space.compose(wrist, arm.tool.frame)
         else:
             return Ending("aborted", "The tool could not be unloaded at the goal.")
-        miss = float(np.linalg.norm((arm.seat - engaged.home)[:2]))
+        miss = float(np.linalg.norm(arm.towards(engaged.home)))
         if miss > _HOME:
             return Ending("aborted", f"The tool stopped {1e3 * miss:.1f} mm from the goal.")
         return Ending(self.success, withdraw=False)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
@@ -13,13 +13,11 @@ import shapely
 from hapticx.errors import InputError
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.tool import Tool
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array
 from hapticx.spaces.se2 import rotation, wrap
+from hapticx.tasks.fit import ANGLES, Fit, Hold, classify
 
-Fit = Literal["matched", "oversized", "undersized"]
-
-_MOST_PLAY = 3e-3  # m between a matched head and the opening
-_BITE = 1.05  # of the opening; a head that is less across its corners would be rounded off
+_CHAMFER = 2e-3  # m at the jaws' tips that do not grip
 _TIP = 3e-3  # m from a jaw's flat to the middle of its tip
 _SAME_WIDTH = 1e-4  # m
 _SAME_GRIP = math.radians(5)
@@ -33,6 +31,7 @@ class Spanner(Tool):
         opening: The gap between the jaws, in m.
     """
 
+    outline: Outline = field(kw_only=False)
     opening: float
 
     @classmethod
@@ -57,11 +56,20 @@ class Spanner(Tool):
 
     def fit(self, head: Outline) -> Fit:
         """Whether the jaws turn ``head``, cannot take it, or slip round it."""
-        play = self.opening - head.least_width
-        if play < 0:
-            return "oversized"
-        holds = play <= _MOST_PLAY + 1e-9 and head.greatest_width > _BITE * self.opening
-        return "matched" if holds else "undersized"
+        return classify(self.opening, head.least_width, head.greatest_width)
+
+    def hold(self, head: Outline, pose: Array, seat: Array, wider: Sequence[float]) -> Hold:
+        """How the jaws at ``seat`` hold ``head`` at ``pose``; both are ``(3,)``, base frame."""
+        corners = (head.placed(pose) - seat[:2]) @ rotation(seat[2])
+        # Only as much of the head counts as lies between the jaws' flats.
+        inside = shapely.clip_by_rect(shapely.Polygon(corners), -1, -1, self.reach - _CHAMFER, 1)
+        corners = corners if inside.is_empty else shapely.get_coordinates(inside)
+        widths = np.ptp(corners @ np.stack([-np.sin(ANGLES), np.cos(ANGLES)]), axis=0)
+        openings = np.minimum(self.opening + np.array(wider), widths.max() - 1e-9)
+        hub = SE2.shifted(pose, head.centre)
+        depth = max(self.reach - float((hub - seat)[:2] @ SE2.ahead(seat)), _CHAMFER)
+        plays = ANGLES[np.argmax(widths >= openings[:, None], axis=1)]
+        return Hold(hub, plays, self.opening, depth, self.outline.radius, math.hypot(*self.seat))
 
     def grips(self, head: Outline) -> Array:
         """``(G, 3)`` tool poses, in the frame of ``head``, with the jaws across its least width.

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 import shapely
+import torch
 from numpy.typing import ArrayLike
 
-from hapticx.checks import checked_array
 from hapticx.control.arm import Arm, Steps
 from hapticx.errors import InputError
 from hapticx.estimation.estimator import ParticleEstimator
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.tool import Tool
-from hapticx.spaces import SE2, Array
+from hapticx.physics.proximity import Proximity
+from hapticx.spaces import Array, checked_pose
 
 _GRAZE = 1e-5  # m of overlap that is only the outlines' rounding
+_FACETS = 4e-5  # m of overlap that is only the meshes' facets
+_SAME = 0.01  # share of a tool's radius by which a symmetry may move its seat
 _STATIONS = 200  # poses at which the way in is checked
 
 
@@ -41,12 +44,12 @@ class Engagement(NamedTuple):
 
     Attributes:
         part: The identified candidate.
-        pose: ``(3,)`` of its origin in the base frame (m, m, rad).
-        home: ``(3,)`` the goal, as a pose of the tool's seat in the base frame.
+        pose: ``(S,)`` of its origin in the base frame.
+        home: ``(S,)`` the goal, as a pose of the tool's seat in the base frame.
         estimator: Holds the whole belief. It takes no more readings.
     """
 
-    part: Outline
+    part: Rigid
     pose: Array
     home: Array
     estimator: ParticleEstimator
@@ -59,8 +62,9 @@ class Task(ABC):
     Subclass this and write :meth:`finish`; the rest is optional. A task holds no state.
 
     Args:
-        goal: ``(3,)`` the tool's pose in the object's frame when it is home (m, m, rad), up to the
-            object's symmetry. A task without one has to write :meth:`goals`.
+        goal: The tool's pose in the object's frame when it is home, up to the parts' symmetry:
+            ``(3,)`` in the plane, and ``(7,)`` or 4 x 4 in space. A task without one has to write
+            :meth:`goals`.
     """
 
     success: ClassVar[str] = "done"
@@ -73,33 +77,50 @@ class Task(ABC):
     """Whether the object stops the tool at the goal, so that the tool is pressed home."""
 
     def __init__(self, goal: ArrayLike | None = None) -> None:
-        self.goal = None if goal is None else checked_array("goal", goal, (SE2.size,))
+        self.goal = None if goal is None else checked_pose("goal", goal)
 
-    def tool(self, outline: Outline) -> Tool:
+    def tool(self, outline: Rigid) -> Tool:
         """The tool with the point that is steered: by default, the middle of its tip."""
         return Tool.at_tip(outline)
 
-    def goals(self, tool: Tool, part: Outline) -> Array:
-        """``(G, 3)`` the tool's poses in the frame of ``part`` that count as home."""
+    def goals(self, tool: Tool, part: Rigid) -> Array:
+        """``(G, S)`` the tool's poses in the frame of ``part`` that count as home."""
         if self.goal is None:
             raise InputError(f"{type(self).__name__} needs a goal: the tool's pose at home.")
-        turns = np.zeros((part.symmetry, 3))
-        turns[:, :2], turns[:, 2] = part.centre, np.arange(len(turns)) * math.tau / len(turns)
-        return SE2.compose(SE2.shifted(turns, -part.centre), self.goal)
+        space = tool.space
+        goal = checked_pose(f"The goal for {tool.name!r}", self.goal, space)
+        own, others = _copies(tool.outline), _copies(part)
+        # A tool that is turned end for end would have its wrist in the object.
+        kept = (
+            np.linalg.norm(space.act(own, tool.seat) - tool.seat, axis=1)
+            < _SAME * tool.outline.radius
+        )
+        own = own[kept & (space.ahead(own)[:, space.approach] > 0)]
+        return space.compose(space.compose(others, goal)[:, None], own).reshape(-1, space.size)
 
-    def admits(self, tool: Tool, part: Outline) -> bool:
+    def admits(self, tool: Tool, part: Rigid) -> bool:
         """Whether the tool can slide home along its approach axis without cutting into ``part``."""
-        home = SE2.compose(self.goals(tool, part)[0], tool.frame)
+        space = tool.space
+        home = space.compose(self.goals(tool, part)[0], tool.frame)
         backs = np.linspace(0, tool.outline.greatest_width + part.greatest_width, _STATIONS)
-        seats = SE2.shifted(home, backs[:, None] * (-1, 0))
-        poses = SE2.compose(seats, SE2.inverse(tool.frame))
-        swept = shapely.polygons(SE2.act(poses[:, None], tool.outline.corners))
-        return not shapely.intersects(part.polygon.buffer(-_GRAZE), swept).any()
+        poses = space.compose(space.advanced(home, -backs), space.inverse(tool.frame))
+        if isinstance(part, Outline):
+            swept = shapely.polygons(space.act(poses[:, None], tool.outline.corners))
+            return not shapely.intersects(part.polygon.buffer(-_GRAZE), swept).any()
+        proximity = Proximity(tool.outline, [part], torch.device("cpu"))
+        still, first = proximity.tensor(space.identity[None]), torch.zeros(1, device="cpu").long()
+        return bool(proximity.gaps(proximity.tensor(poses), still, first, 0.0).min() > -_FACETS)
 
-    def expected(self, tool: Tool, part: Outline) -> str:
+    def expected(self, tool: Tool, part: Rigid) -> str:
         """The right outcome for ``part``. The agent goes in only if it is :attr:`success`."""
         return self.success if self.admits(tool, part) else "misfit"
 
     @abstractmethod
     def finish(self, arm: Arm, engaged: Engagement) -> Steps[Ending]:
         """The finishing move, as a generator: each ``yield`` ends one control period."""
+
+
+def _copies(part: Rigid) -> Array:
+    """``(G, S)`` the motions that map ``part`` onto itself, in its own frame."""
+    space = part.space
+    return space.shifted(space.moved(space.copies(part.symmetry), part.centre), -part.centre)

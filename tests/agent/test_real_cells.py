@@ -46,7 +46,7 @@ def test_a_light_steady_contact_does_not_raise_the_threshold():
 
 
 def test_the_drive_and_the_tool_are_measured_from_a_known_motion():
-    calibration, t = Calibration(heading=0.6), np.arange(0, 1.5, 0.02)
+    calibration, t = Calibration(np.array([0, 0, 0.6])), np.arange(0, 1.5, 0.02)
     way, stiffness = np.array([np.cos(0.6), np.sin(0.6), 0]), np.diag([1200.0, 1200.0, 10.0])
 
     def motion(t):

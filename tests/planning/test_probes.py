@@ -27,7 +27,9 @@ def test_the_chosen_probe_goes_where_the_hypotheses_differ():
         prober = Prober(
             TOOL, PROXIMITY, ProbeSettings(), (0.015, 0.15), np.random.default_rng(seed)
         )
-        probe = finish(prober.choose(np.array([-0.05, 0, 0]), (-0.3, 0.3), belief, None, OBSTACLES))
+        probe = finish(
+            prober.choose(np.array([-0.05, 0, 0]), (np.zeros(3), 0.3), belief, None, OBSTACLES)
+        )
         path, seat = PROXIMITY.tensor(probe.path[None]), PROXIMITY.tensor(TOOL.seat)
         travel = PROXIMITY.sweep(path, seat, lever(TOOL), POSES, SHAPES, 2e-3).travel[0]
         assert abs(travel[0] - travel[1]) > 2e-3

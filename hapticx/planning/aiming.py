@@ -1,0 +1,106 @@
+"""Candidate probes that aim the tool at points of an outline."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+
+from hapticx.geometry.tool import Tool
+from hapticx.physics.proximity import Proximity
+from hapticx.planning.routes import Corridor, Obstacles, detours
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotation
+
+_SITES = 96  # points of an outline that a probe may aim at
+_TILT = 0.6  # rad from a corridor's axis; beyond it, the wrist would come near the object
+_WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
+_DRAWS = 6, 24  # for each candidate: round an object, and at a hole, where few can be lined up
+
+
+class Aiming:
+    """Draws ``wanted`` paths at a time. The other arguments are those of ``Prober``."""
+
+    def __init__(
+        self,
+        tool: Tool,
+        proximity: Proximity,
+        random: np.random.Generator,
+        wanted: int,
+        sites: Array | None,
+    ) -> None:
+        self._tool, self._proximity, self._random, self._wanted = tool, proximity, random, wanted
+        if sites is None:
+            sites = np.array([outline.resample(_SITES) for outline in proximity.objects])
+        self._points, self._normals = np.moveaxis(sites @ (1, 1j), 1, 0)
+        corners = tool.corners @ (1, 1j)
+        self._tips = corners[corners.real >= corners.real.max() - max(tool.reach / 2, 1e-3)]
+
+    def paths(
+        self,
+        seat: Array,
+        headings: tuple[float, float],
+        poses: Array,
+        shapes: np.ndarray,
+        spreads: Array,
+        obstacles: Obstacles,
+    ) -> Array:
+        random, wanted = self._random, self._wanted
+        corridor = obstacles.corridor
+        count = _DRAWS[corridor is not None] * wanted
+        if corridor is not None:
+            axis = float(corridor.goal[2])
+            headings = max(headings[0], axis - _TILT), min(headings[1], axis + _TILT)
+        aimed = random.integers(len(poses), size=count) * (random.random(count) < 0.6)
+        site = shapes[aimed], self._sites(poses, shapes, aimed, corridor)
+        turn = np.exp(1j * poses[aimed, 2])
+        point = poses[aimed, :2] @ (1, 1j) + turn * self._points[site]
+        normal = turn * self._normals[site]
+        swing = random.choice([0.0, 0.25, 0.7], count) * random.standard_normal(count)
+        heading = (seat[2] + swing).clip(*headings)
+
+        # Either side of the tool may do the touching, with whichever of its corners leads.
+        tips = np.exp(1j * heading)[:, None] * self._tips
+        lead = -(tips * normal.conj()[:, None]).real
+        lead -= random.choice([-1, 1], (count, 1)) * self._tips.imag < 0
+        touch = point - tips[np.arange(count), lead.argmax(axis=1)]
+        doubt = (2 * spreads[aimed]).clip(max=5e-3) + obstacles.margins.min()
+        before, after = touch + normal * (doubt + 1e-3), touch - normal * (doubt + 4e-3)
+        ready, end = (np.column_stack([z.real, z.imag, heading]) for z in (before, after))
+
+        # Those that cannot even be lined up are dropped before the costlier rollouts.
+        proximity = self._proximity
+        gaps = proximity.gaps(
+            proximity.tensor(SE2.shifted(ready, -self._tool.seat)),
+            proximity.tensor(poses[:1]),
+            torch.tensor(shapes[:1], device=proximity.device),
+            1e-3,
+        )
+        blocked = gaps[:, 0].cpu().numpy() < 5e-4
+        inside = np.arange(count)
+        if corridor is not None:
+            spare = min(_WALL, corridor.radius / 4)
+            held = corridor.holds(ready[:, :2], spare) & corridor.holds(end[:, :2], spare)
+            # With none inside, all that is left is to stay put.
+            ready[~held] = end[~held] = seat
+            # Take turns among the directions that surfaces face, or the broad face has them all.
+            facing = np.round(np.angle(normal * np.exp(-1j * axis)) * 4 / np.pi) % 8
+            alike = (facing[:, None] == np.arange(8)) & (held & ~blocked)[:, None]
+            turns = (alike.cumsum(0) * alike).sum(1)
+            inside = np.lexsort((turns, ~held))[: max(held.sum(), 1)]
+        keep = inside[np.argsort(blocked[inside], kind="stable")[:wanted]]
+        share = random.choice([0.0, 0.35, 0.7, 1.0], (len(keep), 1))
+        paths = detours(self._tool, seat, ready[keep], obstacles, share)
+        return np.concatenate([paths, end[keep, None]], axis=1)
+
+    def _sites(
+        self, poses: Array, shapes: np.ndarray, aimed: np.ndarray, corridor: Corridor | None
+    ) -> np.ndarray:
+        """For each of the hypotheses ``aimed``, the index of a random point within reach."""
+        if corridor is None:
+            return self._random.integers(self._points.shape[1], size=len(aimed))
+        points = poses[:, :2, None] * [[1], [1j]]
+        points = points.sum(1) + np.exp(1j * poses[:, 2:]) * self._points[shapes]
+        places = np.stack([points.real, points.imag], -1)
+        depths = (places - corridor.goal[:2]) @ rotation(corridor.goal[2])[:, 0]
+        ends = (corridor.holds(places) & (depths < self._tool.reach)).cumsum(1)[aimed]
+        return np.asarray((ends > self._random.random((len(aimed), 1)) * ends[:, -1:]).argmax(1))
