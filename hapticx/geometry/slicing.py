@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 import shapely
-import trimesh
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from hapticx.spaces import Array
 
 
-def cut(mesh: trimesh.Trimesh, z: float) -> Array:
+def cut(vertices: Array, faces: NDArray[np.int64], z: float) -> Array:
     """``(K, 2, 2)`` x and y of the ends of each segment, with the material to its left.
 
     A vertex at that height counts as below it. So the cut is that just above ``z``, and faces
     that share an edge give exactly the same point on it.
     """
-    vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     above = (vertices[:, 2] > z)[faces]
     ahead, ends = np.roll(faces, -1, axis=1), []
     rising, falling = ~above & np.roll(above, -1, axis=1), above & ~np.roll(above, -1, axis=1)

@@ -33,7 +33,7 @@ def diagnose(t: Array, pose: Array | None, wrench: Array | None, space: Space) -
         found.append(_frozen(t, position, wrench[:, :linear]))
         zero = np.zeros(space.dof)
         if pose is not None:
-            zero, noise = resting_wrench(Log(t, pose, wrench[:, :3]))
+            zero, noise = resting_wrench(Log(t, pose, wrench))
             found.append(_reversed(t, pose[:, :linear], wrench[:, :linear] - zero[:linear], noise))
         when = "in free motion, which is"
         if not zero.any():
