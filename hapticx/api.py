@@ -24,19 +24,23 @@ from hapticx.estimation import Likelihood, Model, WrenchLikelihood
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.offline import replay
 from hapticx.estimation.prior import Disc
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
-from hapticx.io import load_part, read_log
+from hapticx.geometry.solid import Solid
+from hapticx.geometry.standard_solids import is_standard_solid
+from hapticx.io import load_part, load_rigid, read_log
 from hapticx.methods import Method, resolve_method
-from hapticx.physics import OutlineContact, Potential
+from hapticx.physics import Potential, contact_between
 from hapticx.physics.device import resolve_device
+from hapticx.physics.surfaces import Surfaces
 from hapticx.planning import Mppi, Planner
 from hapticx.planning.workspace import Workspace
 from hapticx.records import Guess, Log, Result, Snapshot
 from hapticx.robots.robot import Robot
-from hapticx.spaces import SE2
+from hapticx.spaces import SE2, SE3, Array, Space, space_of
 from hapticx.tasks import Loosen, Task
 
-Part = str | os.PathLike[str] | Outline
+Part = str | os.PathLike[str] | Rigid
 
 
 class Estimator(ParticleEstimator):
@@ -45,10 +49,11 @@ class Estimator(ParticleEstimator):
     Give each reading to :meth:`observe`, and call :meth:`update` when an answer is wanted.
 
     Args:
-        tool: A standard name such as ``spanner-34``, an outline file's path, or an outline.
-        objects: The candidates, each given in the same way.
-        guess: A :class:`Guess`; or ``(2,)`` m, base frame, within 10 mm of the object's centroid.
-            Without one, the whole plane is searched.
+        tool: A standard name such as ``spanner-34``, a file's path, an outline or a solid.
+        objects: The candidates, each given in the same way. If any part is a solid, or the name
+            of one, the estimator works in space and reads every file as a solid.
+        guess: A :class:`Guess`; or ``(2,)`` or ``(3,)`` m, base frame, within 10 mm of the object's
+            centroid. Without one, the whole space is searched.
         method: ``hapticx``, ``paper`` for the published method, or a :class:`Method`.
         seed: The same seed and readings give the same result.
         device: ``cpu``, ``cuda`` or ``auto``.
@@ -69,8 +74,8 @@ class Estimator(ParticleEstimator):
         potential: Potential | None = None,
         likelihood: Likelihood | None = None,
     ) -> None:
-        parts = load_part(tool), load_candidates(objects)
-        potential = OutlineContact(*parts) if potential is None else potential
+        parts = load_parts(tool, objects)
+        potential = contact_between(*parts) if potential is None else potential
         names = [part.name for part in parts[1]]
         self._build(potential, names, parts, guess, method, seed, device, likelihood)
 
@@ -112,7 +117,7 @@ class Estimator(ParticleEstimator):
         self,
         potential: Potential,
         names: Sequence[str],
-        parts: tuple[Outline, Sequence[Outline]] | None,
+        parts: tuple[Rigid, Sequence[Rigid]] | None,
         guess: Guess | ArrayLike | None,
         method: str | Method,
         seed: int,
@@ -120,7 +125,16 @@ class Estimator(ParticleEstimator):
         likelihood: Likelihood | None,
     ) -> None:
         method, stated = resolve_method(method), checked_instance(potential, Potential).outlines
-        prior = None if guess is None else _prior(guess, method)
+        space = (potential.space or SE2) if parts is None else parts[0].space
+        if (
+            parts is not None
+            and (stated[0].space if stated else potential.space or SE2) is not space
+        ):
+            raise InputError(
+                f"{type(potential).__name__} is not in the parts' space. With solids a potential "
+                "needs space = SE3, and with outlines it must not have it."
+            )
+        prior = None if guess is None else _prior(guess, method, space)
         model = Model(
             potential,
             tuple(map(str, names)),
@@ -129,6 +143,7 @@ class Estimator(ParticleEstimator):
             outlines=stated or parts,
             region=prior.position if isinstance(prior, Guess) else math.inf,
             error=_distance(stated[1], parts[1]) if stated and parts else 0.0,
+            space=space,
         )
         likelihood = checked_instance(likelihood or method.likelihood(potential), Likelihood)
         generator = torch.Generator(model.device).manual_seed(checked_seed(seed))
@@ -245,18 +260,32 @@ def estimate(
     Returns:
         A result with no shape or pose, and a ``reason``, if the log holds no contact.
     """
-    recorded = log if isinstance(log, Log) else read_log(log)
+    tool, objects = load_parts(tool, objects)
+    recorded = log if isinstance(log, Log) else read_log(log, space=tool.space)
+    if recorded.space is not tool.space:
+        raise InputError(
+            "The log is in space and the parts are outlines. Load the parts with load_solid."
+            if tool.space is SE2
+            else "The log is planar and the parts are solids. Give its path, or all six axes."
+        )
     estimator = Estimator(
         tool, objects, guess, method, seed, device, potential=potential, likelihood=likelihood
     )
     return replay(estimator, recorded, observer)
 
 
-def load_candidates(objects: Iterable[Part]) -> list[Outline]:
-    """The outlines of one or more candidates. Results are keyed by name, so the names differ."""
-    if isinstance(objects, str) or not isinstance(objects, Iterable):
-        raise InputError(f"objects needs a list of parts, such as [{objects!r}].")
-    outlines = [load_part(part) for part in objects]
+def load_parts(tool: Part, objects: Iterable[Part]) -> tuple[Rigid, list[Rigid]]:
+    """The tool and the candidates. One solid among them makes all of them solids."""
+    listed = _listed(objects)
+    space = _space_of([tool, *listed])
+    return load_rigid(tool, space), load_candidates(listed, space)
+
+
+def load_candidates(objects: Iterable[Part], space: Space | None = None) -> list[Rigid]:
+    """One or more candidates, in ``space`` or their own. Their names, which key results, differ."""
+    listed = _listed(objects)
+    space = space or _space_of(listed)
+    outlines = [load_rigid(part, space) for part in listed]
     if not outlines:
         raise InputError("objects is empty. Name at least one candidate, such as hex-34.")
     name, count = Counter(outline.name for outline in outlines).most_common(1)[0]
@@ -265,17 +294,43 @@ def load_candidates(objects: Iterable[Part]) -> list[Outline]:
     return outlines
 
 
-def _prior(guess: Guess | ArrayLike, method: Method) -> Guess | Disc:
-    if isinstance(guess, Guess):
-        return guess
-    return Disc(checked_array("guess", guess, (SE2.linear,)), method.motion.guess_radius)
+def _listed(objects: Iterable[Part]) -> list[Part]:
+    if isinstance(objects, str) or not isinstance(objects, Iterable):
+        raise InputError(f"objects needs a list of parts, such as [{objects!r}].")
+    return list(objects)
 
 
-def _distance(models: Sequence[Outline], parts: Sequence[Outline]) -> float:
+def _space_of(parts: Sequence[Part]) -> Space:
+    solid = (isinstance(x, Solid) or (isinstance(x, str) and is_standard_solid(x)) for x in parts)
+    if not any(solid):
+        return SE2
+    if any(isinstance(each, Outline) for each in parts):
+        raise InputError("The tool and the objects must be all outlines or all solids.")
+    return SE3
+
+
+def _prior(guess: Guess | ArrayLike, method: Method, space: Space = SE2) -> Guess | Disc:
+    if not isinstance(guess, Guess):
+        return Disc(checked_array("guess", guess, (space.linear,)), method.motion.guess_radius)
+    if space_of(guess.pose) is not space:
+        raise InputError(
+            f"The guess's pose has {len(guess.pose)} numbers, and these parts take {space.size}."
+        )
+    return guess
+
+
+def _distance(models: Sequence[Rigid], parts: Sequence[Rigid]) -> float:
     """m; the most by which one of ``models`` misses its part, as a root mean square."""
     misses = (
-        shapely.distance(shapely.points(part.resample(96)[0]), model.polygon.exterior)
+        _misses(model, part.resample(96)[0])
         for model, part in zip(models, parts, strict=False)
         if model is not part
     )
     return max((math.sqrt(np.square(each).mean()) for each in misses), default=0.0)
+
+
+def _misses(model: Rigid, points: Array) -> Array:
+    if isinstance(model, Outline):
+        return np.asarray(shapely.distance(shapely.points(points), model.polygon.exterior))
+    surfaces = Surfaces([model], torch.device("cpu"))
+    return surfaces.distances(torch.from_numpy(points), torch.tensor(0)).distance.numpy()

@@ -20,9 +20,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
 from hapticx.estimation.memory import LOAD, WEIGHT
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation
 
 # Standard deviations and lengths, as shares of the outline's radius.
 _OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.12, 0.04, 0.45
@@ -43,13 +42,13 @@ _STRANGE = 3.0  # times the rival's deviations, for an object that is nothing li
 class Contacts(NamedTuple):
     """How one particle explains ``N`` keyframes, in the base frame.
 
-    The second axis holds the deepest overlap, then the one or two contacts that carry the wrench.
+    The second axis holds the deepest overlap, then up to ``L`` contacts that carry the wrench.
 
     Attributes:
-        present: ``(N, 3)`` bool.
-        gap: ``(N, 3)`` m.
-        point: ``(N, 3, 2)`` m.
-        normal: ``(N, 3, 2)`` from the object to the tool.
+        present: ``(N, L + 1)`` bool.
+        gap: ``(N, L + 1)`` m.
+        point: ``(N, L + 1, L)`` m.
+        normal: ``(N, L + 1, L)`` from the object to the tool.
         misfit: ``(N,)`` nats; the cost of the wrench, apart from the gaps.
     """
 
@@ -65,8 +64,8 @@ class Gaps:
 
     Args:
         outline: The candidate, centred.
-        pose: ``(3,)`` in the base frame.
-        keys: ``(N, 10)`` keyframes.
+        pose: ``(S,)`` in the base frame.
+        keys: ``(N, S + D + 4)`` keyframes.
         contacts: How the particle explains them.
         least: m; an overlap that differs less from a contact's gap is the same news.
         extent: m; the width of as much of a large object as can be touched.
@@ -74,13 +73,14 @@ class Gaps:
 
     def __init__(
         self,
-        outline: Outline,
+        outline: Rigid,
         pose: Array,
         keys: Array,
         contacts: Contacts,
         least: float,
         extent: float = math.inf,
     ) -> None:
+        self.space = outline.space
         self._pose, self._radius = pose, min(outline.radius, extent / 2)
         self.size = max(self._radius, _SMALLEST)
         used = contacts.present.copy()
@@ -92,7 +92,7 @@ class Gaps:
         self.points, self.normals = contacts.point[used], contacts.normal[used]
         self.own = _OWN**2 * np.diag(1 / keys[self.rows, WEIGHT])
         self.bumps = self.bumps_with(self.points)
-        placement, shape = np.hsplit(self.features(self.points, self.normals), [3])
+        placement, shape = np.hsplit(self.features(self.points, self.normals), [self.space.dof])
         self.moved, self.reshaped = placement @ placement.T, shape @ shape.T + self.bumps
 
     def trimmed(self, usual: float) -> Gaps:
@@ -114,9 +114,12 @@ class Gaps:
 
     def noise(self) -> Array:
         """The covariance of the gaps' noise, for a level of 1 m."""
-        headings, normals = self.keys[self.rows, 2], self.normals
+        space, normals = self.space, self.normals
+        turns = space.rotation(self.keys[self.rows, : space.size]).reshape(-1, space.linear**2)
         # Most of the noise is the arm's, which shifts the tool alike at nearby headings.
-        shift = normals @ normals.T * np.exp((np.cos(headings[:, None] - headings) - 1) / _SWING**2)
+        shift = (
+            normals @ normals.T * np.exp(-cdist(turns, turns, "sqeuclidean") / (2 * _SWING) ** 2)
+        )
         unit: Array = self.own + _SHARED**2 * shift + self.bumps * (_WAVY / _BUMP / self.size) ** 2
         return unit
 
@@ -144,18 +147,17 @@ class Gaps:
         return float(softmax(odds) @ levels) if noisy else usual
 
     def features(self, points: Array, normals: Array, strict: bool = False) -> Array:
-        """``(M, 6)`` the gap that one deviation of each kind makes: of the pose, then the shape."""
-        turn = rotation(self._pose[2])
-        points, normals = (points - self._pose[:2]) @ turn, normals @ turn
+        """``(M, D + 1 + L)`` the gap that each kind of deviation makes: of pose, then of shape."""
+        space, turn = self.space, self.space.rotation(self._pose)
+        points, normals = (points - self._pose[: space.linear]) @ turn, normals @ turn
         if strict:
             normals = normals * (np.abs(normals) > _GLANCING)
-        (x, y), (nx, ny), radius = points.T, normals.T, self._radius
-        placement = [0.3 * radius * nx, 0.3 * radius * ny, 0.3 * (x * ny - y * nx)]
-        shape = [np.full_like(x, _OFFSET * self.size), _STRETCH * x * nx, _STRETCH * y * ny]
+        placement = [0.3 * self._radius * normals, 0.3 * space.cross(points, normals)]
+        shape = [np.full(len(points), _OFFSET * self.size), _STRETCH * points * normals]
         return np.column_stack([*placement, *shape])
 
     def bumps_with(self, points: Array) -> Array:
-        """m²; the covariance of the bumps at the touches and at ``points`` ``(M, 2)``."""
+        """m²; the covariance of the bumps at the touches and at ``points`` ``(M, L)``."""
         squares = cdist(self.points, points, "sqeuclidean") / (_BUMP_LENGTH * self._radius) ** 2
         bumps: Array = (_BUMP * self.size) ** 2 * np.exp(-squares / 2)
         return bumps
@@ -166,8 +168,8 @@ class Deviation:
 
     Args:
         outline: The candidate, centred.
-        pose: ``(3,)`` in the base frame.
-        keys: ``(N, 10)`` keyframes.
+        pose: ``(S,)`` in the base frame.
+        keys: ``(N, S + D + 4)`` keyframes.
         contacts: How the particle explains them.
         noises: m; the least and the most by which a gap may err. Each side takes what suits it.
 
@@ -176,7 +178,7 @@ class Deviation:
         lenient: The same, but with outliers left out if that is more. It takes less to name an
             object than to act on it.
         size_error: m; by how much the whole outline could be larger or smaller, unnoticed.
-        stretch_error: The same for a stretch along either axis, as a share of the radius.
+        stretch_error: The same for a stretch along any axis, as a share of the radius.
         miss: m; the root mean square of the gaps.
         allowed: m; the greater of the ``noises``.
         askew: The share of the wrenches that the contacts do not explain.
@@ -184,7 +186,7 @@ class Deviation:
 
     def __init__(
         self,
-        outline: Outline,
+        outline: Rigid,
         pose: Array,
         keys: Array,
         contacts: Contacts,
@@ -219,16 +221,16 @@ class Deviation:
         # What has been measured is judged strictly, since one misread touch at a corner would
         # otherwise pass for a touch of the far side.
         self._features = gaps.features(gaps.points, gaps.normals, strict=True)
-        placement, shape = self._features[:, :3], self._features[:, 3:]
+        placement, shape = np.hsplit(self._features, [gaps.space.dof])
         doubt = np.expm1(2 * gaps.excess.clip(max=5))[gaps.rows]
         errors = placement @ placement.T + self._noise**2 * (gaps.noise() + np.diag(10 * doubt))
         self._factor = np.linalg.cholesky(errors + shape @ shape.T + gaps.bumps)
-        precision = np.eye(3) + shape.T @ np.linalg.solve(errors, shape)
+        precision = np.eye(shape.shape[1]) + shape.T @ np.linalg.solve(errors, shape)
         self.size_error = _OFFSET * gaps.size / math.sqrt(precision[0, 0])
         self.stretch_error = _STRETCH * math.sqrt(np.linalg.inv(precision[1:, 1:]).diagonal().max())
 
     def gain(self, points: Array, normals: Array) -> Array:
-        """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, 2)`` is worth."""
+        """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, L)`` is worth."""
         features = self._gaps.features(points, normals, strict=True)
         shared = self._features @ features.T + self._gaps.bumps_with(points)
         seen = solve_triangular(self._factor, shared, lower=True)

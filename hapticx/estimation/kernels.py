@@ -23,8 +23,10 @@ from hapticx.physics.fused.kernels.proximity import (
 wp.set_module_options({"enable_backward": False})
 
 TAIL = real(4)  # degrees of freedom of Student's t, which every residual follows
+MANY = real(1.3)  # growth that makes one contact the choice when several explain no more
 vec6 = wp.types.vector(6, real)  # the object's pose, the tool's mount and its compliance
 mat6 = wp.types.matrix((6, 6), real)
+State, Step, Curvature = vec6, vec6, mat6
 Keyframe = wp.types.vector(10, real)  # pose, wrench, weight, load, noise of force and of moment
 Corners = wp.types.matrix((SLOTS, 4), real)
 Report = wp.types.matrix((3, 6), real)
@@ -37,12 +39,25 @@ class Scales:
     cone: real  # rad, half angle
     slant: real  # rad
     band: real  # m
+    apart: real  # m between the features of solids
 
 
 @wp.func
 def growth(residual: real):
     """A residual's cost is proportional to the logarithm of this."""
     return real(1) + residual * residual / TAIL
+
+
+@wp.func
+def loss(grown: real):
+    """The nats of one growth, or of a product of them."""
+    return real(0.5) * (TAIL + real(1)) * wp.log(grown)
+
+
+@wp.func
+def pull(residual: real):
+    """A residual's weight in the normal equations."""
+    return (TAIL + real(1)) / (TAIL * growth(residual))
 
 
 @wp.func
@@ -139,8 +154,7 @@ def explain(bodies: Bodies, body: int, state: vec6, key: Keyframe, scales: Scale
                 indices[k] = -1
         for j in range(SLOTS):
             for k in range(j):
-                # The factor makes one contact the choice when two explain no more.
-                cost = real(1.3) * apart[j] * apart[k]
+                cost = MANY * apart[j] * apart[k]
                 if indices[j] >= 0 and indices[k] >= 0 and cost < best:
                     misfit = pair_misfit(corners[j], corners[k], key, scales)
                     if cost * growth(misfit) < best:
@@ -202,11 +216,11 @@ def normal_equations(
         for row in range(5):
             if residual[row] != real(0):
                 product *= growth(residual[row])
-                weight = key[6] * (TAIL + real(1)) / (TAIL * growth(residual[row]))
+                weight = key[6] * pull(residual[row])
                 gradient += jacobian[row] * (weight * residual[row])
                 curvature += wp.outer(jacobian[row] * weight, jacobian[row])
         if product > real(1):
-            cost += key[6] * real(0.5) * (TAIL + real(1)) * wp.log(product)
+            cost += key[6] * loss(product)
         if reports.shape[0] > 0:
             report[0, 0] = growth(residual[3]) * growth(residual[4])
             reports[i, k] = report

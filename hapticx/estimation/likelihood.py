@@ -32,7 +32,7 @@ class Assessment(NamedTuple):
         scale: ``(R,)`` or ``(1,)`` the noise that its residuals show, over the nominal one.
         deviation: The test of its shape against unlisted ones, if the likelihood has one.
         friction: The Coulomb coefficient, if the likelihood has measured it.
-        mount: ``(2,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
+        mount: ``(L,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
         pose_noise: m; the standard deviation of a gap, if the likelihood has gaps.
     """
 
@@ -62,7 +62,7 @@ class Likelihood:
         Args:
             model: Holds the potential.
             observations: ``N`` of them.
-            poses: ``(P, 3)`` of the objects' origins in the base frame, as the potential takes.
+            poses: ``(P, S)`` of the objects' origins in the base frame, as the potential takes.
             shapes: ``(P,)`` indices of candidates. No particle may depend on another.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a residuals method.")

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.estimation import kernels
+from hapticx.estimation import kernels, solid_kernels
 from hapticx.estimation.deviation import Contacts, Deviation, Gaps
 from hapticx.estimation.friction import Slides
 from hapticx.estimation.likelihood import Assessment, Likelihood
-from hapticx.estimation.memory import WEIGHT
+from hapticx.estimation.memory import WEIGHT, working_end
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.prior import add_bound
 from hapticx.estimation.solver import Objective, Quadratic
 from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.proximity import Proximity
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array
 
 _SLANT = 0.12  # rad by which a force may plausibly pass the edge of the friction cone
 _SLACK = 1.5  # times a pose noise that is stated or measured, up to which gaps may err
+_APART = 0.7  # of the radius of a solid tool's end, between its features: eight go round it
+_BAND = 5.0  # times the noise; between solids, a wider band costs much and changes little
 _LINE = 0.01  # of the tool's length: what a sensor's gain errors do to the line of action
 
 
@@ -42,19 +45,19 @@ class GeometricLikelihood(Likelihood):
                 "states no outlines. Give it that property, or use the wrench likelihood."
             )
         settings = model.settings
-        return np.maximum([settings.mount_error, settings.mount_error, settings.compliance], 1e-9)
+        return np.maximum([*[settings.mount_error] * model.space.linear, settings.compliance], 1e-9)
 
     def objective(self, model: Model, observations: Observations, scale: Array) -> Objective:
         noise = float(scale[0]) * model.settings.least_noise
-        geometry, width = self._geometry(model), self.parameters(model)[2] / 2
+        geometry, width = self._geometry(model), self.parameters(model)[-1] / 2
 
         def objective(states: Tensor, shapes: Tensor) -> Quadratic:
             total = geometry.data_term(observations.table, noise, states, shapes)
             # No tool flexes against its load. Left free, that would explain a larger object.
-            wrong = states[:, 5].clamp(max=0) / width
+            wrong = states[:, -1].clamp(max=0) / width
             total.cost.add_(wrong**4)
-            total.gradient[:, 5] += 4 * wrong**3 / width
-            total.curvature[:, 5, 5] += 12 * (wrong / width) ** 2
+            total.gradient[:, -1] += 4 * wrong**3 / width
+            total.curvature[:, -1, -1] += 12 * (wrong / width) ** 2
             return total
 
         return objective
@@ -76,7 +79,9 @@ class GeometricLikelihood(Likelihood):
         outline, unit = model.proximity.objects[int(shape)], settings.least_noise
         contacts = geometry.contacts(keys, float(scale[0]) * unit, state, shape)
         host, fitted = keys.cpu().numpy(), state.cpu().numpy()
-        gaps = Gaps(outline, fitted[:3], host, contacts, unit, model.extent)
+        space = model.space
+        mount = fitted[space.size : -1]
+        gaps = Gaps(outline, fitted[: space.size], host, contacts, unit, model.extent)
         stated, width = settings.pose_noise, min(outline.greatest_width, model.extent)
         least = max(unit, stated or 0.0)
         usual = max(settings.most_noise, width / 150) if stated is None else _SLACK * stated
@@ -86,21 +91,22 @@ class GeometricLikelihood(Likelihood):
         touching = contacts.present[:, 1]
         weights = host[touching, WEIGHT]
         squares = np.minimum(contacts.gap[touching, 1] ** 2, (2 * most) ** 2)
-        # The pose takes three degrees of freedom. The prior is worth two touches at most / 2.
-        variance = (weights @ squares + 2 * (most / 2) ** 2) / (max(weights.sum() - 3, 0) + 2)
+        # The pose takes its degrees of freedom. The prior is worth two touches at most / 2.
+        spare = max(weights.sum() - space.dof, 0)
+        variance = (weights @ squares + 2 * (most / 2) ** 2) / (spare + 2)
         noise = max(min(math.sqrt(variance), most), least)
         if slides is None:
             return Assessment(np.array([noise / unit]))
         deviation = friction = None
         # A rival shape always beats outlines that are known to miss their parts.
         if model.error <= settings.most_noise:
-            # On average, a mount of two coordinates costs one nat.
-            cost = float(np.square(fitted[3:5] / self.parameters(model)[:2]).sum()) / 2 - 1
+            # On average, each coordinate of the mount costs half a nat.
+            cost = float((np.square(mount / self.parameters(model)[:-1]) - 1).sum()) / 2
             deviation = Deviation.from_gaps(gaps, trusted, (least, most), max(cost, 0.0))
         if len(slid := slides.keyframes()):
             explained = geometry.contacts(model.tensor(slid), noise, state, shape)
             friction = slides.coefficient(slid, explained, noise)
-        return Assessment(np.array([noise / unit]), deviation, friction, fitted[3:5], noise)
+        return Assessment(np.array([noise / unit]), deviation, friction, mount, noise)
 
     def _geometry(self, model: Model) -> MeasuredPose:
         assert model.proximity is not None
@@ -114,7 +120,7 @@ class GeometricLikelihood(Likelihood):
 
 
 class MeasuredPose:
-    """The cost of states ``(P, 6)``: an object's pose, the tool's mount and its compliance.
+    """The cost of states: an object's pose, the tool's mount and its compliance.
 
     The mount is a shift (m) of the outline in the tool frame; the compliance is in m/N. Where
     there is force the gap is zero, the line of action passes through the touching points and the
@@ -124,9 +130,9 @@ class MeasuredPose:
         proximity: The tool and the candidates, centred.
         cone: rad; half angle of the widest friction cone.
         torque: Whether the wrenches have one.
-        spread: ``(3,)`` prior standard deviations of the mount and the compliance.
+        spread: ``(L + 1,)`` prior standard deviations of the mount and the compliance.
         band: m; how far from touching a corner may be and still be considered.
-        guess: ``(3,)`` m: x, y and radius of a disc that holds the centroid, if one is known.
+        guess: ``(L + 1,)`` m: centre and radius of a disc that holds the centroid, if known.
     """
 
     def __init__(
@@ -141,25 +147,32 @@ class MeasuredPose:
     ) -> None:
         self._proximity, self._cone, self._band = proximity, cone, band
         self._line = _LINE * proximity.tool.radius if torque else 0.0
-        self._precision, self._guess = np.append(np.zeros(3), spread**-2), guess
+        self._space = space = proximity.tool.space
+        self._precision, self._guess = np.append(np.zeros(space.dof), spread**-2), guess
+        self._kernels: Any = kernels if space is SE2 else solid_kernels
+        self._apart = 0.0 if space is SE2 else _APART * working_end(proximity.tool)[1]
 
     def __call__(self, keys: Tensor, noise: float, states: Tensor, shapes: Tensor) -> Quadratic:
         """The cost of :meth:`data_term` with the priors."""
         total, tensor = self.data_term(keys, noise, states, shapes), self._proximity.tensor
-        total.add_gaussian(states, tensor(self._precision))
+        total.add_gaussian(states[:, -len(self._precision) :], tensor(self._precision))
         if self._guess is not None:
-            add_bound(total, states[:, :2] - tensor(self._guess[:2]), None, self._guess[2], 0.0)
+            off = states[:, : self._space.linear] - tensor(self._guess[:-1])
+            add_bound(total, off, None, self._guess[-1], 0.0)
         return total
 
     def contacts(self, keys: Tensor, noise: float, state: Tensor, shape: Tensor) -> Contacts:
-        """What the particle ``state`` ``(6,)`` of ``shape`` ``()`` touches at each keyframe."""
-        reports = keys.new_empty(1, len(keys), 3, 6)
+        """What the particle ``state`` of ``shape`` ``()`` touches at each keyframe."""
+        linear = self._space.linear
+        reports = keys.new_empty(1, len(keys), linear + 1, 2 * linear + 2)
         self.data_term(keys, noise, state[None], shape[None], reports)
         report = reports[0].cpu().numpy()
         present = report[..., 0] > 0
         present[:, 0] = report[:, 0, 1] < 0
         misfit = (float(kernels.TAIL) + 1) / 2 * np.log(report[:, 0, 0])
-        return Contacts(present, report[..., 1], report[..., 2:4], report[..., 4:6], misfit)
+        return Contacts(
+            present, report[..., 1], report[..., 2:-linear], report[..., -linear:], misfit
+        )
 
     def data_term(
         self,
@@ -169,26 +182,28 @@ class MeasuredPose:
         shapes: Tensor,
         reports: Tensor | None = None,
     ) -> Quadratic:
-        """The cost over keyframes ``(N, 10)``, for gaps that err by about ``noise`` m."""
-        count, device = len(states), states.device
+        """The cost over keyframes ``(N, S + D + 4)``, for gaps that err by about ``noise`` m."""
+        count, device, kinds, free = len(states), states.device, self._kernels, len(self._precision)
         # A GPU wants a thread for every keyframe; a CPU does better summing as it goes.
         shares = max(1, len(keys)) if device.type == "cuda" else 1
         keys, states, shapes = keys.contiguous(), states.contiguous(), shapes.contiguous()
-        sums = [states.new_empty(count, shares, *size) for size in ((), (6,), (6, 6))]
+        sums = [states.new_empty(count, shares, *size) for size in ((), (free,), (free, free))]
         scales = kernels.Scales()
         scales.gap, scales.cone, scales.slant, scales.band = noise, self._cone, _SLANT, self._band
+        if self._apart:
+            scales.band, scales.apart = min(self._band, _BAND * noise), self._apart
         scales.line = self._line and math.hypot(self._line, noise)
         arguments = [
             self._proximity.bodies,
-            view(states, kernels.vec6),
+            view(states, kinds.State),
             view(shapes),
-            view(keys, kernels.Keyframe),
+            view(keys, kinds.Keyframe),
             scales,
             view(sums[0]),
-            view(sums[1], kernels.vec6),
-            view(sums[2], kernels.mat6),
-            None if reports is None else view(reports, kernels.Report),
+            view(sums[1], kinds.Step),
+            view(sums[2], kinds.Curvature),
+            None if reports is None else view(reports, kinds.Report),
         ]
-        grain = 1 + 1000 * shares // max(1, len(keys))
-        launch(kernels.normal_equations, count * shares, arguments, device, grain=grain)
+        grain = 1 + (100 if self._apart else 1000) * shares // max(1, len(keys))
+        launch(kinds.normal_equations, count * shares, arguments, device, grain=grain)
         return Quadratic(*(part.sum(1) for part in sums))

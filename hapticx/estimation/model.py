@@ -18,7 +18,10 @@ from hapticx.geometry.body import Body, Rigid, Shapeless
 from hapticx.physics import Impedance, Potential
 from hapticx.physics.constants import LEVER
 from hapticx.physics.proximity import Proximity
+from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import SE2, Array, Space
+
+_SOLID_QUERY = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,11 @@ class Model:
         return Proximity(tool, [each.centred for each in objects], self.device)
 
     @cached_property
+    def surfaces(self) -> Surfaces | None:
+        """Signed distances, if the candidates are solids. They come last in it, centred."""
+        return None if self.proximity is None or self.space is SE2 else self.proximity.surfaces
+
+    @cached_property
     def extent(self) -> float:
         """m; how much of a large object matters. Near a guessed pose, that is only a part of it."""
         girth = 0.0 if self.outlines is None else working_end(self.outlines[0])[1]
@@ -93,6 +101,11 @@ class Model:
     def lever(self) -> float:
         """m from the sensor to the far end of the tool."""
         return LEVER if self.outlines is None else self.outlines[0].radius
+
+    @property
+    def query(self) -> int:
+        """How many contact queries in the plane one between these parts counts as."""
+        return 1 if self.space is SE2 or self.outlines is None else _SOLID_QUERY
 
     @cached_property
     def symmetries(self) -> Tensor:

@@ -19,7 +19,7 @@ from hapticx.spaces import Array
 
 _PERIOD = 0.008  # s; samples closer together than this are averaged
 _JUMP = 5e-3, 0.05  # m and rad; more than a tool moves in that time
-_MOST_UPDATES = 20
+_MOST_UPDATES = 20  # in the plane; in space each costs more, and there are fewer
 _TURNED = 0.25  # rad
 
 
@@ -44,7 +44,7 @@ def replay(
             particles = None if belief is None else belief.origins(settings.particles)
             observer(Snapshot(t, "estimate", estimator.result, particles))
 
-    every, news = max(settings.batch, len(log) // _MOST_UPDATES), False
+    every, news = max(settings.batch, len(log) * model.space.angular // _MOST_UPDATES), False
     turned = _first_turn(log, zero, tool)
     for count, sample in enumerate(islice(_samples(log, tare), turned), start=1):
         estimator.add(sample)

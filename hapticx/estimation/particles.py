@@ -88,7 +88,7 @@ class ParticleSet:
         if effort:
             coarse = self._likelihood.coarse(self._model, self.scale)
             states, shapes, costs, few = yield from self._search.starts(
-                observations, searched, effort, coarse
+                observations, searched, effort, coarse, old
             )
             keep = cheapest(shapes, costs, count := effort * settings.particles)
             states, shapes = states[keep], shapes[keep]
@@ -103,10 +103,10 @@ class ParticleSet:
         )
         keep = self._survivors(states, shapes, fit.cost, settings.particles, 15.0)
         prior, precisions = self._prior.precision[shapes[keep]], fit.curvature[keep]
-        precisions[:, : prior.shape[1], : prior.shape[1]] += prior.diag_embed()
+        precisions[:, : prior.shape[1], : prior.shape[1]] += prior
         # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
         roots = torch.linalg.cholesky_ex(precisions).L.diagonal(dim1=1, dim2=2)
-        volume = prior.log().sum(-1) / 2 - roots.log().sum(-1)
+        volume = prior.logdet() / 2 - roots.log().sum(-1)
         costs = fit.cost[keep]
         new = Particles(states[keep], shapes[keep], costs, precisions, volume - costs)
         if old is not None:
@@ -143,16 +143,19 @@ class ParticleSet:
         self._keep(Particles(states, old.shapes[index], fit.cost, precisions, -fit.cost), _CLUSTER)
 
     def track(self, observations: Observations, best: int, pose: Array) -> Work[Array]:
-        """``(3,)`` the pose of particle ``best`` once it has turned about its centroid.
+        """``(S,)`` the pose of particle ``best`` once it has turned about its own z axis.
 
-        The search starts from ``pose``; all but the angle is held to what the touches found.
+        The search starts from ``pose``; all but that turn is held to what the touches found.
         """
         assert self.particles is not None
         model, space = self._model, self._model.space
         start, shape = self.particles.states[best, None].clone(), self.particles.shapes[best, None]
         start[0, space.linear : space.size] = model.tensor(pose[space.linear :])
-        held = space.tangent(model.settings.least_noise, 0.2)
-        precision = model.tensor([*held, *self._spread / 2]) ** -2
+        held = model.settings.least_noise * space.tangent(1, 1 / model.size)
+        precision = model.tensor([*held[:-1], 0.2, *self._spread / 2]) ** -2
+        axes = torch.eye(len(precision)).to(precision)
+        axes[: space.dof, : space.dof] = space.axes(start[0, : space.size])
+        precision = axes * precision @ axes.T
         likelihood = self._likelihood.objective(model, observations, self.scale)
 
         def objective(states: Tensor, shapes: Tensor) -> Quadratic:
@@ -172,7 +175,7 @@ class ParticleSet:
             index,
             self._reach,
             iterations=most,
-            samples=rows * self._likelihood.work,
+            samples=rows * self._likelihood.work * self._model.query,
             tolerance=gain,
             retract=self._model.retract,
         )

@@ -13,15 +13,16 @@ from hapticx.estimation.likelihood import student
 from hapticx.estimation.model import Model
 from hapticx.estimation.solver import Quadratic
 from hapticx.records import Guess
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array, se3
 
 _EDGE = 0.15  # share of a bound over which the prior falls off beyond it
 _LEAST_EDGE = 1e-4, 2e-3  # m and rad
+_MOST_COPIES = 24  # of a solid; more make it round, and its angle free rather than known
 _GUESS_FREEDOM, _MOVE_FREEDOM = 8.0, 6.0  # of Student's t
 
 
 class Disc(NamedTuple):
-    """A bare guess: the centroid lies within ``radius`` m of ``centre`` ``(2,)``, at any angle."""
+    """A bare guess: the centroid lies within ``radius`` m of ``centre`` ``(L,)``, at any angle."""
 
     centre: Array
     radius: float
@@ -54,26 +55,36 @@ class GuessPrior:
 
     def __init__(self, model: Model, guess: Guess | Disc | None) -> None:
         self._model, self.guess = model, guess
-        space, symmetries = model.space, model.symmetries
-        width, angular = model.size / 4, symmetries.square() / (2 * math.pi)
+        space, linear = model.space, model.space.linear
+        orders = np.array([len(space.copies(each.symmetry)) for each in model.objects])
+        orders = orders if space is SE2 else orders.clip(max=_MOST_COPIES)
+        width, axes = model.size / 4, np.eye(space.dof)
+        precisions = np.repeat(orders[:, None] ** (2 / space.angular) / math.tau, space.dof, 1)
         if isinstance(guess, Guess):
             self._pose, self._bounds = model.tensor(guess.pose), (guess.position, guess.twist)
-            angular = angular.clamp(min=max(guess.twist / 2, _LEAST_EDGE[1]) ** -2)
+            self._tilt, axes = min(guess.tilt, math.pi), space.axes(guess.pose)
+            turns = np.append(np.full(space.dof - 1, self._tilt), guess.twist)
+            precisions = np.maximum(precisions, np.maximum(turns / 2, _LEAST_EDGE[1]) ** -2)
         elif guess is not None:
             self._pose = model.tensor(space.translation(guess.centre))
-            self._bounds = guess.radius, math.pi
+            self._bounds, self._tilt = (guess.radius, math.pi), math.pi
         if guess is not None:
             width = max(self._bounds[0] / 2, _LEAST_EDGE[0])
-        self.precision = angular[:, None].repeat(1, space.dof)
-        """``(shapes, dof)`` of a Gaussian as wide, which bounds what no touch has fixed."""
-        self.precision[:, : space.linear] = width**-2
+        precisions[:, :linear] = width**-2
+        matrices = axes * precisions[:, None] @ axes.T
+        if isinstance(guess, Guess) and space is not SE2:
+            # The guess bounds the origin, and a tilt about it swings the centroid.
+            arms = space.rotate(guess.pose, np.array([each.centre for each in model.objects]))
+            matrices = space.transfer(-arms).mT @ matrices @ space.transfer(-arms)
+        self.precision = model.tensor(matrices)
+        """``(shapes, D, D)`` of a Gaussian as wide, which bounds what no touch has fixed."""
 
     def add_to(self, total: Quadratic, states: Tensor, shapes: Tensor) -> Quadratic:
         """``total``, changed in place by the cost of ``states`` ``(P, D)``."""
         if self.guess is None:
             return total
         space = self._model.space
-        linear, dof = space.linear, space.dof
+        linear = space.linear
         if isinstance(self.guess, Disc):
             add_bound(
                 total,
@@ -84,10 +95,21 @@ class GuessPrior:
             )
             return total
         origins = self._model.origins(self.nearest(states, shapes), shapes)
-        off = space.difference(origins, self._pose)
+        off = origins[:, :linear] - self._pose[:linear]
         slopes = space.transfer(origins[:, :linear] - states[:, :linear])
-        add_bound(total, off[:, :linear], slopes[:, :linear], self._bounds[0], _LEAST_EDGE[0])
-        add_bound(total, off[:, linear:dof], slopes[:, linear:], self._bounds[1], _LEAST_EDGE[1])
+        add_bound(total, off, slopes[:, :linear], self._bounds[0], _LEAST_EDGE[0])
+        if space is SE2:
+            twist, spin = space.difference(origins, self._pose)[:, linear:], slopes[:, linear:]
+        else:
+            # The turn from the guess is a tilt of the z axis, and a twist about it.
+            axis, guessed = space.ahead(origins), space.ahead(self._pose)
+            turn = se3.product(se3.conjugate(self._pose[3:]), origins[:, 3:])
+            twist = 2 * (turn[:, 2:3] / turn[:, 3:]).nan_to_num(0.0).atan()
+            halfway = (axis + guessed) / (1 + axis @ guessed).clamp(min=1e-6)[:, None]
+            spin = halfway[:, None] @ slopes[:, linear:]
+            tip = space.transfer(axis)[:, :linear, linear:] @ slopes[:, linear:]
+            add_bound(total, axis - guessed, tip, 2 * math.sin(self._tilt / 2), _LEAST_EDGE[1])
+        add_bound(total, twist, spin, self._bounds[1], _LEAST_EDGE[1])
         return total
 
     def cost(self, states: Tensor, shapes: Tensor) -> Tensor:
@@ -95,23 +117,41 @@ class GuessPrior:
         return self.add_to(Quadratic.zero(states, self._model.space.dof), states, shapes).cost
 
     def nearest(self, states: Tensor, shapes: Tensor) -> Tensor:
-        """``(P, 3)`` of each pose's symmetric copies, the nearest to the guess's angle, or to 0."""
+        """``(P, S)`` of each pose's symmetric copies, the nearest to the guess's angle, or to 0."""
         model, space = self._model, self._model.space
         poses = states[:, : space.size]
         unturned = space.translation(torch.zeros_like(poses[0, : space.linear]))
         reference = self._pose if isinstance(self.guess, Guess) else unturned
+        if space is not SE2 and isinstance(self.guess, Guess):
+            # A tilt and a twist each count against its own bound.
+            copies = model.symmetries[shapes]
+            turn = se3.product(se3.conjugate(reference[3:]), poses[:, 3:])
+            bounds = np.maximum([self._tilt, self._tilt, self._bounds[1]], _LEAST_EDGE[1])
+            table = se3.product(turn[:, None], torch.eye(4).to(turn))[..., :3] / model.tensor(
+                bounds
+            )
+            best = (copies @ table).square().sum(-1).round(decimals=6).argmin(-1)
+            copy = copies.take_along_dim(best[:, None, None], 1)[:, 0]
+            return torch.cat([poses[:, :3], se3.product(poses[:, 3:], copy)], -1)
         return space.retract(reference, model.difference(poses, reference, shapes))
 
     def draw(self, shapes: Tensor, generator: torch.Generator) -> Tensor:
-        """``(len(shapes), 3)`` poses of centroids, uniform within the bounds."""
+        """``(len(shapes), S)`` poses of centroids, uniform within the bounds."""
         model, space = self._model, self._model.space
         options = {"generator": generator, "device": shapes.device, "dtype": torch.float64}
         steps = torch.randn(len(shapes), space.dof, **options)  # type: ignore[call-overload]
         shares = torch.rand(2, len(shapes), 1, **options)  # type: ignore[call-overload]
-        parts = steps.tensor_split([space.linear], -1)
+        parts = steps[:, : space.linear], steps[:, -1:]
         for part, share, bound in zip(parts, shares, self._bounds, strict=True):
             part *= min(bound, math.pi) * share ** (1 / part.shape[1]) / part.norm(dim=1)[:, None]
-        poses: Tensor = space.retract(self._pose, steps)
+        if space is SE2:
+            poses: Tensor = space.retract(self._pose, steps)
+        else:
+            share = torch.rand(len(shapes), 1, **options)  # type: ignore[call-overload]
+            angle, tilt = 2 * (share.sqrt() * math.sin(self._tilt / 2)).asin(), steps[:, 3:5]
+            tilt = torch.nn.functional.pad(angle * tilt / tilt.norm(dim=1)[:, None], (0, 1))
+            turn = se3.product(se3.exp(tilt), se3.exp(steps[:, 3:] * model.tensor([0, 0, 1])))
+            poses = space.compose(self._pose, torch.cat([steps[:, :3], turn], -1))
         if isinstance(self.guess, Disc):
             return poses
         return space.shifted(poses, model.centres[shapes])

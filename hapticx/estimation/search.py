@@ -7,11 +7,12 @@ import math
 import torch
 from torch import Tensor
 
-from hapticx.estimation.belief import cheapest
+from hapticx.estimation.alignment import Alignment
+from hapticx.estimation.belief import cheapest, distinct
 from hapticx.estimation.likelihood import Likelihood
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
-from hapticx.estimation.prior import GuessPrior
+from hapticx.estimation.prior import GuessPrior, Particles
 from hapticx.estimation.solver import Work
 from hapticx.estimation.starts import WrenchAxis
 from hapticx.records import Guess
@@ -19,6 +20,7 @@ from hapticx.spaces import Array
 
 _ROWS = 14  # observations of contact, and again of free space, that starts are ranked on
 _SLICE = 4_000  # pairs of a start and an observation between two pauses
+_SCARCE = 8  # times fewer starts are ranked in space, where each costs more
 _SURPLUS = 16  # draws from the wrench axes for each one that is kept for being near the guess
 
 
@@ -31,10 +33,19 @@ class Search:
         self._model, self._likelihood, self._prior = model, likelihood, prior
         self._generator, self._extra = generator, len(likelihood.parameters(model))
         cone, proximity = math.atan(model.settings.most_friction), model.proximity
-        self._axes = None if proximity is None else WrenchAxis(proximity, cone, model.torque)
+        self._axes = self._alignment = None
+        if model.surfaces is not None:
+            self._alignment = Alignment(model, prior, getattr(likelihood, "radius", 0.0))
+        elif proximity is not None:
+            self._axes = WrenchAxis(proximity, cone, model.torque)
 
     def starts(
-        self, observations: Observations, searched: Tensor, effort: int, scale: Array
+        self,
+        observations: Observations,
+        searched: Tensor,
+        effort: int,
+        scale: Array,
+        old: Particles | None = None,
     ) -> Work[tuple[Tensor, Tensor, Tensor, Observations]]:
         """States, shapes and costs of starts, and the subsample that the costs are from.
 
@@ -43,15 +54,22 @@ class Search:
             searched: ``(shapes,)`` whether to draw for each candidate.
             effort: Multiplies the number of starts, and that of the observations used.
             scale: Of the likelihood's noise.
+            old: The particles so far. In space, what they leave open is drawn again.
         """
         model, touching = self._model, observations.touching
         touches = self._subsample(observations, touching.nonzero()[:, 0], effort * _ROWS)
         free, candidates = (~touching).nonzero()[:, 0], searched.nonzero()[:, 0]
         count = effort * model.settings.starts
-        poses, shapes = self._draw(observations.rows(*touches), candidates, count)
+        if self._alignment is None:
+            poses, shapes = self._draw(observations.rows(*touches), candidates, count)
+        else:
+            poses, shapes = yield from self._aligned(observations.rows(*touches), candidates, count)
         if self._axes is not None and isinstance(self._prior.guess, Guess):
             yield 2 * _SURPLUS * len(shapes)
         states = torch.cat([poses, poses.new_zeros(len(poses), self._extra)], -1)
+        if self._alignment is not None and old is not None:
+            again = self._redrawn(old.take(searched[old.shapes]), count // _SCARCE)
+            states, shapes = torch.cat([states, again[0]]), torch.cat([shapes, again[1]])
         if len(free) and model.proximity is not None:
             # Only free space that came close to a touch can tell the starts apart.
             centre = model.space.translation(poses[:, : model.space.linear].mean(0, keepdim=True))
@@ -61,9 +79,10 @@ class Search:
         clear = self._subsample(observations, free, effort * _ROWS)
         few = observations.rows(*map(torch.cat, zip(touches, clear, strict=True)))
         screen, costs = self._likelihood.screen(model, few, scale), []
-        for part in torch.arange(len(shapes), device=shapes.device).split(1 + _SLICE // len(few)):
+        work = len(few) * model.query
+        for part in torch.arange(len(shapes), device=shapes.device).split(1 + _SLICE // work):
             costs.append(screen(states[part], shapes[part]))
-            yield len(part) * len(few)
+            yield len(part) * work
         return states, shapes, torch.cat(costs) + self._prior.cost(states, shapes), few
 
     def _subsample(self, source: Observations, index: Tensor, count: int) -> tuple[Tensor, Tensor]:
@@ -75,6 +94,30 @@ class Search:
         marks = (torch.arange(count, device=ends.device) + offset) * ends[-1] / count
         rows, repeats = torch.searchsorted(ends, marks).unique(return_counts=True)
         return index[rows.clamp(max=len(index) - 1)], repeats * ends[-1] / count
+
+    def _aligned(
+        self, touches: Observations, candidates: Tensor, count: int
+    ) -> Work[tuple[Tensor, Tensor]]:
+        """The best few poses that differ, of those that meet the touched points; and shapes."""
+        model, alignment = self._model, self._alignment
+        assert alignment is not None
+        drawn = count if alignment.wide else count // 4
+        poses, shapes, costs = yield from alignment.draw(
+            touches, candidates, drawn, self._generator
+        )
+        leaders = distinct(model.objects, shapes, poses, costs, 0.05 * model.size, model.space)
+        keep = shapes.new_tensor(leaders).unique()
+        keep = keep[cheapest(shapes[keep], costs[keep], count // _SCARCE)]
+        return poses[keep], shapes[keep]
+
+    def _redrawn(self, old: Particles, count: int) -> tuple[Tensor, Tensor]:
+        """``count`` states for each shape of ``old``, from its particles' Gaussians; and shapes."""
+        generator, own = self._generator, old.shapes.unique()[:, None] == old.shapes
+        rows = own.double().multinomial(count, replacement=True, generator=generator).flatten()
+        roots = torch.linalg.cholesky_ex(old.precisions).L[rows]
+        noise = torch.empty_like(roots[..., :1]).normal_(generator=generator)
+        steps = torch.linalg.solve_triangular(roots.mT, noise, upper=True)[..., 0]
+        return self._model.retract(old.states[rows], steps), old.shapes[rows]
 
     def _draw(self, touches: Observations, candidates: Tensor, count: int) -> tuple[Tensor, Tensor]:
         """``count`` poses of centroids for each of the ``candidates``, and their shapes."""

@@ -29,11 +29,15 @@ class Quadratic(NamedTuple):
         return Quadratic(*(like.new_zeros(len(like), *[size] * rank) for rank in range(3)))
 
     def add_gaussian(self, off: Tensor, precision: Tensor) -> None:
-        """Add, in place, the cost of being ``off`` ``(P, D)`` a mean of ``precision`` ``(D,)``."""
-        pull = off * precision
+        """Add, in place, the cost of being ``off`` ``(P, D)`` a mean.
+
+        ``precision`` is ``(D, D)``, or its diagonal.
+        """
+        precision = precision.diag() if precision.ndim == 1 else precision
+        pull = off @ precision
         self.cost.add_((pull * off).sum(-1) / 2)
         self.gradient.add_(pull)
-        self.curvature.add_(precision.diag())
+        self.curvature.add_(precision)
 
 
 Objective = Callable[[Tensor, Tensor], Quadratic]

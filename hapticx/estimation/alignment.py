@@ -1,0 +1,128 @@
+"""Pose particles in space: random poses, slid until their surfaces meet the touched points.
+
+One wrench leaves too much of a pose open to draw it as in the plane. But it does say where the
+tool was touched, and a point's distance costs a hundredth of a query between two solids.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.estimation.belief import cheapest
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.estimation.points import PointLikelihood
+from hapticx.estimation.prior import GuessPrior
+from hapticx.estimation.solver import Quadratic, Work, minimise
+from hapticx.geometry.solid import Solid
+from hapticx.records import Guess
+from hapticx.spaces import SE3, Array
+
+_SITES = 2048  # on the tool, and an eighth as many on each candidate
+# Each round's noise as a share of the objects' size, its iterations, and the share that it keeps.
+_WIDE = (1 / 12, 5, 1 / 3), (1 / 30, 6, 1 / 4), (1 / 80, 6, 1.0)
+_NARROW = ((1 / 30, 4, 1.0),)
+_LOOSE = 0.6  # rad of a guess's tilt, beyond which the search is as wide as without one
+_DRAWN = 4  # times the usual number of starts, for a wide search
+_SLICE = 512  # particles between two pauses
+
+
+class Alignment:
+    """Draws poses of centroids that bring the candidates' surfaces to the touches.
+
+    Args:
+        model: With surfaces. If it has no tool, an observation's position is the touch.
+        prior: Bounds the poses, if there is a guess.
+        radius: m at which the surface passes those positions.
+    """
+
+    def __init__(self, model: Model, prior: GuessPrior, radius: float = 0.0) -> None:
+        self._model, self._prior, guess = model, prior, prior.guess
+        self.wide = not isinstance(guess, Guess) or guess.tilt > _LOOSE
+        self._points = PointLikelihood(radius, rough=self.wide)
+        solids = [each.centred for each in model.objects if isinstance(each, Solid)]
+        self._sites = model.tensor(np.array([each.resample(_SITES // 8)[0] for each in solids]))
+        tool = None if model.outlines is None else model.outlines[0]
+        self._tool = model.tensor(_tool_sites(tool)) if isinstance(tool, Solid) else None
+
+    def draw(
+        self, touches: Observations, candidates: Tensor, count: int, generator: torch.Generator
+    ) -> Work[tuple[Tensor, Tensor, Tensor]]:
+        """Poses ``(P, 7)``, shapes and rough costs, from a search ``count`` wide for each shape."""
+        model, prior, touches = self._model, self._prior, self._touched(touches)
+        count *= _DRAWN if self.wide else 1
+        shapes = candidates.repeat_interleave(count)
+        if prior.guess is None:
+            poses = self._anywhere(touches.pose[:, :3], shapes, generator)
+        else:
+            poses = prior.draw(shapes, generator)
+        reach = model.tensor(SE3.tangent(0.25 * model.size, 0.5))
+        for noise, iterations, share in _WIDE if self.wide else _NARROW:
+            scale = np.array([noise * model.size / model.settings.least_noise])
+            misses = self._points.objective(model, touches, scale)
+
+            def objective(states: Tensor, shapes: Tensor, misses=misses) -> Quadratic:  # type: ignore[no-untyped-def]
+                return prior.add_to(misses(states, shapes), states, shapes)
+
+            moved, costs = [], []
+            for part in zip(poses.split(_SLICE), shapes.split(_SLICE), strict=True):
+                states, fit = yield from minimise(
+                    objective,
+                    *part,
+                    reach,
+                    iterations=iterations,
+                    samples=1 + len(touches) // 8,
+                    tolerance=0.05,
+                    retract=SE3.retract,
+                )
+                moved.append(states)
+                costs.append(fit.cost)
+            count = math.ceil(count * share)
+            keep = cheapest(shapes, torch.cat(costs), count)
+            poses, shapes, cost = torch.cat(moved)[keep], shapes[keep], torch.cat(costs)[keep]
+        return poses, shapes, cost
+
+    def _anywhere(self, points: Tensor, shapes: Tensor, generator: torch.Generator) -> Tensor:
+        """Poses at any attitude, which put the points' mean between a centroid and its surface."""
+        options = {"generator": generator, "device": shapes.device}
+        turns = torch.randn(len(shapes), 4, dtype=points.dtype, **options)  # type: ignore[call-overload]
+        site = torch.randint(self._sites.shape[1], shapes.shape, **options)  # type: ignore[call-overload]
+        middle, sites = points.mean(0), self._sites[shapes, site]
+        # The more the points spread, the nearer their mean is to the centroid.
+        spread = (points - middle).square().sum(-1).mean()
+        share = (1 - spread / self._sites.square().sum(-1).mean(1)).clamp(min=0.05).sqrt()
+        poses = torch.cat([middle.expand(len(shapes), 3), turns / turns.norm(dim=1)[:, None]], -1)
+        return SE3.shifted(poses, -share[shapes, None] * sites)
+
+    def _touched(self, touches: Observations) -> Observations:
+        """``touches`` with each position moved to where the wrench most likely acts on the tool."""
+        if self._tool is None:
+            return touches
+        model, turn = self._model, SE3.rotation(touches.pose)
+        force, torque = (touches.wrench.view(-1, 2, 3) @ turn).unbind(1)
+        size = force.norm(dim=1, keepdim=True).clamp(min=1e-9)
+        points, normals = self._tool[:, :3], self._tool[:, 3:]
+        # The object pushes into the tool's surface, somewhere on the line of action.
+        misfit = ((force / size) @ normals.T + 0.3).clamp(min=0).square() / 0.1**2
+        if model.torque:
+            moments = torch.linalg.cross(points[None], force[:, None]) - torque[:, None]
+            misfit += moments.square().sum(-1) / (0.01 * model.lever * size) ** 2
+        else:
+            # Most likely it is the far end, on the side that faces the force.
+            lead = points.norm(dim=1) - (force / size) @ points.T / 2
+            misfit -= 2 * lead / (0.01 * model.lever)
+        table = touches.table.clone()
+        table[:, :3] = SE3.act(touches.pose, (-misfit / 2).softmax(-1) @ points)
+        return Observations(table)
+
+
+def _tool_sites(tool: Solid) -> Array:
+    """``(M, 6)`` points and outward normals: of the surface, and of the faces at its corners."""
+    mesh = tool.mesh
+    corners = np.hstack([mesh.triangles.reshape(-1, 3), mesh.face_normals.repeat(3, axis=0)])
+    corners = corners[np.random.default_rng(0).permutation(len(corners))[: _SITES // 4]]
+    return np.vstack([np.hstack(tool.resample(_SITES)), corners])

@@ -1,0 +1,128 @@
+"""The likelihood of bare points: their distances from a solid's surface."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hapticx.estimation.friction import Slides
+from hapticx.estimation.likelihood import Assessment, Likelihood, student
+from hapticx.estimation.model import Model
+from hapticx.estimation.observations import Observations
+from hapticx.estimation.solver import Objective, Quadratic
+from hapticx.geometry.body import Body
+from hapticx.spaces import SE3, Array
+
+_FREEDOM = 5.0  # of Student's t
+_NODES = 26  # along a lattice's side, if the solid is a cube
+_LATTICES: WeakKeyDictionary[Body, dict[torch.device, tuple[Tensor, Tensor]]] = WeakKeyDictionary()
+
+
+class PointLikelihood(Likelihood):
+    """Each observation's position is the centre of a ball that touches the surface.
+
+    Args:
+        radius: m, of the ball.
+        rough: Whether to measure to the tangent planes of a coarse lattice, as a search may.
+    """
+
+    work = 1
+
+    def __init__(self, radius: float = 0.0, *, rough: bool = False) -> None:
+        self.radius, self._rough = radius, rough
+
+    def objective(self, model: Model, observations: Observations, scale: Array) -> Objective:
+        noise, weights = float(scale[0]) * model.settings.least_noise, observations.weight
+        lattices = _Lattices(model) if self._rough else None
+
+        def objective(states: Tensor, shapes: Tensor) -> Quadratic:
+            turn, own = _in_frames(observations, states)
+            if lattices is None:
+                distance, slope = _distances(model, own, shapes[:, None])
+            else:
+                distance, slope = lattices.distances(own, shapes)
+            residual = (distance - self.radius) / noise
+            cost, weight = student(residual.square(), _FREEDOM)
+            # The sums are taken in each object's axes, and turned to the base's once.
+            rows = torch.cat(
+                [-slope, torch.linalg.cross(slope, own), noise * residual[..., None]], -1
+            )
+            sums = (rows[..., :6] * (weight * weights)[..., None]).mT @ rows / noise**2
+            axes = turn.new_zeros(len(turn), 6, 6)
+            axes[:, :3, :3] = axes[:, 3:, 3:] = turn
+            sums = axes @ sums
+            return Quadratic(cost @ weights, sums[..., 6].clone(), sums[..., :6] @ axes.mT)
+
+        return objective
+
+    def coarse(self, model: Model, scale: Array) -> Array:
+        return np.maximum(scale, model.size / 100 / model.settings.least_noise)
+
+    def assess(
+        self,
+        model: Model,
+        observations: Observations,
+        state: Tensor,
+        shape: Tensor,
+        scale: Array,
+        slides: Slides | None = None,
+    ) -> Assessment:
+        unit, own = model.settings.least_noise, _in_frames(observations, state[None])[1]
+        misses = (_distances(model, own, shape)[0][0] - self.radius).abs().cpu().numpy()
+        # A pose can zero the six least, so they say nothing of the noise.
+        spare = np.sort(misses)[SE3.dof :]
+        if not len(spare):
+            return Assessment(self.coarse(model, np.ones(1)))
+        capped = np.minimum(misses, 4.5 * np.median(spare))
+        noise = max(float(np.sqrt(capped @ capped / len(spare))), unit)
+        return Assessment(np.array([noise / unit]), pose_noise=noise)
+
+
+def _in_frames(observations: Observations, states: Tensor) -> tuple[Tensor, Tensor]:
+    """The rotations ``(P, 3, 3)`` of ``states``, and the points ``(P, N, 3)`` in those frames."""
+    turn = SE3.rotation(states[:, : SE3.size])
+    return turn, (observations.pose[:, :3] - states[:, None, :3]) @ turn
+
+
+def _distances(model: Model, points: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:
+    assert model.surfaces is not None
+    first = len(model.surfaces.tables) - len(model.objects)
+    return model.surfaces.distances(points, shapes + first)[:2]
+
+
+class _Lattices:
+    """The tangent plane nearest to each node of a coarse lattice round each candidate."""
+
+    def __init__(self, model: Model) -> None:
+        for shape, body in enumerate(model.objects):
+            if model.device not in (known := _LATTICES.setdefault(body, {})):
+                known[model.device] = _lattice(model, shape)
+        planes, frames = zip(
+            *(_LATTICES[each][model.device] for each in model.objects), strict=True
+        )
+        self._planes, self._frames = torch.cat(planes), torch.stack(frames)
+        self._starts = model.tensor(np.cumsum([0, *map(len, planes)]))
+
+    def distances(self, points: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:
+        """Of ``points`` ``(P, N, 3)`` from the centred ``shapes`` ``(P,)``, with gradients."""
+        low, pitch, last, strides = self._frames[shapes, None].unbind(2)
+        node = ((points - low) / pitch).nan_to_num(0.0).round().clamp(min=0).minimum(last)
+        plane = self._planes[((node @ strides.mT)[..., 0] + self._starts[shapes, None]).long()]
+        return torch.linalg.vecdot(plane[..., :3], points) + plane[..., 3], plane[..., :3]
+
+
+def _lattice(model: Model, shape: int) -> tuple[Tensor, Tensor]:
+    """Planes ``(nodes, 4)``; and rows of the least node, pitch, last index and strides."""
+    corners = model.objects[shape].centred.corners  # type: ignore[attr-defined]
+    margin = 0.1 * np.ptp(corners, axis=0).max()
+    low, size = corners.min(axis=0) - margin, np.ptp(corners, axis=0) + 2 * margin
+    counts = np.ceil(size / size.prod() ** (1 / 3) * _NODES).astype(int)
+    pitch = size / (counts - 1)
+    nodes = model.tensor(low + np.indices(counts).reshape(3, -1).T * pitch)
+    distance, slope = _distances(model, nodes, torch.tensor(shape, device=model.device))
+    planes = torch.column_stack([slope, distance - (slope * nodes).sum(-1)])
+    strides = counts[1] * counts[2], counts[2], 1
+    return planes, model.tensor(np.array([low, pitch, counts - 1, strides]))
