@@ -45,7 +45,7 @@ class ProbeFirst(Strategy):
         probes, speeds = settings.most, self.arm.pace[:2]
         prober = Prober(space.tool, space.proximity, settings, speeds, self._random, space.sites)
         for attempt in range(_INSERTIONS):
-            least, most = (1, max(probes // 4, 1)) if attempt else (0, probes)
+            least, most = (1, max(probes // 4, 1)) if attempt and probes else (0, probes)
             if not (yield from self._explore(prober, least, most)):
                 return NOTHING_THERE if self.estimator.belief is None else Ending("unknown")
             shape = self.belief.shape
