@@ -28,7 +28,7 @@ from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
 from hapticx.geometry.standard_solids import is_standard_solid
-from hapticx.io import load_part, load_rigid, read_log
+from hapticx.io import load_rigid, read_log
 from hapticx.methods import Method, resolve_method
 from hapticx.physics import Potential, contact_between
 from hapticx.physics.device import resolve_device
@@ -156,9 +156,9 @@ class Agent(ControlLoop):
     Call :meth:`step` at about 50 Hz until :attr:`done`, then read :attr:`result`; or :meth:`run`.
 
     Args:
-        tool: A standard name such as ``spanner-34``, an outline file's path, or an outline.
-            It goes in along +x unless it states otherwise: ``key.dxf@approach=90deg@seat=0,80mm``,
-            or the same through :func:`load_part`.
+        tool: A standard name such as ``spanner-34``, a file's path, an outline or a solid.
+            A solid goes in along +z. An outline goes in along +x unless it states otherwise:
+            ``key.dxf@approach=90deg@seat=0,80mm``, or the same through :func:`load_part`.
         objects: The candidates, each given in the same way.
         guess: A :class:`Guess`; or, for a task without a goal, ``(2,)`` m in the base frame,
             within 10 mm of the object's centroid.
@@ -191,8 +191,8 @@ class Agent(ControlLoop):
         estimator: Estimator | None = None,
     ) -> None:
         method, limits = resolve_method(method), limits or Limits()
-        task, prior = checked_instance(task or Loosen(), Task), _prior(guess, method)
-        held, parts = task.tool(load_part(tool)), load_candidates(objects)
+        task, (body, parts) = checked_instance(task or Loosen(), Task), load_parts(tool, objects)
+        held, prior = task.tool(body), _prior(guess, method, body.space)
         if task.goal is not None and not isinstance(prior, Guess):
             raise InputError("A task with a goal needs the angle too: give a hapticx.Guess(pose).")
         if estimator is None:
