@@ -25,7 +25,7 @@ _SHAPES = (
     "#d4c11c",
     "#f08a9b",
 )
-_FINE = 2  # Pillow does not smooth edges, so draw this many times larger and shrink.
+FINE = 2  # Pillow does not smooth edges, so draw this many times larger and shrink.
 
 
 def shape_colour(index: int) -> str:
@@ -43,12 +43,12 @@ class Canvas:
     """An image to draw on. Points are ``(N, 2)`` pixels from the top left corner."""
 
     def __init__(self, width: int, height: int) -> None:
-        self._image = Image.new("RGB", (_FINE * width, _FINE * height), PAPER)
+        self._image = Image.new("RGB", (FINE * width, FINE * height), PAPER)
         self._draw = ImageDraw.Draw(self._image, "RGBA")
 
     def line(self, points: ArrayLike, colour: Colour | str, width: float = 1.0) -> None:
         """An open polyline."""
-        self._draw.line(_fine(points), colour, round(_FINE * width), "curve" if width > 1 else None)
+        self._draw.line(_fine(points), colour, round(FINE * width), "curve" if width > 1 else None)
 
     def ring(self, points: ArrayLike, colour: Colour | str, width: float = 1.0) -> None:
         """A closed polyline."""
@@ -61,7 +61,11 @@ class Canvas:
 
     def box(self, corners: ArrayLike, colour: Colour | str, radius: float = 0) -> None:
         """A filled rectangle between its top left and bottom right corners."""
-        self._draw.rounded_rectangle(_fine(corners), _FINE * radius, colour)
+        self._draw.rounded_rectangle(_fine(corners), FINE * radius, colour)
+
+    def paste(self, image: Image.Image) -> None:
+        """Lay ``image``, whose pixels are :data:`FINE` times smaller, at the top left corner."""
+        self._image.paste(image)
 
     def text(
         self,
@@ -75,26 +79,26 @@ class Canvas:
     ) -> float:
         """Write one line, cut to ``room`` pixels, and return its width. ``anchor`` is Pillow's."""
         font, text = _font(size), " ".join(text.split())
-        while font.getlength(text) > _FINE * room and len(text) > 4:
+        while font.getlength(text) > FINE * room and len(text) > 4:
             text = text[:-4] + "..."
-        self._draw.text((_FINE * at[0], _FINE * at[1]), text, colour, font, anchor)
-        return font.getlength(text) / _FINE
+        self._draw.text((FINE * at[0], FINE * at[1]), text, colour, font, anchor)
+        return font.getlength(text) / FINE
 
     def image(self) -> Image.Image:
         """What has been drawn, at its final size."""
-        return self._image.reduce(_FINE)
+        return self._image.reduce(FINE)
 
 
 def _fine(points: ArrayLike) -> list[float]:
     # A lost particle can be anywhere, and Pillow walks along a line even outside the image.
     pixels = np.clip(np.nan_to_num(np.asarray(points, dtype=float)), -1e4, 1e4)
-    return list((_FINE * pixels).ravel().tolist())
+    return list((FINE * pixels).ravel().tolist())
 
 
 @functools.cache
 def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     try:
-        return ImageFont.truetype("DejaVuSans.ttf", _FINE * size)
+        return ImageFont.truetype("DejaVuSans.ttf", FINE * size)
     except OSError:
         # Pillow's own font is always there, but has few letters beyond ASCII.
-        return ImageFont.load_default(_FINE * (size + 1))
+        return ImageFont.load_default(FINE * (size + 1))

@@ -7,12 +7,23 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from hapticx.report.animation import spaced
 from hapticx.report.escaping import for_tensorboard
-from hapticx.report.frame import WRENCH_NAMES, Frame, Parts, principal, spread, tilt_spread
+from hapticx.report.frame import (
+    WRENCH_NAMES,
+    Frame,
+    Parts,
+    principal,
+    spread,
+    tilt_spread,
+    with_unit,
+)
 from hapticx.report.renderer import Renderer
+from hapticx.report.scene_mesh import CONFIG, scene_mesh
+from hapticx.report.solid_view import SolidView
 from hapticx.spaces import SE3
 
 _PERIOD = 0.055  # s; every third sample at 50 Hz keeps a run within TensorBoard's 1,000 points
@@ -44,11 +55,15 @@ class EventWriter:
             self._write(frame)
 
     def add_scenes(self, frames: Sequence[Frame]) -> None:
-        """Add pictures of a few of ``frames``, which span the run."""
+        """Add pictures of a few of ``frames``, which span the run; in space, meshes too."""
         renderer = Renderer(self._parts, frames)
         for index in spaced(len(frames), _SCENES):
             picture = np.array(renderer.draw(index))
             self._main.add_image("scene", picture, _step(frames[index]), dataformats="HWC")
+            if isinstance(renderer.scene, SolidView):
+                mesh = scene_mesh(renderer.scene, frames[index])
+                vertices, colours, faces = (torch.from_numpy(each)[None] for each in mesh)
+                self._main.add_mesh("mesh", vertices, colours, faces, CONFIG, _step(frames[index]))
 
     def close(self) -> None:
         """Write the last frame, and close the files."""
@@ -84,7 +99,7 @@ def _scalars(frame: Frame) -> Iterator[tuple[str, float]]:
         yield "pose_error/position_mm", 1e3 * frame.error[0]
         yield "pose_error/angle_deg", math.degrees(abs(frame.error[1]))
     for name, value in zip(WRENCH_NAMES[frame.space], frame.wrench, strict=False):
-        yield f"wrench/{name}_{'N' if name.startswith('f') else 'Nm'}", value
+        yield f"wrench/{with_unit(name)}", value
     if frame.stiffness is not None:
         shift, turn = principal(frame.stiffness)
         yield "stiffness/softest_N_per_m", shift[0]

@@ -92,6 +92,11 @@ def replay(log: Log, snapshots: Sequence[Snapshot], most: int = 2000) -> Iterato
         )
 
 
+def with_unit(name: str) -> str:
+    """One of :data:`WRENCH_NAMES` with its unit, such as ``fx_N``."""
+    return f"{name}_N" if name.startswith("f") else f"{name}_Nm"
+
+
 def spread(covariance: Array) -> tuple[float, float]:
     """Standard deviations of a pose: along the worst direction (m), about the worst axis (rad)."""
     position, angle = np.sqrt(np.maximum([each[-1] for each in principal(covariance)], 0))

@@ -6,22 +6,38 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hapticx.report.canvas import INK, shape_colour
-from hapticx.report.page.scene import plain
+from hapticx.report.page.scene import in_space, plain
 
 Chart = dict[str, Any]
 Values = Sequence[Any]  # numbers, with None or NaN for a missing one
 
-_BLUE, _ORANGE = shape_colour(0), shape_colour(1)
+_BLUE, _ORANGE, _GREEN = map(shape_colour, range(3))
+_X, _Y, _Z = ("x", _BLUE), ("y", _ORANGE), ("z", _GREEN)
+_SOFT, _STIFF = ("softest", _BLUE), ("stiffest", _ORANGE)
 _STD, _TRUE = ("reported std", _BLUE), ("error", INK)
 # For each chart's title and unit, the label and colour of each curve that it may hold.
 _CHARTS = {
     ("Position", "mm"): {"position_error_mm": _TRUE, "position_std_mm": _STD},
-    ("Angle", "deg"): {"angle_error_deg": _TRUE, "angle_std_deg": _STD},
+    ("Angle", "deg"): {
+        "angle_error_deg": _TRUE,
+        "angle_std_deg": _STD,
+        "tilt_std_deg": ("std of z axis", _GREEN),
+    },
     ("Depth", "mm"): {"depth_mm": ("depth", INK)},
-    ("Force", "N"): {"fx_N": ("x", _BLUE), "fy_N": ("y", _ORANGE), "force_N": ("size", INK)},
-    ("Torque", "N·m"): {"torque_Nm": ("about z", INK)},
-    ("Stiffness", "N/m"): {"softest": ("softest", _BLUE), "stiffest": ("stiffest", _ORANGE)},
-    ("Rotational stiffness", "N·m/rad"): {"rotation": ("about z", INK)},
+    ("Force", "N"): {"fx_N": _X, "fy_N": _Y, "fz_N": _Z, "force_N": ("size", INK)},
+    ("Torque", "N·m"): {
+        "torque_Nm": ("about z", INK),
+        "tx_Nm": _X,
+        "ty_Nm": _Y,
+        "tz_Nm": _Z,
+        "torque_size_Nm": ("size", INK),
+    },
+    ("Stiffness", "N/m"): {"softest": _SOFT, "stiffest": _STIFF},
+    ("Rotational stiffness", "N·m/rad"): {
+        "rotation": ("about z", INK),
+        "softest_turn": _SOFT,
+        "stiffest_turn": _STIFF,
+    },
 }
 _LOGARITHMIC = ("Position", "Angle")
 
@@ -54,6 +70,6 @@ def trace_charts(t: Values, trace: Mapping[str, Values]) -> list[Chart]:
 def stiffness_charts(scene: Mapping[str, Any]) -> list[Chart]:
     """The commanded stiffness, from what :func:`~hapticx.report.page.scene.scene_data` gave."""
     rows = [row or [None] * 4 for row in scene["frames"]["stiffness"]]
-    softest, stiffest, _, rotation = zip(*rows, strict=True)
-    trace = {"softest": softest, "stiffest": stiffest, "rotation": rotation}
+    turns = ("softest_turn", "stiffest_turn") if in_space(scene) else ("direction", "rotation")
+    trace = dict(zip(("softest", "stiffest", *turns), zip(*rows, strict=True), strict=True))
     return trace_charts(scene["frames"]["t"], trace)

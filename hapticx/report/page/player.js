@@ -2,12 +2,12 @@
 
 const LONGEST_PLAY = 30; // s; a longer task is played faster
 
-// Returns the element, a handler of keys, and a function that stops the playing.
+// Returns the element, a handler of keys, and a function to call when it is taken away.
 function player({ scene, still, charts, note }) {
-  if (note) return { node: html("p", {}, note), onKey() {}, pause() {} };
+  if (note) return { node: html("p", {}, note), onKey() {}, stop() {} };
   const times = scene ? scene.frames.t : charts[0].t;
   const last = times.length - 1, duration = times[last];
-  const view = scene ? movingScene(scene) : still && stillScene(still);
+  const view = scene ? (scene.stage ? solidScene : movingScene)(scene) : still && stillScene(still);
   const cards = charts.map((chart) => chartCard(chart, duration, (t) => jump(latest(times, t))));
   const button = html("button", { type: "button" }, "Play");
   const slider = html("input", { type: "range", min: 0, max: last, "aria-label": "Time" });
@@ -53,7 +53,7 @@ function player({ scene, still, charts, note }) {
     const i = slider.valueAsNumber, step = event.shiftKey ? 10 : 1;
     const target = { ArrowLeft: i - step, ArrowRight: i + step, Home: 0, End: last }[event.key];
     if (target !== undefined) jump(target);
-    else if (event.key === " " && event.target.tagName !== "BUTTON") toggle();
+    else if (event.key === " " && !event.target.matches("button, [type=checkbox]")) toggle();
     else return;
     event.preventDefault();
   }
@@ -67,5 +67,9 @@ function player({ scene, still, charts, note }) {
     html("p", { class: "note" },
       "Space plays and pauses. ← and → step, by ten with Shift. Home and End jump. " +
       "The curves are thinned, so a short peak may be missing."));
-  return { node, onKey, pause };
+  function stop() {
+    pause();
+    view?.stop?.();
+  }
+  return { node, onKey, stop };
 }

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from hapticx.records import Result
 from hapticx.report.animation import spaced
 from hapticx.report.canvas import shape_colour
-from hapticx.report.frame import Frame, Parts, spread
+from hapticx.report.frame import WRENCH_NAMES, Frame, Parts, spread, tilt_spread, with_unit
 from hapticx.report.page.charts import stiffness_charts, trace_charts, weight_chart
 from hapticx.report.page.document import document
 from hapticx.report.page.scene import FULL, scene_data, shown_shapes
 from hapticx.report.verdict import findings, headline
+from hapticx.spaces import SE3
 
 
 def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
@@ -35,21 +36,25 @@ def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
         if result.shape not in (None, parts.truth.name):
             title, tone = f"{title} The object was really {parts.truth.name}.", "red"
     verdict = {"title": title, "tone": tone, "reason": result.reason, "facts": list(facts.items())}
-    return document(title, {"verdict": verdict, "replay": {"scene": scene, "charts": charts}})
+    data = {"verdict": verdict, "replay": {"scene": scene, "charts": charts}}
+    return document(title, data, solids=parts.tool.space is SE3)
 
 
 def _values(frame: Frame) -> dict[str, float]:
-    covariance, unknown = frame.snapshot.result.covariance, (math.nan, math.nan)
+    result, unknown = frame.snapshot.result, (math.nan, math.nan)
+    covariance, tilt = result.covariance, math.nan
+    if frame.space is SE3 and result.pose is not None and covariance is not None:
+        tilt = tilt_spread(result.pose, covariance)
+    wrench = zip(WRENCH_NAMES[frame.space], frame.wrench, strict=False)
     std, error = unknown if covariance is None else spread(covariance), frame.error or unknown
     return {
         "position_error_mm": 1e3 * error[0],
         "position_std_mm": 1e3 * std[0],
         "angle_error_deg": math.degrees(abs(error[1])),
         "angle_std_deg": math.degrees(std[1]),
-        "fx_N": frame.wrench[0],
-        "fy_N": frame.wrench[1],
+        "tilt_std_deg": math.degrees(tilt),
         "force_N": frame.force,
-        "torque_Nm": frame.wrench[2] if len(frame.wrench) > 2 else math.nan,
+        **{"torque_Nm" if name == "tau" else with_unit(name): value for name, value in wrench},
     }
 
 

@@ -1,22 +1,28 @@
-"""Frames as the data that ``scene.js`` replays. Lengths are in mm, and angles in rad."""
+"""Frames as the data that ``scene.js`` or ``solids.js`` replays, in mm and rad."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from hapticx.geometry.outline import Outline
+from hapticx.geometry.body import Rigid
 from hapticx.report.animation import spaced
 from hapticx.report.canvas import shape_colour
-from hapticx.report.frame import Frame, Parts
-from hapticx.report.scene_view import LEAST_WEIGHT, framing, seat_paths
-from hapticx.spaces import Array
+from hapticx.report.frame import Frame, Parts, principal
+from hapticx.report.meshes import creases
+from hapticx.report.models import Budget, Model
+from hapticx.report.outline_view import framing
+from hapticx.report.scene_view import LEAST_WEIGHT, seat_paths
+from hapticx.report.solid_view import MOST_PARTICLES, MOST_SHAPES
+from hapticx.report.stage import CAMERA, Stage
+from hapticx.spaces import SE2, SE3, Array, space_of
 
-_MOST_SHAPES = 12
+_MOST_CANDIDATES = 12
+Steady = Callable[[int, Array], Array]  # chooses among the symmetric copies of a candidate's poses
 
 
 class Detail(NamedTuple):
@@ -29,6 +35,7 @@ class Detail(NamedTuple):
         particles: Of one shape.
         paths: Of one plan.
         steps: Of one path.
+        solid: Of the model of a solid.
     """
 
     frames: int
@@ -37,10 +44,15 @@ class Detail(NamedTuple):
     particles: int
     paths: int
     steps: int
+    solid: Budget
 
 
-FULL = Detail(frames=500, vertices=400, shapes=6, particles=12, paths=16, steps=12)
-BRIEF = Detail(frames=60, vertices=60, shapes=3, particles=3, paths=4, steps=6)
+FULL = Detail(
+    frames=500, vertices=400, shapes=6, particles=12, paths=16, steps=12, solid=Budget(4000, 450)
+)
+BRIEF = Detail(
+    frames=60, vertices=60, shapes=3, particles=3, paths=4, steps=6, solid=Budget(1000, 200)
+)
 
 
 def plain(values: ArrayLike, decimals: int = 4) -> Any:
@@ -52,7 +64,7 @@ def plain(values: ArrayLike, decimals: int = 4) -> Any:
 def shown_shapes(parts: Parts, frames: Sequence[Frame]) -> list[int]:
     """The indices of the candidates that a page has room for: the likeliest at the end."""
     weights = [frames[-1].snapshot.result.weights[part.name] for part in parts.objects]
-    return sorted(np.argsort(np.negative(weights), kind="stable")[:_MOST_SHAPES].tolist())
+    return sorted(np.argsort(np.negative(weights), kind="stable")[:_MOST_CANDIDATES].tolist())
 
 
 def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[str, Any]:
@@ -62,11 +74,48 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
     into ``clouds`` and ``plans``, as a belief or a plan lasts for many frames.
     """
     frames = [frames[i] for i in spaced(len(frames), detail.frames)]
-    low, high, seat = framing(parts, frames)
     shown = shown_shapes(parts, frames)
+    steady: Steady
+    if parts.tool.space is SE3:
+        stage = Stage(parts, frames, detail.solid)
+        bodies, seat, steady = _solids(stage, parts, frames, shown), stage.seat, stage.steadied
+        detail = detail._replace(
+            shapes=MOST_SHAPES, particles=min(detail.particles, MOST_PARTICLES)
+        )
+    else:
+        (bodies, seat), steady = _outlines(parts, frames, shown, detail), lambda _, poses: poses
     places = {parts.objects[i].name: place for place, i in enumerate(shown)}
-    clouds, cloud = _pooled([_cloud(parts, frame, shown, detail) for frame in frames])
+    clouds, cloud = _pooled([_cloud(parts, frame, shown, detail, steady) for frame in frames])
     plans, plan = _pooled([_plan(frame, seat, detail) for frame in frames])
+    return {
+        **bodies,
+        "clouds": clouds,
+        "plans": plans,
+        "frames": {
+            "t": plain([frame.t for frame in frames]),
+            "phase": [frame.snapshot.phase for frame in frames],
+            "pose": [_pose(frame.pose) for frame in frames],
+            "command": [_pose(frame.command) for frame in frames],
+            "truth": [_pose(frame.truth) for frame in frames],
+            "force": plain([frame.wrench[: frame.space.linear] for frame in frames], 2),
+            "stiffness": [_stiffness(frame.stiffness) for frame in frames],
+            "shape": [places.get(frame.snapshot.result.shape or "") for frame in frames],
+            "estimate": [_estimate(parts, frame, steady) for frame in frames],
+            "cloud": cloud,
+            "plan": plan,
+        },
+    }
+
+
+def in_space(scene: Mapping[str, Any]) -> bool:
+    """Whether what :func:`scene_data` gave is of solids."""
+    return "stage" in scene
+
+
+def _outlines(
+    parts: Parts, frames: Sequence[Frame], shown: Sequence[int], detail: Detail
+) -> tuple[dict[str, Any], Array]:
+    low, high, seat = framing(parts, frames)
     return {
         "bounds": plain(1e3 * np.concatenate([low, high]), 1),
         "tool": _outline(parts.tool, detail),
@@ -76,25 +125,46 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
             {"colour": shape_colour(i), "outline": _outline(parts.objects[i], detail)}
             for i in shown
         ],
-        "clouds": clouds,
-        "plans": plans,
-        "frames": {
-            "t": plain([frame.t for frame in frames]),
-            "phase": [frame.snapshot.phase for frame in frames],
-            "pose": [_pose(frame.pose) for frame in frames],
-            "command": [_pose(frame.command) for frame in frames],
-            "truth": [_pose(frame.truth) for frame in frames],
-            "force": plain([frame.wrench[:2] for frame in frames], 2),
-            "stiffness": [_stiffness(frame.stiffness) for frame in frames],
-            "shape": [places.get(frame.snapshot.result.shape or "") for frame in frames],
-            "estimate": [_pose(frame.estimate) for frame in frames],
-            "cloud": cloud,
-            "plan": plan,
-        },
+    }, seat
+
+
+def _solids(
+    stage: Stage, parts: Parts, frames: Sequence[Frame], shown: Sequence[int]
+) -> dict[str, Any]:
+    """A candidate has a surface only where it stands in for a true object that is not known."""
+    named = {frame.snapshot.result.shape for frame in frames} if stage.truth is None else set()
+    return {
+        "stage": _pose(stage.pose),
+        "eye": plain(CAMERA[2]),
+        "bounds": plain(1e3 * np.append(stage.points.min(axis=0), stage.points.max(axis=0)), 1),
+        "tool": _model(stage.tool),
+        "seat": plain(1e3 * stage.seat, 2),
+        "truth": None if stage.truth is None else _model(stage.truth),
+        "shapes": [
+            {"colour": shape_colour(i), **_model(stage.shape(i), parts.objects[i].name in named)}
+            for i in shown
+        ],
     }
 
 
-def _outline(part: Outline, detail: Detail) -> Any:
+def _model(model: Model, surface: bool = True) -> dict[str, Any]:
+    """Points are flat lists, of x, y and z in turn. Two points in turn make a line."""
+
+    def flat(points: Array) -> Any:
+        return plain(1e3 * np.ravel(points), 2)
+
+    if not surface:
+        return {"outline": flat(model.outline)}
+    pieces = [
+        {"finish": finish, "vertices": flat(mesh.vertices), "faces": mesh.faces.ravel().tolist()}
+        for mesh, finish in model.pieces
+    ]
+    clear = [flat(creases(mesh)) for mesh, finish in model.pieces if finish == "glass"]
+    lines = {"edges": flat(model.edges), "clear": clear[0] if clear else []}
+    return {"outline": flat(model.outline), "pieces": pieces, **lines}
+
+
+def _outline(part: Rigid, detail: Detail) -> Any:
     ring = shapely.LineString(1e3 * np.vstack([part.corners, part.corners[:1]]))
     tolerance = 0.01
     while True:
@@ -107,18 +177,34 @@ def _outline(part: Outline, detail: Detail) -> Any:
 def _pose(pose: Array | None) -> Any:
     if pose is None or not np.isfinite(pose).all():
         return None
-    return [*plain(1e3 * pose[:2], 2), plain(pose[2], 3)]
+    linear = (space := space_of(pose)).linear
+    return plain(1e3 * pose[:linear], 2) + plain(pose[linear:], 3 if space is SE2 else 5)
+
+
+def _estimate(parts: Parts, frame: Frame, steady: Steady) -> Any:
+    for i, part in enumerate(parts.objects):
+        if part.name == frame.snapshot.result.shape and _pose(pose := frame.estimate):
+            return _pose(steady(i, np.asarray(pose)))
+    return None
 
 
 def _stiffness(matrix: Array | None) -> Any:
-    """The softest and stiffest translation (N/m), the latter's direction, and the rotation."""
+    """The softest and stiffest translation (N/m), the latter's direction, and the rotation.
+
+    In space, the last two are the softest and the stiffest rotation.
+    """
     if matrix is None or not np.isfinite(matrix).all():
         return None
+    if len(matrix) == SE3.dof:
+        shift, turn = principal(matrix)
+        return plain(shift[::2], 0) + plain(turn[::2], 2)
     values, axes = np.linalg.eigh(matrix[:2, :2])
     return [*plain(values, 0), *plain([np.arctan2(axes[1, 1], axes[0, 1]), matrix[2, 2]], 2)]
 
 
-def _cloud(parts: Parts, frame: Frame, shown: Sequence[int], detail: Detail) -> list[Any]:
+def _cloud(
+    parts: Parts, frame: Frame, shown: Sequence[int], detail: Detail, steady: Steady
+) -> list[Any]:
     """For each likely shape: its place among those shown, its weight and its particles."""
     snapshot = frame.snapshot
     if snapshot.particles is None or snapshot.tracked is not None:
@@ -127,8 +213,9 @@ def _cloud(parts: Parts, frame: Frame, shown: Sequence[int], detail: Detail) -> 
     cloud = []
     for place in np.argsort(-weights, kind="stable")[: detail.shapes].tolist():
         if weights[place] > LEAST_WEIGHT:
-            poses = map(_pose, snapshot.particles[shown[place], : detail.particles])
-            cloud.append([place, plain(weights[place], 1), [pose for pose in poses if pose]])
+            poses = snapshot.particles[shown[place], : detail.particles]
+            poses = steady(shown[place], poses[np.isfinite(poses).all(axis=1)])
+            cloud.append([place, plain(weights[place], 1), [_pose(pose) for pose in poses]])
     return cloud
 
 

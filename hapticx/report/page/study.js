@@ -13,13 +13,13 @@ function cell(text) {
 }
 
 function openTrial({ verdict, replay }) {
-  const { node, onKey, pause } = player(replay);
+  const { node, onKey, stop } = player(replay);
   const close = html("button", { type: "button" }, "Close");
   const dialog = html("dialog", { "aria-label": "Trial" }, close, verdictCard(verdict), node);
   close.onclick = () => dialog.close();
   dialog.onkeydown = onKey;
   dialog.onclose = () => {
-    pause();
+    stop();
     dialog.remove();
   };
   document.body.append(dialog);

@@ -10,6 +10,7 @@ from typing import Any
 from hapticx.report.canvas import shape_colour
 from hapticx.report.page.charts import stiffness_charts, trace_charts, weight_chart
 from hapticx.report.page.document import document
+from hapticx.report.page.scene import in_space
 from hapticx.report.study.layout import as_cells, heading
 from hapticx.report.study.record import Record, is_friction
 from hapticx.report.study.tables import tables
@@ -66,7 +67,8 @@ def study_page(
         "trials": trials,
     }
     verdict: dict[str, object] = {"title": title, "tone": tone, "reason": note, "facts": []}
-    return document(title, {"verdict": verdict, "study": study})
+    solids = any(in_space(record.replay) for record in records)
+    return document(title, {"verdict": verdict, "study": study}, solids=solids)
 
 
 def _replays(records: Sequence[Record]) -> list[dict[str, Any]]:
@@ -85,8 +87,10 @@ def _replays(records: Sequence[Record]) -> list[dict[str, Any]]:
 def _replay(record: Record) -> dict[str, Any]:
     if not record.trace:
         return {"note": "This trial left no curves."}
-    t = record.trace["t_s"]
-    charts = trace_charts(t, record.trace)
+    t, trace = record.trace["t_s"], dict(record.trace)
+    if in_space(record.replay):
+        trace["torque_size_Nm"] = trace.pop("torque_Nm", [])
+    charts = trace_charts(t, trace)
     if record.weights:
         colours = [shape_colour(i) for i in range(len(record.weights))]
         charts.insert(0, weight_chart(t, record.weights, colours))

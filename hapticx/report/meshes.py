@@ -1,0 +1,131 @@
+"""Meshes made fit to be shown: cut open, thinned, and reduced to lines."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from trimesh import Trimesh
+from trimesh.grouping import group_rows
+from trimesh.intersections import mesh_plane, slice_faces_plane
+
+from hapticx.spaces import Array
+
+_CREASE = math.radians(28)  # faces that meet at more than this have a line between them
+ON_PLANE = 1e-7  # m
+
+
+def in_plane(figures: Array, axis: int, level: float) -> NDArray[np.bool_]:
+    """Which lines or triangles ``(N, K, 3)`` lie wholly at ``level`` on ``axis``."""
+    return np.array((np.abs(figures[..., axis] - level) < ON_PLANE).all(axis=1))
+
+
+def cut(mesh: Trimesh, axis: int, level: float, side: int) -> Trimesh:
+    """What lies above ``level`` on ``axis`` for ``side`` 1, or below it for -1, with a cap.
+
+    A cut through a gap in an open mesh stays open.
+    """
+    heights = side * (mesh.vertices[:, axis] - level)
+    if heights.min(initial=0) >= -ON_PLANE:
+        return mesh
+    if heights.max() <= ON_PLANE:
+        return Trimesh(np.empty((0, 3)), np.empty((0, 3), int))
+    unit = np.eye(3)[axis]
+    vertices, faces, _ = slice_faces_plane(mesh.vertices, mesh.faces, side * unit, level * unit)
+    rest = Trimesh(vertices, faces)
+    rim = rest.vertices[rest.edges_sorted[group_rows(rest.edges_sorted, require_count=1)]]
+    rim = rim[in_plane(rim, axis, level)]
+    across = [(axis + 1) % 3, (axis + 2) % 3]
+    area = shapely.build_area(shapely.multilinestrings(rim[..., across]) if len(rim) else None)
+    if area is None or area.is_empty:
+        return rest
+    pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(shapely.make_valid(area)))
+    rings = shapely.orient_polygons(pieces, exterior_cw=side > 0)
+    cap = np.full((3 * len(rings), 3), level)
+    cap[:, across] = shapely.get_coordinates(rings).reshape(-1, 4, 2)[:, :3].reshape(-1, 2)
+    added = len(rest.vertices) + np.arange(len(cap)).reshape(-1, 3)
+    return Trimesh(np.vstack([rest.vertices, cap]), np.vstack([rest.faces, added]))
+
+
+def cropped(mesh: Trimesh, low: Array, high: Array) -> Trimesh:
+    """The part of ``mesh`` in the box between two corners ``(3,)``."""
+    for axis in range(3):
+        mesh = cut(cut(mesh, axis, low[axis], 1), axis, high[axis], -1)
+    return mesh
+
+
+def thinned(mesh: Trimesh, most: int) -> Trimesh:
+    """``mesh`` with about ``most`` faces, if it has more."""
+    if len(mesh.faces) <= most:
+        return mesh
+    # The library's thresholds are absolute, and suit a mesh whose size is about one.
+    scaled = Trimesh((mesh.vertices - mesh.centroid) / mesh.scale, mesh.faces, process=False)
+    fewer = scaled.simplify_quadric_decimation(face_count=most)
+    return Trimesh(fewer.vertices * mesh.scale + mesh.centroid, fewer.faces)
+
+
+def creases(mesh: Trimesh) -> Array:
+    """``(E, 2, 3)`` the ends of the sharp edges."""
+    if len(mesh.faces) < 2:
+        return np.empty((0, 2, 3))
+    return np.array(mesh.vertices[mesh.face_adjacency_edges[mesh.face_adjacency_angles > _CREASE]])
+
+
+def silhouette(mesh: Trimesh, direction: Array) -> Array:
+    """``(E, 2, 3)`` the edges at which the surface turns away from one who looks along it."""
+    if len(mesh.faces) < 2:
+        return np.empty((0, 2, 3))
+    facing = (mesh.face_normals @ direction > 0)[mesh.face_adjacency]
+    return np.array(mesh.vertices[mesh.face_adjacency_edges[facing[:, 0] != facing[:, 1]]])
+
+
+def outline(mesh: Trimesh, most: int, low: Array, high: Array) -> Array:
+    """Up to ``most`` lines ``(E, 2, 3)`` by which to know a mesh that was cropped to a box.
+
+    They are its sharp edges; or three sections of a part that has too few, or too many.
+    """
+    lines = _inside(creases(mesh), low, high)
+    if len(mesh.faces) and (len(lines) > most or _lengths(lines).sum() < mesh.scale / 2):
+        middle = mesh.bounds.mean(axis=0)
+        sections = [_section(mesh, axis, middle, most // 3) for axis in range(3)]
+        lines = _inside(np.concatenate(sections), low, high)
+    return lines
+
+
+def _inside(lines: Array, low: Array, high: Array) -> Array:
+    """Without those that lie in a wall of the box, which are not the part's own."""
+    walls = np.abs(lines[:, :, None] - np.stack([low, high])) < ON_PLANE
+    return lines[~walls.all(axis=1).any(axis=(1, 2))]
+
+
+def _lengths(lines: Array) -> Array:
+    return np.array(np.linalg.norm(lines[:, 1] - lines[:, 0], axis=1))
+
+
+def _section(mesh: Trimesh, axis: int, through: Array, most: int) -> Array:
+    across = [(axis + 1) % 3, (axis + 2) % 3]
+    flat = mesh_plane(mesh, np.eye(3)[axis], through)[..., across].round(8)
+    if not len(flat):
+        return np.empty((0, 2, 3))
+    curves = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(flat)))
+    for share in (0.001, 0.003, 0.01, 0.03):
+        fewer = shapely.simplify(curves, share * mesh.scale)
+        points, curve = shapely.get_coordinates(fewer, return_index=True)
+        flat = np.stack([points[:-1], points[1:]], 1)[curve[:-1] == curve[1:]]
+        if len(flat) <= most:
+            break
+    lines = np.full((len(flat), 2, 3), through[axis])
+    lines[..., across] = flat
+    return lines[np.argsort(-_lengths(lines), kind="stable")[:most]]
+
+
+def first_hit(mesh: Trimesh, start: Array, direction: Array) -> float:
+    """How far a ray goes from ``start`` along the unit ``direction`` to the surface, or ``inf``."""
+    corner, sides = mesh.triangles[:, 0], mesh.triangles[:, 1:] - mesh.triangles[:, :1]
+    met = np.abs(mesh.face_normals @ direction) > 1e-6
+    systems = np.concatenate([sides, np.broadcast_to(-direction, corner.shape)[:, None]], 1).mT
+    u, v, distance = np.linalg.solve(systems[met], (start - corner[met])[..., None])[..., 0].T
+    within = np.min([u, v, 1 - u - v], axis=0) > -1e-9
+    return float(distance[within & (distance >= 0)].min(initial=np.inf))

@@ -1,0 +1,77 @@
+"""A scene in the plane, from above."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hapticx.geometry.body import Rigid
+from hapticx.geometry.outline import Outline
+from hapticx.report.canvas import Canvas, shape_colour, tint
+from hapticx.report.frame import Frame, Parts
+from hapticx.report.scene_view import LEAST_WEIGHT, TOOL, TOOL_EDGE, TRUTH, SceneView
+from hapticx.spaces import SE2, Array
+from hapticx.spaces.se2 import rotation
+
+_MOST_PARTICLES = 12  # more only blur the picture
+_DOT = 4.0  # pixels
+
+
+def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]:
+    """Two corners of a box that holds the object and the tool's front end, and the tool's seat."""
+    radius = max(part.radius for part in [*parts.objects, parts.truth] if part is not None)
+    assert isinstance(parts.tool, Outline)
+    corners = parts.tool.corners
+    ahead = corners @ rotation(parts.tool.jaws.approach)[:, 0]
+    front = corners[ahead >= ahead.max() - 2 * radius]
+    seat = front.mean(axis=0) if parts.seat is None else parts.seat
+    poses = np.array([frame.pose for frame in frames])
+    points = SE2.shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
+    last = frames[-1]
+    if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
+        # Clip a long approach, which would otherwise shrink the object to a dot.
+        points = np.clip(points, target[:2] - 3 * radius, target[:2] + 3 * radius)
+        points = np.vstack([points, target[:2] - radius, target[:2] + radius])
+    low, high = points.min(axis=0), points.max(axis=0)
+    margin = np.maximum(radius - (high - low), 0) / 2
+    return low - margin, high + margin, seat
+
+
+class OutlineView(SceneView):
+    """Its camera takes in the object and the tool's front end throughout ``frames``."""
+
+    def __init__(self, parts: Parts, frames: Sequence[Frame], size: tuple[int, int]) -> None:
+        low, high, seat = framing(parts, frames)
+        super().__init__(parts, frames, size, seat, np.eye(2), np.array([low, high]))
+
+    def _placed(self, part: Rigid, pose: Array) -> Array:
+        return self._pixels(SE2.act(pose, part.corners))
+
+    def _bodies(self, canvas: Canvas, frame: Frame) -> None:
+        tool, truth = self._parts.tool, self._parts.truth
+        body = self._placed(tool, frame.pose)
+        canvas.fill(body, TOOL)
+        canvas.ring(body, TOOL_EDGE)
+        if np.ptp(body, axis=0).max() < 2 * _DOT:
+            # A fine probe would vanish beside a large object.
+            canvas.box(body.mean(axis=0) + np.array([[-_DOT], [_DOT]]), TOOL_EDGE, _DOT)
+        if frame.command is not None:
+            canvas.ring(self._placed(tool, frame.command), tint(TOOL_EDGE, 0.3))
+        if truth is not None and frame.truth is not None:
+            head = self._placed(truth, frame.truth)
+            canvas.fill(head, tint(TRUTH, 0.22))
+            canvas.ring(head, TRUTH)
+        self._belief(canvas, frame)
+
+    def _belief(self, canvas: Canvas, frame: Frame) -> None:
+        snapshot, result = frame.snapshot, frame.snapshot.result
+        for i, part in enumerate(self._parts.objects):
+            weight = result.weights[part.name]
+            shown = snapshot.tracked is None and weight > LEAST_WEIGHT
+            if snapshot.particles is not None and shown:
+                colour = tint(shape_colour(i), 0.2 + 0.4 * weight)
+                for pose in snapshot.particles[i, :_MOST_PARTICLES]:
+                    canvas.ring(self._placed(part, pose), colour)
+            if part.name == result.shape and frame.estimate is not None:
+                canvas.ring(self._placed(part, frame.estimate), shape_colour(i), 2.5)
