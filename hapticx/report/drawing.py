@@ -8,17 +8,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
+from hapticx.geometry.solid import Solid
 from hapticx.report.canvas import INK, MUTED, RULE, shape_colour
+from hapticx.report.solid_view import portrait
+from hapticx.report.stage import CAMERA
 from hapticx.spaces import Array
 from hapticx.spaces.se2 import rotation
 from hapticx.tasks.spanner import Spanner
 
 MOST_PARTS = 60
 _PANEL = 3.8  # inches
+_MOST_FOLD = 60  # a solid with more symmetric turns than a dodecahedron is all but round
 _SEAT = "#c0392b"
 
 
@@ -27,12 +33,19 @@ def printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in name)
 
 
-def symmetry_label(part: Outline) -> str:
-    """``none``, ``round`` or such as ``6-fold``."""
+def symmetry_label(part: Rigid) -> str:
+    """``none``, ``round``, such as ``6-fold``, or such as ``24 turns`` about several axes."""
+    if isinstance(part, Solid):
+        count, axes = len(part.symmetry), part.symmetry[:, :3]
+        if count > _MOST_FOLD:
+            return "round"
+        if np.linalg.matrix_rank(axes, 0.05) > 1:
+            return f"{count} turns"
+        return "none" if count == 1 else f"{count}-fold"
     return {1: "none", 360: "round"}.get(part.symmetry, f"{part.symmetry}-fold")
 
 
-def draw_parts(path: Path, parts: Sequence[Outline], tool: Spanner | None = None) -> None:
+def draw_parts(path: Path, parts: Sequence[Rigid], tool: Spanner | None = None) -> None:
     """Write a panel in mm for each part, and one with all of them at a common scale.
 
     ``tool`` describes the first of ``parts``.
@@ -43,9 +56,14 @@ def draw_parts(path: Path, parts: Sequence[Outline], tool: Spanner | None = None
     grid = figure.add_gridspec(rows + 1, columns, height_ratios=[*[1] * rows, 0.6])
     for index, part in enumerate(parts):
         axes = figure.add_subplot(grid[divmod(index, columns)])
-        _panel(axes, part, shape_colour(index))
+        if isinstance(part, Solid):
+            _solid_panel(axes, part, shape_colour(index))
+        else:
+            _panel(axes, part, shape_colour(index))
         note = f"symmetry: {symmetry_label(part)}"
-        if tool is not None and index:
+        if isinstance(part, Solid):
+            note = " x ".join(f"{side:.2f}" for side in 1e3 * part.mesh.extents) + f"; {note}"
+        elif tool is not None and index:
             note += f"; {tool.fit(part)}"
         elif tool is not None:
             note = f"opening {1e3 * tool.opening:.2f} mm"
@@ -70,13 +88,40 @@ def _panel(axes: Axes, part: Outline, colour: str) -> None:
     if np.abs(low + high).max() < 4 * size:
         axes.plot(0, 0, "+", color=INK, markersize=14)
     else:
-        away = f"The origin is {1e3 * np.linalg.norm(part.centre):.0f} mm from the centroid."
-        axes.text(0.02, 0.97, away, color=_SEAT, fontsize=8, va="top", transform=axes.transAxes)
+        _origin_note(axes, part)
     below, beside = low[1] - 0.08 * size, high[0] + 0.08 * size
     _dimension(axes, np.array([(low[0], below), (high[0], below)]), (0, -9), 0)
     _dimension(axes, np.array([(beside, low[1]), (beside, high[1])]), (9, 0), 90)
     axes.update_datalim([low - 0.17 * size, high + 0.17 * size])
     _style(axes)
+
+
+def _solid_panel(axes: Axes, part: Solid, colour: str) -> None:
+    """The solid as seen from above a corner, with its own axes."""
+    picture, low, high = portrait(part, colour)
+    axes.imshow(
+        picture, extent=(1e3 * low[0], 1e3 * high[0], 1e3 * low[1], 1e3 * high[1]), zorder=2
+    )
+    size, centre = 1e3 * float((high - low).max()), 1e3 * CAMERA[:2] @ part.centre
+    axes.plot(*centre, ".", color=INK, zorder=3)
+    origin = np.zeros(2)
+    if 1e3 * np.linalg.norm(part.centre) < 2 * size:
+        axes.plot(*origin, "+", color=INK, markersize=14, zorder=3)
+    else:
+        _origin_note(axes, part)
+        origin = centre
+    for name, way in zip("xyz", 0.25 * size * CAMERA[:2].T, strict=True):
+        axes.plot(*np.stack([origin, origin + way]).T, color=_SEAT, linewidth=1, zorder=3)
+        axes.text(*origin + 1.2 * way, name, color=_SEAT, ha="center", va="center", zorder=3)
+    axes.update_datalim([1e3 * low - 0.1 * size, 1e3 * high + 0.1 * size])
+    axes.use_sticky_edges = False
+    _style(axes)
+    axes.grid(False)
+
+
+def _origin_note(axes: Axes, part: Rigid) -> None:
+    away = f"The origin is {1e3 * np.linalg.norm(part.centre):.0f} mm from the centroid."
+    axes.text(0.02, 0.97, away, color=_SEAT, fontsize=8, va="top", transform=axes.transAxes)
 
 
 def _dimension(axes: Axes, ends: Array, offset: tuple[int, int], angle: float) -> None:
@@ -105,16 +150,22 @@ def _jaws(axes: Axes, tool: Spanner) -> None:
     axes.update_datalim([tip])
 
 
-def _line_up(axes: Axes, parts: Sequence[Outline]) -> None:
-    sizes = [1e3 * np.ptp(part.corners, axis=0) for part in parts]
+def _line_up(axes: Axes, parts: Sequence[Rigid]) -> None:
+    """A solid is given by the hull of its x and z."""
+    rings = [part.corners if isinstance(part, Outline) else _side(part) for part in parts]
+    sizes = [1e3 * np.ptp(ring, axis=0) for ring in rings]
     left, space = 0.0, 0.2 * float(np.median(sizes))
-    for index, (part, size) in enumerate(zip(parts, sizes, strict=True)):
-        corners = 1e3 * (part.corners - part.corners.min(axis=0)) + (left, 0)
+    for index, (ring, size) in enumerate(zip(rings, sizes, strict=True)):
+        corners = 1e3 * (ring - ring.min(axis=0)) + (left, 0)
         colour = shape_colour(index)
         axes.fill(*corners.T, facecolor=(colour, 0.25), edgecolor=colour, zorder=2)
         left += size[0] + space
     axes.set_title("At one scale", fontsize=10)
     _style(axes)
+
+
+def _side(part: Solid) -> Array:
+    return np.array(shapely.get_coordinates(shapely.MultiPoint(part.corners[:, ::2]).convex_hull))
 
 
 def _style(axes: Axes) -> None:

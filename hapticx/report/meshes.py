@@ -11,6 +11,7 @@ from trimesh import Trimesh
 from trimesh.grouping import group_rows
 from trimesh.intersections import mesh_plane, slice_faces_plane
 
+from hapticx.geometry.slicing import region
 from hapticx.spaces import Array
 
 _CREASE = math.radians(28)  # faces that meet at more than this have a line between them
@@ -23,10 +24,7 @@ def in_plane(figures: Array, axis: int, level: float) -> NDArray[np.bool_]:
 
 
 def cut(mesh: Trimesh, axis: int, level: float, side: int) -> Trimesh:
-    """What lies above ``level`` on ``axis`` for ``side`` 1, or below it for -1, with a cap.
-
-    A cut through a gap in an open mesh stays open.
-    """
+    """What lies above ``level`` on ``axis`` for ``side`` 1, or below it for -1, with a cap."""
     heights = side * (mesh.vertices[:, axis] - level)
     if heights.min(initial=0) >= -ON_PLANE:
         return mesh
@@ -35,13 +33,12 @@ def cut(mesh: Trimesh, axis: int, level: float, side: int) -> Trimesh:
     unit = np.eye(3)[axis]
     vertices, faces, _ = slice_faces_plane(mesh.vertices, mesh.faces, side * unit, level * unit)
     rest = Trimesh(vertices, faces)
-    rim = rest.vertices[rest.edges_sorted[group_rows(rest.edges_sorted, require_count=1)]]
+    rim = _rim(rest)
     rim = rim[in_plane(rim, axis, level)]
     across = [(axis + 1) % 3, (axis + 2) % 3]
-    area = shapely.build_area(shapely.multilinestrings(rim[..., across]) if len(rim) else None)
-    if area is None or area.is_empty:
+    if not len(rim) or (area := region(rim[..., across])).is_empty:
         return rest
-    pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(shapely.make_valid(area)))
+    pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(area))
     rings = shapely.orient_polygons(pieces, exterior_cw=side > 0)
     cap = np.full((3 * len(rings), 3), level)
     cap[:, across] = shapely.get_coordinates(rings).reshape(-1, 4, 2)[:, :3].reshape(-1, 2)
@@ -67,10 +64,16 @@ def thinned(mesh: Trimesh, most: int) -> Trimesh:
 
 
 def creases(mesh: Trimesh) -> Array:
-    """``(E, 2, 3)`` the ends of the sharp edges."""
+    """``(E, 2, 3)`` the ends of the sharp edges, and of those where an open mesh stops."""
     if len(mesh.faces) < 2:
         return np.empty((0, 2, 3))
-    return np.array(mesh.vertices[mesh.face_adjacency_edges[mesh.face_adjacency_angles > _CREASE]])
+    sharp = mesh.face_adjacency_edges[mesh.face_adjacency_angles > _CREASE]
+    return np.concatenate([mesh.vertices[sharp], _rim(mesh)])
+
+
+def _rim(mesh: Trimesh) -> Array:
+    """``(E, 2, 3)`` the edges that have one face, each in the direction that it has there."""
+    return np.array(mesh.vertices[mesh.edges[group_rows(mesh.edges_sorted, require_count=1)]])
 
 
 def silhouette(mesh: Trimesh, direction: Array) -> Array:

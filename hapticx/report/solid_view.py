@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
+from hapticx.geometry.solid import Solid
 from hapticx.report import meshes
 from hapticx.report.canvas import FINE, MUTED, Canvas, shape_colour, tint
 from hapticx.report.frame import Frame, Parts
-from hapticx.report.models import Budget, Model, Piece
+from hapticx.report.models import Budget, Model, Piece, model
 from hapticx.report.raster import Layer, Raster
 from hapticx.report.scene_view import LEAST_WEIGHT, TOOL, TOOL_EDGE, TRUTH, SceneView
 from hapticx.report.stage import CAMERA, Stage
@@ -19,6 +21,7 @@ from hapticx.spaces import SE3, Array
 OBJECT, SECTION, GLASS = "#d9d2c3", 0.8, 0.16  # a colour, a cut's brightness, and an opacity
 BUDGET = Budget(faces=6000, lines=600)
 MOST_PARTICLES, MOST_SHAPES = 6, 3  # more only blur the picture
+_FLIP = np.array([[1], [-1], [-1]])  # between the camera's axes and the raster's
 _LIGHT = np.array([-0.45, 0.6, 0.66])  # towards it: right, up, and to the viewer
 
 
@@ -49,7 +52,7 @@ def draw_bodies(
     """
     earlier, layers = dict(kept), []
     kept.clear()
-    axes = camera[:, :3] * np.array([[1], [-1], [-1]]) / np.linalg.norm(camera[0, :3])
+    axes = camera[:, :3] * _FLIP / np.linalg.norm(camera[0, :3])
     for body in bodies:
         turn = axes @ SE3.rotation(body.pose)
         for piece in body.model.pieces:
@@ -62,21 +65,36 @@ def draw_bodies(
             layers.append((GLASS if piece.finish == "glass" else 1.0, kept[key]))
     for opacity, layer in sorted(layers, key=lambda pair: -pair[0]):
         raster.paint(layer, opacity)
-    for model, pose, _, edge in bodies:
+    for shown, pose, _, edge in bodies:
         sight = axes[2] @ SE3.rotation(pose)
-        for mesh, finish in model.pieces:
+        for mesh, finish in shown.pieces:
             lines = meshes.silhouette(mesh, sight)
             if finish == "glass":
                 lines = np.concatenate([lines, meshes.creases(mesh)])
             colour = tint(edge, 0.35 if finish == "glass" else 0.9)
             raster.lines(seen(camera, pose, lines), colour, FINE)
-        raster.lines(seen(camera, pose, model.edges), tint(edge, 0.9), FINE)
+        raster.lines(seen(camera, pose, shown.edges), tint(edge, 0.9), FINE)
 
 
 def seen(camera: Array, pose: Array, points: Array) -> Array:
     """``points`` ``(..., 3)`` of a part at ``pose`` ``(7,)``, as the raster's."""
     turn, shift = camera[:, :3], camera[:, 3]
     return np.array(points @ (turn @ SE3.rotation(pose)).T + turn @ pose[:3] + shift)
+
+
+def portrait(part: Solid, colour: str, pixels: int = 700) -> tuple[Image.Image, Array, Array]:
+    """A picture of ``part`` alone, and its lower left and upper right corners ``(2,)`` in m."""
+    flat = part.corners @ CAMERA[:2].T
+    margin = 0.01 * np.ptp(flat, axis=0).max()
+    low, high = flat.min(axis=0) - margin, flat.max(axis=0) + margin
+    scale = pixels / (high - low).max()
+    camera = scale * np.column_stack([CAMERA * _FLIP, (-low[0], high[1], 0)])
+    raster = Raster(*np.ceil(scale * (high - low)).astype(int))
+    pale = "#{:02x}{:02x}{:02x}".format(*((value + 2 * 235) // 3 for value in tint(colour)[:3]))
+    shown = model(part, BUDGET)
+    draw_bodies(raster, [Body(shown, SE3.identity, pale, colour)], camera, {})
+    raster.lines(seen(camera, SE3.identity, shown.edges), tint(colour), FINE, 0.25)
+    return raster.image(), low, high
 
 
 class SolidView(SceneView):
@@ -90,7 +108,7 @@ class SolidView(SceneView):
         super().__init__(
             parts, frames, size, stage.seat, axes[:2], SE3.act(stage.pose, stage.points)
         )
-        turn = self._scale * axes * np.array([[1], [-1], [-1]])
+        turn = self._scale * axes * _FLIP
         shift = np.append(self._pixels(np.zeros(3)), -turn[2] @ stage.pose[:3])
         self._camera = FINE * np.column_stack([turn, shift])
         self._kept: dict[bytes, Layer] = {}
@@ -116,8 +134,8 @@ class SolidView(SceneView):
             lines = seen(camera, frame.command, self.stage.tool.outline)
             raster.lines(lines, tint(TOOL_EDGE, 0.3), FINE)
         self._particles(raster, frame)
-        for model, pose, colour, _ in self.believed(frame):
-            raster.lines(seen(camera, pose, model.outline), tint(colour), 2 * FINE, 0.25)
+        for shown, pose, colour, _ in self.believed(frame):
+            raster.lines(seen(camera, pose, shown.outline), tint(colour), 2 * FINE, 0.25)
         canvas.paste(raster.image())
         self._base_axes(canvas)
 

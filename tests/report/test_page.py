@@ -4,7 +4,6 @@ import csv
 import dataclasses
 import io
 import json
-import shutil
 from contextlib import closing
 from pathlib import Path
 
@@ -36,7 +35,6 @@ PARTS = Parts(standard_part("spanner-34"), HEADS, HEADS[0], np.array([0.1, 0]))
 POSE = np.array([0.4, 0.1, 0.2])
 BARE = OutputSettings(animation=False, tensorboard=False)
 OLD = Store(Path(__file__).parents[1] / "formats/study-1/trials").read("six_hapticx_hex-36_1000")
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 
 
 def frame(t):
@@ -49,35 +47,6 @@ def frame(t):
 
 
 FRAMES = [frame(t) for t in np.linspace(0, 1, 51)]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("Chromium is not on PATH")
-    api = pytest.importorskip("playwright.sync_api")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a report, and fails the test if it logs, raises, or asks for anything."""
-    page, noise, path = browser.new_page(), [], tmp_path / "report.html"
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda what: noise.append(str(what)))
-    page.on("request", lambda asked: asked.url == path.as_uri() or noise.append(asked.url))
-
-    def opened(content=None):
-        if content is not None:
-            path.write_bytes(content)
-        page.goto(path.as_uri())
-        return page
-
-    yield opened
-    page.close()
-    assert not noise
 
 
 def readings(page, title):

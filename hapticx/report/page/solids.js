@@ -8,6 +8,10 @@ const plotlyReady = (async () => {
   document.head.append(html("script", {}, code));
 })();
 
+const TOOL_OPACITY = 0.65; // the force and the plan begin inside it
+const LIGHT = { x: -1e5, y: 1e5, z: 0 };
+const REACH = 3; // of the axes, in sizes of the scene, as Plotly cuts off what is beyond them
+
 const cross = ([a, b, c], [x, y, z]) => [b * z - c * y, c * x - a * z, a * y - b * x];
 const plus = (a, b, times = 1) => a.map((value, k) => value + times * b[k]);
 
@@ -55,14 +59,14 @@ function solidScene(scene) {
   const lines = (name, points, color, width, opacity = 1, run = 2) =>
     ({ type: "scatter3d", mode: "lines", name, ...columns(points, run), line: { color, width }, opacity });
 
-  function body(name, model, pose, colour, edge) {
+  function body(name, model, pose, colour, edge, opacity = 1) {
     if (!model?.pieces || !pose) return [];
     const surface = ({ finish, vertices, faces }) => {
       const [i, j, k] = [0, 1, 2].map((corner) => faces.filter((_, n) => n % 3 === corner));
-      const lighting = { ambient: finish === "section" ? 0.5 : 0.68, diffuse: 0.38, specular: 0.05, facenormalsepsilon: 0 };
+      const lighting = { ambient: finish === "section" ? 0.68 : 0.8, diffuse: 0.3, specular: 0, facenormalsepsilon: 0 };
       return {
         type: "mesh3d", name, ...columns(placed(pose, vertices)), i, j, k, color: colour,
-        opacity: finish === "glass" ? 0.16 : 1, flatshading: true, lighting,
+        opacity: finish === "glass" ? 0.16 : opacity, flatshading: true, lighting, lightposition: LIGHT,
       };
     };
     return [
@@ -71,16 +75,12 @@ function solidScene(scene) {
     ];
   }
 
-  function baseAxes() {
-    const origin = placed(stage, [bounds[0] - ruler, bounds[1], bounds[2]]);
-    const ends = (length) => [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((axis) => plus(origin, axis, length));
-    const color = style("muted");
-    return [
-      lines("base axes", ends(ruler).flatMap((end) => [...origin, ...end]), color, 3),
-      { type: "scatter3d", mode: "text", name: "base axes", ...columns(ends(1.2 * ruler).flat()),
-        text: ["x", "y", "z"], textposition: "middle center", textfont: { color } },
-    ];
-  }
+  const corner = placed(stage, [bounds[0] - ruler, bounds[1], bounds[2]]);
+  const axisEnds = (length) => [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map((axis) => plus(corner, axis, length));
+  const axisLabels = () => axisEnds(1.25 * ruler).map((end, k) => {
+    const { x: [x], y: [y], z: [z] } = columns(end);
+    return { x, y, z, text: "xyz"[k], showarrow: false, font: { color: style("muted") } };
+  });
 
   function traces(i) {
     const best = frames.estimate[i] && shapes[frames.shape[i]], force = frames.force[i];
@@ -88,7 +88,7 @@ function solidScene(scene) {
       poses.flatMap((pose) => placed(pose, shapes[place].outline)), shapes[place].colour, 2, 0.3 + 0.3 * weight);
     const [plan, ...rollouts] = scene.plans[frames.plan[i]];
     return [
-      ...body("tool", scene.tool, frames.pose[i], style("tool"), style("edge")),
+      ...body("tool", scene.tool, frames.pose[i], style("tool"), style("edge"), TOOL_OPACITY),
       ...body("hidden object", scene.truth, frames.truth[i], style("object"), style("truth")),
       ...body("estimate", best, frames.estimate[i], style("object"), style("truth")),
       best && lines("estimate", placed(frames.estimate[i], best.outline), best.colour, 6),
@@ -98,19 +98,17 @@ function solidScene(scene) {
       plan && lines("rollouts", rollouts.flat(2), style("plan"), 2, 0.35, plan.length),
       frames.pose[i] && perNewton * Math.hypot(...force) > size / 40 && lines("force",
         arrow(placed(frames.pose[i], scene.seat), force.map((value) => perNewton * value), size / 40), style("ink"), 6),
-      ...baseAxes(),
+      lines("base axes", axisEnds(ruler).flatMap((end) => [...corner, ...end]), style("muted"), 3),
     ].filter((trace) => trace && trace.x.length && boxes.get(trace.name)?.checked !== false);
   }
 
-  // Plotly cuts off what is beyond the axes, so they reach well past what the camera sees at first.
-  const REACH = 3;
   const axis = (k) => ({ visible: false, showspikes: false, range: [middle[k] - REACH * size, middle[k] + REACH * size] });
   const layout = () => ({
     uirevision: resets, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 },
     scene: {
-      xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), hovermode: false, dragmode: "turntable",
+      xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), hovermode: false, dragmode: "turntable", annotations: axisLabels(),
       aspectmode: "manual", aspectratio: { x: 2 * REACH, y: 2 * REACH, z: 2 * REACH },
-      camera: { eye: Object.fromEntries(scene.eye.map((value, k) => ["xyz"[k], 1.4 * value])) },
+      camera: { eye: Object.fromEntries(scene.eye.map((value, k) => ["xyz"[k], 1.25 * value])) },
     },
   });
 

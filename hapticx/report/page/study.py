@@ -12,7 +12,7 @@ from hapticx.report.page.charts import stiffness_charts, trace_charts, weight_ch
 from hapticx.report.page.document import document
 from hapticx.report.page.scene import in_space
 from hapticx.report.study.layout import as_cells, heading
-from hapticx.report.study.record import Record, is_friction
+from hapticx.report.study.record import Record, is_friction, of_solids
 from hapticx.report.study.tables import tables
 from hapticx.report.verdict import headline
 
@@ -67,8 +67,7 @@ def study_page(
         "trials": trials,
     }
     verdict: dict[str, object] = {"title": title, "tone": tone, "reason": note, "facts": []}
-    solids = any(in_space(record.replay) for record in records)
-    return document(title, {"verdict": verdict, "study": study}, solids=solids)
+    return document(title, {"verdict": verdict, "study": study}, solids=of_solids(records))
 
 
 def _replays(records: Sequence[Record]) -> list[dict[str, Any]]:

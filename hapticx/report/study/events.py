@@ -9,12 +9,12 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
 from hapticx.report.escaping import for_tensorboard
-from hapticx.report.study.record import Record, aligned, grouped, quartiles
+from hapticx.report.study.record import Record, aligned, grouped, pooled, quartiles
 
 
 def write_events(folder: Path, records: Sequence[Record]) -> None:
     """Write a run for each variant, experiment and head: mean weights, and other medians."""
-    traced = [record for record in records if record.trace]
+    traced = [record for record in pooled(records) if record.trace]
     groups = grouped(traced, "variant", "experiment", "truth")
     folders = for_tensorboard(name for names in groups for name in names)
     for names, trials in groups.items():

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hapticx.report.escaping import for_matplotlib
 from hapticx.report.study import curves, outcomes, scenes
-from hapticx.report.study.record import Record, grouped, is_friction
+from hapticx.report.study.record import Record, grouped, has_rivals, is_friction, of_solids, pooled
 
 
 def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
@@ -18,16 +18,21 @@ def figures(records: Sequence[Record]) -> Iterator[tuple[str, Figure]]:
     if is_friction(records):
         yield "friction", curves.friction_curves(records)
         return
-    records = [_escaped(record) for record in records]
+    naming, records = has_rivals(records), [_escaped(record) for record in pooled(records)]
     variants = grouped(records, "variant")
     yield "wrenches", outcomes.wrench_boxes(records)
     if matched := [record for record in records if record.row["condition"] == "matched"]:
         yield "loosened", outcomes.loosened_bars(matched)
+    inserted = [record for record in records if record.row["condition"] == "inserted"]
+    if of_solids(inserted):
+        yield "inserted", outcomes.inserted_bars(inserted)
     for (variant,), trials in variants.items():
         folder = f"{variant}/" if len(variants) > 1 else ""
-        yield f"{folder}confusion", outcomes.confusion(trials)
+        if naming:
+            yield f"{folder}confusion", outcomes.confusion(trials)
         if traced := [trial for trial in trials if trial.trace]:
-            yield f"{folder}weights", curves.weight_evolution(traced)
+            if naming:
+                yield f"{folder}weights", curves.weight_evolution(traced)
             yield f"{folder}errors", curves.error_evolution(traced)
             yield f"{folder}rollouts", scenes.rollouts(traced)
         if located := [trial for trial in trials if "miss_mm" in trial.scene]:

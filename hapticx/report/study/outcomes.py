@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hapticx.report.canvas import INK, PAPER, shape_colour
+from hapticx.report.study.intervals import rate
 from hapticx.report.study.panels import add_legend, panels
 from hapticx.report.study.record import Record, column, grouped
-from hapticx.report.study.tables import loosened
 
 _WRENCHES = {
     "mean_force_N": "Mean force (N)",
@@ -73,15 +73,23 @@ def wrench_boxes(records: Sequence[Record]) -> Figure:
 
 def loosened_bars(records: Sequence[Record]) -> Figure:
     """The share loosened, by head and variant. Every head of ``records`` is matched."""
-    title = "Matched heads loosened, with 95% intervals"
-    figure, (ax,) = panels(title, 1, size=(_width(records), 3.8))
+    return _rate_bars("Matched heads loosened", "Loosened", "loosened", records)
+
+
+def inserted_bars(records: Sequence[Record]) -> Figure:
+    """The share inserted, by object and variant. Every object of ``records`` admits the tool."""
+    return _rate_bars("Tools inserted", "Inserted", "success", records)
+
+
+def _rate_bars(title: str, label: str, name: str, records: Sequence[Record]) -> Figure:
+    figure, (ax,) = panels(f"{title}, with 95% intervals", 1, size=(_width(records), 3.8))
     for x, width, colour, variant, trials in _slots(ax, records):
-        share = loosened(trials)
+        share = rate([trial.row[name] for trial in trials])
         value, low, high = (100 * (part or 0) for part in (share.value, share.low, share.high))
         ax.bar(x, value, min(0.9 * width, 0.4), color=colour, alpha=0.85, label=variant)
         errors = [[value - low], [high - value]]
         ax.errorbar(x, value, errors, fmt=".", color=INK, linewidth=0.8, capsize=2)
-    ax.set(ylabel="Loosened (%)", ylim=(-2, 103))
+    ax.set(ylabel=f"{label} (%)", ylim=(-2, 103))
     add_legend(figure, 4)
     return figure
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from hapticx.spaces import Array
 
 FORMAT_VERSION = 1
 TURNED_DEG = 5.0  # a head that moved by less, either way, was left alone
+_MOST_HEADS = 12  # that have a line and a panel each
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,11 @@ class Record:
         weights: For each candidate, its weight over ``t_s``.
         scene: In the base frame: ``head_mm``, the true outline ``(N, 2)``; and if there is a
             pose, ``miss_mm`` ``(2,)``, estimate less truth, and ``covariance_mm2`` ``(2, 2)``.
-            Both of these are in the axes of the tool at the start.
+            Both of these are in the axes of the tool at the start. In space there is no
+            ``head_mm``, and the others have three axes.
         plan: One planning step in the base frame, if there was any: ``t_s``, the outlines
             ``tool_mm`` and ``belief_mm``, the believed ``shape``, and the seat's ``paths_mm``
-            ``(M, N, 2)``, best first.
+            ``(M, N, 2)``, best first. In space it is empty, as ``replay`` has the plans.
         replay: The scene over time, as :func:`hapticx.report.page.scene.scene_data` gives it.
             A record need not have one.
     """
@@ -43,6 +45,24 @@ class Record:
 def is_friction(records: Sequence[Record]) -> bool:
     """Whether these are the pushes of the friction experiment, which has columns of its own."""
     return "depth_mm" in records[0].row
+
+
+def of_solids(records: Sequence[Record]) -> bool:
+    """Whether these are trials in space, whose replays are on a stage."""
+    return any("stage" in record.replay for record in records)
+
+
+def has_rivals(records: Sequence[Record]) -> bool:
+    """Whether there is anything to say of naming. Solids often have no second candidate."""
+    return not of_solids(records) or any(len(record.weights) > 1 for record in records)
+
+
+def pooled(records: Sequence[Record]) -> Sequence[Record]:
+    """``records`` with one head for each experiment, if they are many solids without rivals."""
+    if has_rivals(records) or len(grouped(records, "experiment", "truth")) <= _MOST_HEADS:
+        return records
+    names = {"truth": "all sizes", "tool": ""}
+    return [replace(record, row=record.row | names, weights={}) for record in records]
 
 
 def grouped(records: Iterable[Record], *columns: str) -> dict[tuple[str, ...], list[Record]]:

@@ -6,7 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from hapticx.report.study.intervals import Measure, greatest, mean, median, rate
-from hapticx.report.study.record import TURNED_DEG, Record, column, grouped, is_friction
+from hapticx.report.study.record import (
+    TURNED_DEG,
+    Record,
+    column,
+    grouped,
+    is_friction,
+    of_solids,
+    pooled,
+)
 
 Line = dict[str, str | Measure]
 _SLID_MM = 1.0  # less is the creep of a contact that sticks
@@ -22,7 +30,7 @@ def tables(records: Sequence[Record]) -> dict[str, list[Line]]:
     """The tables that suit ``records``, by the names of their files."""
     if is_friction(records):
         return {"friction": _by_friction(records)}
-    return {"heads": _by_head(records), "overall": _overall(records)}
+    return {"heads": _by_head(pooled(records)), "overall": _overall(records)}
 
 
 def _by_head(records: Sequence[Record]) -> list[Line]:
@@ -39,7 +47,8 @@ def _by_head(records: Sequence[Record]) -> list[Line]:
 def _overall(records: Sequence[Record]) -> list[Line]:
     """The headline measures: a line for each variant."""
     groups = grouped(records, "variant")
-    return [{"variant": variant, **_headlines(group)} for (variant,), group in groups.items()]
+    claims = of_solids(records)
+    return [{"variant": name, **_headlines(group, claims)} for (name,), group in groups.items()]
 
 
 def _by_friction(records: Sequence[Record]) -> list[Line]:
@@ -84,12 +93,14 @@ def _paper_columns(records: Sequence[Record]) -> Line:
     }
 
 
-def _headlines(records: Sequence[Record]) -> Line:
+def _headlines(records: Sequence[Record], claims: bool) -> Line:
     rows = [record.row for record in records]
     untouchable = _of(records, "oversized", "undersized", "unlisted")
     slid = [record for record in records if (record.row["slip_mm"] or 0) >= _SLID_MM]
+    false = [row["outcome"] not in ("unknown", "aborted") and not row["success"] for row in rows]
     return {
         **_rates(records),
+        **({"false_claim": rate(false)} if claims else {}),
         "median_position_error_mm": median(column(records, "position_error_mm")),
         "median_home_error_mm": median(column(_of(records, "inserted"), "home_error_mm")),
         "peak_force_N": greatest(column(records, "peak_force_N")),
