@@ -281,7 +281,7 @@ def study(count):
     for i in range(count):
         name, outcome = f"hole-{i}", "aborted" if i == 1 else "inserted"
         row = OLD.row | {"truth": name, "shape": name, "condition": "inserted", "seed": i}
-        row |= {"outcome": outcome, "success": i > 1}
+        row |= {"outcome": outcome, "success": i > 1, "home_error_mm": 0.1}
         weights = {name: [1.0] * len(OLD.trace["t_s"])}
         records.append(
             dataclasses.replace(OLD, row=row, weights=weights, scene=found, plan={}, replay=scene)

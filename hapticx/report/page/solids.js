@@ -2,6 +2,11 @@
 // It is shown on a stage, whose z is up. Points are flat lists of x, y and z in turn.
 
 const plotlyReady = (async () => {
+  // Plotly reads letters back from a canvas without saying that it will, and Chromium warns of that.
+  const { getContext } = HTMLCanvasElement.prototype;
+  HTMLCanvasElement.prototype.getContext = function (kind, options) {
+    return getContext.call(this, kind, kind === "2d" ? { willReadFrequently: true, ...options } : options);
+  };
   const packed = Uint8Array.from(atob(PACKED_PLOTLY), (letter) => letter.charCodeAt(0));
   const source = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
   const code = await new Response(source).text();
@@ -102,18 +107,18 @@ function solidScene(scene) {
     ].filter((trace) => trace && trace.x.length && boxes.get(trace.name)?.checked !== false);
   }
 
-  const axis = (k) => ({ visible: false, showspikes: false, range: [middle[k] - REACH * size, middle[k] + REACH * size] });
+  const axis = (k) => ({ visible: false, showspikes: false, range: [-1, 1].map((side) => middle[k] + side * REACH * size) });
   const layout = () => ({
-    uirevision: resets, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 },
+    showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 },
     scene: {
       xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), hovermode: false, dragmode: "turntable", annotations: axisLabels(),
       aspectmode: "manual", aspectratio: { x: 2 * REACH, y: 2 * REACH, z: 2 * REACH },
-      camera: { eye: Object.fromEntries(scene.eye.map((value, k) => ["xyz"[k], 1.25 * value])) },
+      camera: camera ?? { eye: Object.fromEntries(scene.eye.map((value, k) => ["xyz"[k], 1.25 * value])) },
     },
   });
 
   const plot = html("div", { class: "solids", role: "img", "aria-label": "The scene in space" });
-  let index = 0, resets = 1, waiting = false, stopped = false;
+  let index = 0, camera = null, waiting = false, stopped = false;
 
   // Later, when the library is there and the element has its size; and once for many requests.
   async function show(i) {
@@ -124,8 +129,13 @@ function solidScene(scene) {
     await new Promise(requestAnimationFrame);
     waiting = false;
     if (stopped) return;
-    await Plotly.react(plot, traces(index), layout(), { displayModeBar: false, responsive: true });
-    plot.dataset.frame = index;
+    const first = !plot.data, frame = index;
+    await Plotly.react(plot, traces(frame), layout(), { displayModeBar: false, responsive: true });
+    // Each drawing sets the camera, so it has to be known even in the middle of a drag.
+    for (const event of first ? ["plotly_relayouting", "plotly_relayout"] : []) {
+      plot.on(event, (change) => { camera = structuredClone(change["scene.camera"]) ?? camera; });
+    }
+    plot.dataset.frame = frame;
   }
 
   // A browser allows only a few WebGL contexts, and a study opens many trials.
@@ -152,7 +162,7 @@ function solidScene(scene) {
   ].filter(Boolean).map(key);
   const reset = html("button", { type: "button" }, "Reset view");
   reset.onclick = () => {
-    resets += 1;
+    camera = null;
     show(index);
   };
   const node = html("figure", { class: "card scene" }, plot, html("div", { class: "keys" }, keys),
