@@ -260,6 +260,7 @@ def test_the_view_follows_the_slider_and_can_be_turned_and_zoomed(show):
     assert not drawn(page, "particles")
 
 
+@pytest.mark.slow
 def test_an_estimate_of_a_fine_mesh_has_a_small_page_with_the_believed_surface(show):
     parts, frames = touched_all_round(ball(5))
     content = run_page(parts, frames, frames[-1].snapshot.result)
@@ -301,6 +302,7 @@ def test_a_study_pools_many_sizes_and_counts_false_claims():
     assert best.get_xydata() == pytest.approx(np.array([[0, 40], [0, 0]]), abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_study_opens_one_trial_in_space_after_another(show):
     page = show(study_page("peg", study(2), {}))
     for index in range(2):

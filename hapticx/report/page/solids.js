@@ -113,11 +113,13 @@ function solidScene(scene) {
     scene: {
       xaxis: axis(0), yaxis: axis(1), zaxis: axis(2), hovermode: false, dragmode: "turntable", annotations: axisLabels(),
       aspectmode: "manual", aspectratio: { x: 2 * REACH, y: 2 * REACH, z: 2 * REACH },
-      camera: camera ?? { eye: Object.fromEntries(scene.eye.map((value, k) => ["xyz"[k], 1.25 * value])) },
+      camera: camera ?? { eye: Object.fromEntries(scene.eye.map((value, k) => ["xyz"[k], 1.35 * value])) },
     },
   });
 
   const plot = html("div", { class: "solids", role: "img", "aria-label": "The scene in space" });
+  // Plotly tells of the camera before a turn of the wheel has moved it, so an empty turn follows.
+  plot.onwheel = ({ target }) => target.dispatchEvent(new WheelEvent("wheel"));
   let index = 0, camera = null, waiting = false, stopped = false;
 
   // Later, when the library is there and the element has its size; and once for many requests.
