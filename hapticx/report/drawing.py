@@ -112,7 +112,8 @@ def _solid_panel(axes: Axes, part: Solid, colour: str) -> None:
         origin = centre
     for name, way in zip("xyz", 0.25 * size * CAMERA[:2].T, strict=True):
         axes.plot(*np.stack([origin, origin + way]).T, color=_SEAT, linewidth=1, zorder=3)
-        axes.text(*origin + 1.2 * way, name, color=_SEAT, ha="center", va="center", zorder=3)
+        x, y = origin + 1.2 * way
+        axes.text(x, y, name, color=_SEAT, ha="center", va="center", zorder=3)
     axes.update_datalim([1e3 * low - 0.1 * size, 1e3 * high + 0.1 * size])
     axes.use_sticky_edges = False
     _style(axes)

@@ -115,4 +115,5 @@ def tilt_spread(pose: Array, covariance: Array) -> float:
 def principal(matrix: Array) -> tuple[Array, Array]:
     """The rising eigenvalues of a ``(D, D)`` matrix's blocks of translation and of rotation."""
     split = (SE2 if len(matrix) == SE2.dof else SE3).linear
-    return np.linalg.eigvalsh(matrix[:split, :split]), np.linalg.eigvalsh(matrix[split:, split:])
+    shift, turn = matrix[:split, :split], matrix[split:, split:]
+    return np.linalg.eigvalsh(shift).astype(float), np.linalg.eigvalsh(turn).astype(float)

@@ -100,7 +100,7 @@ def outline(mesh: Trimesh, most: int, low: Array, high: Array) -> Array:
 def _inside(lines: Array, low: Array, high: Array) -> Array:
     """Without those that lie in a wall of the box, which are not the part's own."""
     walls = np.abs(lines[:, :, None] - np.stack([low, high])) < ON_PLANE
-    return lines[~walls.all(axis=1).any(axis=(1, 2))]
+    return lines[~np.any(np.all(walls, axis=1), axis=(1, 2))]
 
 
 def _lengths(lines: Array) -> Array:

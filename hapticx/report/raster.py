@@ -42,7 +42,7 @@ class Raster:
         order = triangles[..., 1].argsort(axis=1)[..., None]
         top, middle, bottom = np.take_along_axis(triangles, order, 1).transpose(1, 0, 2)
         face, row = _spans(top[:, 1], bottom[:, 1], self._height)
-        top, middle, bottom, y = top[face], middle[face], bottom[face], row + 0.5
+        top, middle, bottom, y = top[face], middle[face], bottom[face], row.astype(float) + 0.5
         upper = (y < middle[:, 1])[:, None]
         short = _crossing(np.where(upper, top, middle), np.where(upper, middle, bottom), y)
         long = _crossing(top, bottom, y)

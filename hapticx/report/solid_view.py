@@ -40,7 +40,7 @@ def shaded(piece: Piece, turn: Array, colour: str) -> Array:
     # Through a gap in an open mesh, a face is seen from behind.
     lit = np.where(normals[:, 2] < 0, -1, 1) * (normals @ _LIGHT)
     brightness = SECTION if piece.finish == "section" else 0.74 + 0.34 * lit + 0.14 * lit**16
-    return np.array(tint(colour)[:3]) * (np.ones(len(lit)) * brightness)[:, None]
+    return np.outer(np.ones(len(lit)) * brightness, tint(colour)[:3])
 
 
 def draw_bodies(

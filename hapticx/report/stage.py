@@ -151,7 +151,7 @@ def _solid(part: Rigid) -> Solid:
 def _ahead(tool: Solid, share: float) -> Array:
     """``(N, 3)`` the corners within ``share`` of the tool's length of its tip."""
     along = tool.corners[:, 2]
-    return tool.corners[along >= along.max() - share * np.ptp(along)]
+    return np.array(tool.corners[along >= along.max() - share * np.ptp(along)])
 
 
 def _believed(frames: Sequence[Frame], index: int, name: str) -> Array | None:
