@@ -1,7 +1,8 @@
 """Compile every Warp kernel of hapticx to a CUDA binary. This needs no GPU and no driver.
 
-A kernel is found if it is a module's attribute, or if a function of ``real`` alone returns it,
-by itself or as an attribute. One that the source defines and neither way finds is an error.
+A kernel is found if it is a module's attribute, or if a function of ``real``, or of ``real`` and
+``space``, returns it, by itself or as an attribute. One that the source defines and neither way
+finds is an error.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import warp as wp
 
 import hapticx
 from hapticx.physics.fused.runtime import REALS
+from hapticx.spaces import SE2, SE3
 
 ARCH = 86
 _ELF_MACHINE_CUDA = 190
@@ -40,10 +42,12 @@ def kernels(module: ModuleType) -> Iterator[tuple[str, wp.Kernel]]:
     for value in list(vars(module).values()):
         made = {"": value}
         function = inspect.unwrap(value) if hasattr(value, "cache_info") else value
-        if inspect.isfunction(function) and list(inspect.signature(function).parameters) == [
-            "real"
-        ]:
+        names = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
+        if names == ["real"]:
             made = {real.__name__: value(real) for real in REALS.values()}
+        elif names == ["real", "space"]:
+            made = {f"{real.__name__} SE(2)": value(real, SE2) for real in REALS.values()}
+            made["float64 SE(3)"] = value(wp.float64, SE3)
         for precision, result in made.items():
             members = getattr(result, "__dict__", {}).values() if precision else ()
             for each in (result, *members, *(result if isinstance(result, tuple) else ())):

@@ -7,9 +7,12 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
+from hapticx.physics.charts import chart
 from hapticx.physics.constants import LEVER
 from hapticx.physics.contact import OutlineContact, PointCloudContact
 from hapticx.physics.potential import Impedance, Potential
+from hapticx.physics.solid_contact import SolidContact
+from hapticx.spaces import SE3
 
 Batch = tuple[int, ...]
 
@@ -17,7 +20,10 @@ Batch = tuple[int, ...]
 def checked(
     potential: Potential, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor | int
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """The four inputs on the device of ``state``, and the first three in its dtype."""
+    """The four inputs on the device of ``state``, and the first three in its dtype.
+
+    Quaternions are normalised.
+    """
     if not isinstance(state, Tensor) or state.dtype not in (torch.float32, torch.float64):
         raise InputError("The state must be a float32 or float64 tensor; the rest follows it.")
     command = torch.as_tensor(command, dtype=state.dtype, device=state.device)
@@ -28,7 +34,11 @@ def checked(
     for term in potential.terms:
         needs = {}
         if isinstance(term, Impedance):
-            needs = dict.fromkeys(("state", "command"), term.stiffness.shape[-1])
+            spatial = term.space is SE3 and sizes["state"] == SE3.size
+            size = SE3.size if spatial else term.stiffness.shape[-1]
+            needs = {"state": size, "command": size}
+        elif isinstance(term, SolidContact):
+            needs = {"state": SE3.size, "pose": SE3.size}
         elif isinstance(term, OutlineContact | PointCloudContact):
             needs = {"state": 3, "pose": 3}
         for name, size in needs.items():
@@ -36,6 +46,9 @@ def checked(
                 raise InputError(
                     f"{type(term).__name__} needs a {name} of {size} numbers, not {sizes[name]}."
                 )
+    state, command, pose = (
+        chart(potential, state, x).normalised(x) for x in (state, command, pose)
+    )
     return state, command, pose, _checked_shape(shape, potential.shape_count).to(state.device)
 
 
@@ -63,13 +76,13 @@ def broadcast(**shapes: Batch) -> Batch:
 
 
 def translations(size: int) -> int:
-    """How many of a state's ``size`` numbers are lengths. The angles follow them."""
+    """How many of a step's ``size`` numbers are lengths. The angles follow them."""
     return {3: 2, 6: 3}.get(size, size)
 
 
-def axis_lengths(state: Tensor, length: float = LEVER) -> Tensor:
-    """``(N,)`` factors that turn each axis of ``state`` ``(..., N)`` into m."""
-    factors = state.new_ones(state.shape[-1])
+def axis_lengths(step: Tensor, length: float = LEVER) -> Tensor:
+    """``(N,)`` factors that turn each axis of ``step`` ``(..., N)`` into m."""
+    factors = step.new_ones(step.shape[-1])
     factors[translations(len(factors)) :] = length
     return factors
 

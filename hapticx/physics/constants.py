@@ -10,3 +10,6 @@ ROUNDING = 4.0  # rounding errors' worth of energy that a step may gain
 MOST_ITERATIONS = 200
 GUARD_ROUNDS = 4  # solves spent on finding the command at which the force meets its limit
 GUARD_TOLERANCE = 0.02  # share of the force limit
+SHEET = 4.5e-3  # m under a convex edge at which a crossing edge is no longer felt
+SHEET_FADE = 1.5e-3  # m before that over which it fades
+PARALLEL = 0.05  # the sine of the angle to a sheet under which a crossing edge fades

@@ -9,13 +9,18 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
+from hapticx.physics.charts import Chart
 from hapticx.physics.constants import SLIDING, SLIP_FLOOR
 from hapticx.physics.potential import Potential, Touches
+
+_CREEP = 1e-3  # the squared slip under which a series is used, since a length has no slope at zero
 
 
 @dataclass(frozen=True, eq=False)
 class Friction:
     """A force ``mu N tanh(b v / (mu N))`` against the slip speed ``v`` at each contact.
+
+    In space it is the same in every direction along the surface.
 
     Attributes:
         mu: The Coulomb coefficient: a number, or a tensor ``(...)`` that broadcasts with the batch.
@@ -59,10 +64,11 @@ class Friction:
 
     def wrench(self, touches: Touches, velocity: Tensor) -> Tensor:
         """``(..., N)`` total friction on a tool moving at ``velocity`` ``(..., N)``, base axes."""
-        bound = self.bound(touches)
-        speed = (touches.tangent * velocity[..., None, :]).sum(-1)
-        force = -bound * torch.tanh(self.b * speed / bound.clamp(min=1e-12))
-        return (force[..., None] * touches.tangent).sum(-2)
+        bound, rows = self.bound(touches), touches.directions
+        slip = (rows * velocity[..., None, None, :]).sum(-1)
+        speed = (slip.square().sum(-1) + 1e-30).sqrt()
+        drag = -bound * torch.tanh(self.b * speed / bound.clamp(min=1e-12)) / speed
+        return ((drag[..., None] * slip)[..., None] * rows).sum((-3, -2))
 
 
 class Dissipation(Potential):
@@ -71,24 +77,31 @@ class Dissipation(Potential):
     The normal forces are held fixed, which makes an implicit step a minimisation.
     """
 
-    def __init__(self, friction: Friction, touches: Touches, anchor: Tensor, dt: float) -> None:
+    def __init__(
+        self, friction: Friction, touches: Touches, anchor: Tensor, dt: float, chart: Chart
+    ) -> None:
         super().__init__()
-        self._tangent, self._anchor = touches.tangent, anchor
+        self._tangent, self._anchor, self._chart = touches.directions, anchor, chart
         self._bound = friction.bound(touches)
         self._width = (self._bound * dt / friction.b).clamp(min=SLIP_FLOOR)
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        slip = self._slip(state - self._anchor)
+        square = self._slip(self._chart.difference(state, self._anchor)).square().sum(-1)
         # log cosh, in a form that cannot overflow and has the right curvature at zero.
-        near = slip.clamp(-20, 20)
-        return (self._bound * self._width * (near.cosh().log() + (slip - near).abs())).sum(-1)
+        slip, small = square.clamp(min=_CREEP).sqrt(), square.clamp(max=_CREEP)
+        near = slip.clamp(max=20)
+        series = small * (1 / 2 - small * (1 / 12 - small / 45))
+        log_cosh = torch.where(square > _CREEP, near.cosh().log() + (slip - near), series)
+        return (self._bound * self._width * log_cosh).sum(-1)
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         # Newton's method sees no curvature at a sliding contact, and would jump over sticking.
-        slip, change = self._slip(state - self._anchor), self._slip(step)
+        slip, change = self._slip(self._chart.difference(state, self._anchor)), self._slip(step)
         strong = self._bound > 0.1 * self._bound.amax(-1, keepdim=True)
-        reverses = strong & (slip.abs() > SLIDING) & (slip * (slip + change) < 0)
-        return torch.where(reverses, -slip / change, 1.0).amin(-1)
+        size, ahead = slip.square().sum(-1), (slip * change).sum(-1)
+        reverses = strong & (size > SLIDING**2) & (size + ahead < 0)
+        return torch.where(reverses, -ahead / change.square().sum(-1), 1.0).amin(-1)
 
     def _slip(self, motion: Tensor) -> Tensor:
-        return (self._tangent * motion[..., None, :]).sum(-1) / self._width
+        """``(..., P, M)`` in units of the slip that saturates each contact."""
+        return (self._tangent * motion[..., None, None, :]).sum(-1) / self._width[..., None]

@@ -1,4 +1,7 @@
-"""The geometry of the equilibrium manifold, for any potential."""
+"""The geometry of the equilibrium manifold, for any potential.
+
+In space, poses have 7 numbers, and velocities and each side of a matrix have 6.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,7 @@ from torch import Tensor
 
 from hapticx.errors import InputError
 from hapticx.physics.batch import axis_lengths, broadcast, checked
+from hapticx.physics.charts import chart
 from hapticx.physics.constants import LEVER
 from hapticx.physics.friction import Friction
 from hapticx.physics.general.derivatives import Point, expand
@@ -47,7 +51,8 @@ def haptic_distance(
     """
     index = torch.as_tensor(shape)[..., None]
     metric = haptic_metric(potential, states, commands, pose[..., None, :], index)
-    step = commands.diff(dim=-2).to(metric)
+    steps = chart(potential, states, commands)
+    step = steps.difference(commands[..., 1:, :], commands[..., :-1, :]).to(metric)
     ends = torch.stack([metric[..., 1:, :, :], metric[..., :-1, :, :]])
     pull = (ends * step[..., None, :]).sum(-1)
     lengths: Tensor = pull.norm(dim=-1) if squared else (pull * step).sum(-1).clamp(min=0).sqrt()
@@ -63,7 +68,7 @@ def is_haptic_obstacle(hessian: Tensor, *, margin: float = 1.0, length: float = 
         length: m; the lever that makes rotations comparable with translations.
     """
     lengths = axis_lengths(hessian, length)
-    shifted = hessian - torch.diag(margin * lengths**2)
+    shifted = (hessian + hessian.mT) / 2 - torch.diag(margin * lengths**2)
     failed: Tensor = torch.linalg.cholesky_ex(shifted).info != 0
     return failed | ~hessian.isfinite().all(-1).all(-1)
 

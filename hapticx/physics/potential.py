@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from hapticx.errors import InputError
 from hapticx.geometry.body import Rigid
-from hapticx.spaces import SE2, Space
+from hapticx.spaces import SE2, SE3, Space
 
 
 class Touches(NamedTuple):
@@ -21,11 +21,18 @@ class Touches(NamedTuple):
     Attributes:
         force: ``(..., P)`` N of normal force.
         tangent: ``(..., P, N)`` slip for a unit change of the state, which is also the wrench of
-            a unit force along the surface. In the plane it is ``(t, r x t)``.
+            a unit force along the surface. In the plane it is ``(t, r x t)``. A point that can slip
+            in several directions has as many rows, one after the other: ``(..., M P, N)``.
     """
 
     force: Tensor
     tangent: Tensor
+
+    @property
+    def directions(self) -> Tensor:
+        """``(..., P, M, N)`` the rows of ``tangent`` for each point."""
+        each = max(1, self.tangent.shape[-2] // max(1, self.force.shape[-1]))
+        return self.tangent.unflatten(-2, (-1, each))
 
 
 class Potential(nn.Module):
@@ -112,12 +119,14 @@ class Sum(Potential):
         found = [touch for term in self.terms if (touch := term.touches(state, pose, shape))]
         if not found:
             return None
-        forces, tangents = zip(*found, strict=True)
         batch = torch.broadcast_shapes(
-            *(x.shape[:-1] for x in forces), *(x.shape[:-2] for x in tangents)
+            *(x.force.shape[:-1] for x in found), *(x.tangent.shape[:-2] for x in found)
         )
-        forces = tuple(x.expand(*batch, -1) for x in forces)
-        tangents = tuple(x.expand(*batch, -1, -1) for x in tangents)
+        most, tangents = max(x.directions.shape[-2] for x in found), []
+        for touch in found:
+            rows = nn.functional.pad(touch.directions, (0, 0, 0, most - touch.directions.shape[-2]))
+            tangents.append(rows.flatten(-3, -2).expand(*batch, -1, -1))
+        forces = [x.force.expand(*batch, -1) for x in found]
         return Touches(torch.cat(forces, -1), torch.cat(tangents, -2))
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
@@ -127,6 +136,8 @@ class Sum(Potential):
 
 class Impedance(Potential):
     """The controller's spring, ``(z - u)' K (z - u) / 2``.
+
+    A 6 x 6 stiffness also takes poses in space, where ``z - u`` is ``(p - p_u, log(R R_u'))``.
 
     Args:
         stiffness: ``(..., N, N)`` symmetric positive definite, in base axes (N/m to N·m/rad).
@@ -142,15 +153,40 @@ class Impedance(Potential):
         self.planar = matrix.shape[-1] == 3 if planar is None else planar
         if self.planar and matrix.shape[-1] != 3:
             raise InputError(f"A planar stiffness is 3 x 3, not {tuple(matrix.shape)}.")
+        self.space = SE3 if matrix.shape[-1] == SE3.dof else None
         if isinstance(matrix, nn.Parameter):
             self.stiffness = matrix
         else:
             self.register_buffer("stiffness", matrix)
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        stretch = SE2.difference(state, command) if self.planar else state - command
-        pull = (self.stiffness.to(stretch) * stretch[..., None, :]).sum(-1)
-        return (stretch * pull).sum(-1) / 2
+        stretch = self.stretch(state, command)
+        return (stretch * self._pull(stretch)).sum(-1) / 2
+
+    def stretch(self, state: Tensor, command: Tensor) -> Tensor:
+        """``(..., N)`` ``z - u`` in base axes (m and rad)."""
+        if self.space is SE3 and state.shape[-1] == SE3.size:
+            return SE3.difference(state, command)
+        return SE2.difference(state, command) if self.planar else state - command
+
+    def surplus(self, state: Tensor, command: Tensor) -> tuple[Tensor, Tensor]:
+        """``(..., 6)`` what ``K (z - u)`` has beyond ``dW/dz``, and beyond ``-dW/du``, in space.
+
+        A drive applies ``K (u - z)``, which in space is the gradient of no energy unless its
+        torque is along its turn. The solvers add the difference, and so follow the drive.
+        """
+        stretch = self.stretch(state, command)
+        turn, torque = stretch[..., 3:], self._pull(stretch)[..., 3:]
+        square = turn.square().sum(-1, keepdim=True)
+        half = square.clamp(min=1e-2).sqrt() / 2
+        series = 1 / 12 + square / 720 + square**2 / 30240
+        factor = torch.where(square > 1e-2, (1 - half / half.tan()) / (2 * half) ** 2, series)
+        twist = SE3.cross(turn, torque)
+        bend, none = factor * SE3.cross(turn, twist), torch.zeros_like(twist)
+        return torch.cat([none, -twist / 2 - bend], -1), torch.cat([none, twist / 2 - bend], -1)
+
+    def _pull(self, stretch: Tensor) -> Tensor:
+        return (self.stiffness.to(stretch) * stretch[..., None, :]).sum(-1)
 
 
 def _checked(stiffness: Tensor | ArrayLike) -> Tensor:

@@ -1,21 +1,58 @@
-"""Contact in space, between two triangle meshes."""
+"""Contact in space: vertices and crossing edges of one mesh, inside the other."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
 
 from hapticx.errors import InputError
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
 from hapticx.physics.barrier import Barrier, ContactSettings
+from hapticx.physics.charts import SPATIAL
+from hapticx.physics.constants import OVERSHOOT, PARALLEL, SHEET, SHEET_FADE
 from hapticx.physics.contact import OutlineContact
-from hapticx.physics.potential import Potential
+from hapticx.physics.fused.bodies import Bodies
+from hapticx.physics.fused.kernels.sites import COLUMNS, CROSSING, OTHER
+from hapticx.physics.potential import Potential, Touches
 from hapticx.spaces import SE3
+
+_HARD = ContactSettings(stiffness=1e5, depth=5e-5, smoothing=2e-5)
+
+
+class _Sites(NamedTuple):
+    """``(..., P)`` depths (m) and weights, and vectors ``(..., P, 3)`` in the object's axes.
+
+    ``inward`` is the gradient of the depth by a shift of the tool, and ``arm`` is from its origin.
+    """
+
+    depth: Tensor
+    weight: Tensor
+    inward: Tensor
+    arm: Tensor
 
 
 class SolidContact(Potential):
-    """Contact between a solid tool and one of several solid objects, convex or not."""
+    """Contact between a solid tool and one of several solid objects, convex or not.
+
+    The barrier acts on how deep each convex vertex of one mesh is in the other, and on how deep
+    each convex edge of the tool passes under one of the object. Depths are exact, and there is no
+    force until the meshes overlap. A kernel finds the sites, and torch measures them.
+
+    Args:
+        tool: In the tool frame.
+        objects: Each in its own frame; ``shape`` indexes them.
+        settings: How hard the contact is. By default, a corner sinks 0.03 mm under 5 N.
+
+    Attributes:
+        barrier: Holds the parameters that can be fitted.
+        radius: m from the tool's origin to its farthest point.
+    """
 
     space = SE3
 
@@ -23,7 +60,10 @@ class SolidContact(Potential):
         self, tool: Solid, objects: Sequence[Solid], settings: ContactSettings | None = None
     ) -> None:
         super().__init__()
-        self.barrier = Barrier(settings or ContactSettings())
+        listed = isinstance(objects, Sequence) and len(objects) > 0
+        if not listed or not all(isinstance(each, Solid) for each in (tool, *objects)):
+            raise InputError("SolidContact needs a solid tool and a list of one or more solids.")
+        self.barrier = Barrier(settings or _HARD)
         self.tool, self.objects, self.radius = tool, tuple(objects), tool.radius
 
     @property
@@ -33,6 +73,63 @@ class SolidContact(Potential):
     @property
     def outlines(self) -> tuple[Solid, Sequence[Solid]]:
         return self.tool, self.objects
+
+    def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        sites = self._sites(state, pose, shape)
+        return (sites.weight * self.barrier.overlapping(sites.depth)).sum(-1)
+
+    def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches:
+        depth, weight, inward, arm = self._sites(state, pose, shape)
+        push = torch.func.grad(lambda x: self.barrier.overlapping(x).sum())(depth)
+        length = (_dot(inward, inward) + 1e-30).sqrt()
+        turn = SE3.rotation(SPATIAL.normalised(pose)).mT
+        normal, arm = inward / length[..., None] @ turn, arm @ turn
+        # Three rows that span the tangent plane, as no choice of two is smooth in the normal.
+        rows = torch.eye(3).to(normal) - normal[..., None] * normal[..., None, :]
+        tangent = torch.cat([rows, SE3.cross(arm[..., None, :], rows)], -1)
+        return Touches(weight * push * length, tangent.flatten(-3, -2))
+
+    def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        gap = _Search.apply(self, _relative(state, pose).detach(), shape)[1]
+        arm, turn = SE3.rotate(state, state.new_tensor(self.tool.centre)), step[..., 3:]
+        motion = (step[..., :3] + SE3.swing(turn, arm)).norm(dim=-1)
+        motion = motion + self.tool.centred.radius * turn.norm(dim=-1)
+        return torch.clamp((gap.clamp(min=0) + OVERSHOOT) / motion, max=1)
+
+    def _sites(self, state: Tensor, pose: Tensor, shape: Tensor) -> _Sites:
+        local, shape = _relative(state, pose), torch.as_tensor(shape, device=state.device)
+        rows, gap = _Search.apply(self, local.detach(), shape)
+        kind, weight = rows[..., 0, None], rows[..., 1] + 0 * gap[..., None].clamp(max=0)
+        point, surface, slope = rows[..., 2:11].split(3, -1)
+        curving = rows[..., 11:20].unflatten(-1, (3, 3))
+        own, other = (rows[..., k : k + 18].unflatten(-1, (6, 3)) for k in (20, 38))
+        centres = torch.stack([local.new_tensor(each.centre) for each in self.objects])
+        # As in the kernels, each body is about its centroid.
+        index = shape.clamp(0, len(centres) - 1)[..., None]
+        origin, turn = local[..., None, :3] - centres[index], SE3.rotation(local)
+        centre = origin + (turn @ local.new_tensor(self.tool.centre))[..., None, :]
+
+        # A crossing is where the tool's edge meets the plane that halves the object's.
+        crossing, swapped = kind == CROSSING, kind == OTHER
+        start, along = centre + own[..., 0, :] @ turn.mT, own[..., 1, :] @ turn.mT
+        base, runs, normal, across = other[..., :4, :].unbind(-2)
+        sine = torch.where(crossing[..., 0], _dot(along, across), 1.0)
+        slid = _dot(base - start, across) / sine
+        vertex = torch.where(swapped, point, centre + point @ turn.mT)
+        place = torch.where(crossing, start + slid[..., None] * along, vertex)
+        up = torch.nn.functional.normalize(normal, dim=-1)
+        gates = _ends(own, slid) * _ends(other, _dot(place - base, runs))
+        gates = gates * _ramp(SHEET + _dot(place - base, up), SHEET_FADE)
+        gates = gates * _ramp(sine.abs(), PARALLEL)
+
+        under = torch.where(swapped, (place - centre) @ turn, place) - surface
+        height, aside = _dot(under, slope), (curving @ under[..., None])[..., 0]
+        depth = (height**2 + _dot(aside, aside) + (weight == 0)).sqrt()
+        inward = (height[..., None] * slope + aside) / depth[..., None]
+        inward = inward - across * (_dot(along, inward) / sine)[..., None]
+        inward = torch.where(swapped, -inward @ turn.mT, inward)
+        weight = weight * torch.where(crossing[..., 0], gates, 1.0)
+        return _Sites(depth * (rows[..., 1] > 0), weight, inward, place - origin)
 
 
 def contact_between(
@@ -46,3 +143,60 @@ def contact_between(
     if isinstance(tool, Solid) and not outlines:
         return SolidContact(tool, solids, settings)
     raise InputError("The tool and the objects must be all outlines or all solids.")
+
+
+@functools.lru_cache(maxsize=8)
+def bodies(tool: Solid, objects: tuple[Solid, ...], device: torch.device) -> Bodies:
+    """The kernels' tables. They are kept outside the module, which can then be copied and saved."""
+    return Bodies(tool, objects, device)
+
+
+class _Search(torch.autograd.Function):
+    """``Bodies.sites`` for any batch. As a function of autograd, it works under ``torch.func``."""
+
+    @staticmethod
+    def forward(contact: SolidContact, state: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
+        batch = torch.broadcast_shapes(state.shape[:-1], shape.shape)
+        if state.is_meta:
+            return state.new_zeros(*batch, 1, COLUMNS), state.new_zeros(batch)
+        states = SPATIAL.normalised(state.double()).expand(*batch, 7).reshape(-1, 7)
+        tables = bodies(contact.tool, contact.objects, state.device)
+        rows, gaps = tables.sites(states, shape.expand(batch).reshape(-1))
+        return rows.reshape(*batch, *rows.shape[1:]).to(state), gaps.view(batch).to(state)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
+        ctx.mark_non_differentiable(*output)
+
+    @staticmethod
+    def vmap(info: Any, axes: Any, contact: SolidContact, state: Tensor, shape: Tensor) -> Any:
+        state, shape = (
+            x[None] if axis is None else x.movedim(axis, 0)
+            for x, axis in zip((state, shape[..., None]), axes[1:], strict=True)
+        )
+        rank = max(state.ndim, shape.ndim)
+        state, shape = (x[(slice(None), *[None] * (rank - x.ndim))] for x in (state, shape))
+        return _Search.apply(contact, state, shape[..., 0]), (0, 0)
+
+
+def _relative(state: Tensor, pose: Tensor) -> Tensor:
+    """The tool's pose in the object's frame. Subtracting first keeps the digits of float32."""
+    state, pose = SPATIAL.normalised(state), SPATIAL.normalised(pose)
+    back = SE3.inverse(SE3.moved(pose, -pose[..., :3]))
+    return SE3.compose(back, SE3.moved(state, -pose[..., :3]))
+
+
+def _dot(a: Tensor, b: Tensor) -> Tensor:
+    return (a * b).sum(-1)
+
+
+def _ramp(x: Tensor, width: Tensor | float) -> Tensor:
+    share = (x / width).clamp(0, 1)
+    return share**2 * (3 - 2 * share)
+
+
+def _ends(edge: Tensor, along: Tensor) -> Tensor:
+    """The share of its weight that an edge of ``Features`` has at ``along`` m from its start."""
+    (inset, outset), (rise, fall) = edge[..., 4:, 0].unbind(-1), edge[..., 4:, 1].unbind(-1)
+    left = edge[..., 4, 2] - along - outset
+    return _ramp(along - inset, rise.clamp(min=1e-12)) * _ramp(left, fall.clamp(min=1e-12))

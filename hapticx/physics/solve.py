@@ -1,4 +1,7 @@
-"""The two solvers, each with a general and a fused path behind it."""
+"""The two solvers, each with a general and a fused path behind it.
+
+In space, states, commands and poses have 7 numbers, and wrenches and derivatives have 6.
+"""
 
 from __future__ import annotations
 
@@ -53,7 +56,7 @@ def equilibrium(
         command: ``(..., K)`` the rest pose of the impedance, base frame.
         pose: ``(..., P)`` of the object, base frame.
         shape: ``(...)`` integers: which object it is.
-        path: ``auto`` is ``fused`` for ``Impedance + OutlineContact``, and else ``general``.
+        path: ``auto`` is ``fused`` for an ``Impedance`` plus a built-in contact, else ``general``.
         tolerance: m, on the Newton step; 1e-6 in float32 and 1e-9 in float64 by default.
         max_iterations: With 0, the energy and its derivatives are evaluated at ``start``.
         jacobian: Whether to give the derivative of the wrench by ``pose`` too.
@@ -153,8 +156,8 @@ def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair |
     if pair is None and path == "fused":
         terms = " + ".join(type(term).__name__ for term in potential.terms)
         raise InputError(
-            f"The fused path takes Impedance + OutlineContact on cpu or cuda, not {terms} on "
-            f"{start.device.type}. Use path='general'."
+            f"The fused path takes Impedance + OutlineContact or SolidContact on cpu or cuda, "
+            f"not {terms} on {start.device.type}. Use path='general'."
         )
     return pair
 

@@ -40,12 +40,13 @@ class Surfaces:
 
     Attributes:
         tables: A Warp array with a ``Surface`` for each.
+        rows: The same, as a list.
     """
 
     def __init__(self, solids: Sequence[Solid], device: torch.device) -> None:
         self.device = device
         view(torch.zeros(1, device=device))  # starts Warp
-        self._kept, rows = [], []
+        self._kept, self.rows = [], []
         for index, solid in enumerate(solids):
             known = _KNOWN.setdefault(solid.centred, {})
             if device not in known:
@@ -57,8 +58,10 @@ class Surfaces:
                 setattr(row, name, value.id if isinstance(value, wp.Mesh) else value)
             row.centre = wp.vec3d(*solid.centre)
             self._kept.append(members)
-            rows.append(row)
-        self.tables = wp.array(rows, dtype=kernels.Surface, device=wp.device_from_torch(device))
+            self.rows.append(row)
+        self.tables = wp.array(
+            self.rows, dtype=kernels.Surface, device=wp.device_from_torch(device)
+        )
 
     def distances(self, points: Tensor, bodies: Tensor, tolerance: float = 0.0) -> Distances:
         """From ``points`` ``(..., 3)`` in m to the solids numbered ``bodies`` ``(...)``.

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import warp as wp
 
+from hapticx.experiments.configs import SPACES
 from hapticx.experiments.simulation import build_trial
 from hapticx.experiments.study.design import Case
 from hapticx.physics.fused.kernels.equilibrium import equilibrium_kernel
@@ -21,10 +22,8 @@ def prepare(cases: Sequence[Case]) -> None:
     trial = build_trial(cases[0].trial)
     with closing(trial.robot):
         trial.agent.step(*trial.robot.read())
-    if trial.settings.space == "3d":
-        return
-    device = trial.settings.device
+    device, space = trial.settings.device, SPACES[trial.settings.space]
     # The block size is part of the cache's key, and a CPU launch always has one thread.
     block = 1 if device == "cpu" else None
-    for kernel in (equilibrium_kernel(wp.float64), rollout_kernel(wp.float64)):
+    for kernel in (equilibrium_kernel(wp.float64, space), rollout_kernel(wp.float64, space)):
         wp.load_module(kernel.module, device, block_dim=block)

@@ -11,6 +11,7 @@ import warp as wp
 from torch import Tensor
 
 from hapticx.physics.batch import Batch
+from hapticx.physics.charts import chart
 from hapticx.physics.contact import OutlineContact
 from hapticx.physics.fused.kernels.contact import contact_functions
 from hapticx.physics.fused.kernels.equilibrium import equilibrium_kernel
@@ -20,8 +21,11 @@ from hapticx.physics.general.derivatives import Point
 from hapticx.physics.general.stepping import Stepping
 from hapticx.physics.potential import Impedance, Potential
 from hapticx.physics.results import Equilibrium, Rollout
+from hapticx.physics.solid_contact import SolidContact, bodies
+from hapticx.spaces import SE2, SE3, Space
 
-Pair = tuple[Impedance, OutlineContact]
+Contact = OutlineContact | SolidContact
+Pair = tuple[Impedance, Contact]
 
 _TABLES: WeakKeyDictionary[OutlineContact, dict[tuple[torch.dtype, torch.device], Any]]
 _TABLES = WeakKeyDictionary()
@@ -31,14 +35,16 @@ def match(potential: Potential) -> Pair | None:
     """The two terms, if the kernels compute exactly ``potential``. A subclass may differ."""
     if len(potential.terms) == 2:
         for spring, contact in (potential.terms, potential.terms[::-1]):
-            if type(spring) is Impedance and spring.planar and type(contact) is OutlineContact:
+            if type(spring) is not Impedance:
+                continue
+            if type(contact) is SolidContact or (spring.planar and type(contact) is OutlineContact):
                 return spring, contact
     return None
 
 
 def settle(
     spring: Impedance,
-    contact: OutlineContact,
+    contact: Contact,
     point: Point,
     batch: Batch,
     tolerance: float,
@@ -46,16 +52,17 @@ def settle(
     jacobian: bool,
 ) -> Equilibrium:
     """The fused path of ``equilibrium``."""
-    like, count = point.state, math.prod(batch)
-    reals = like.new_empty(count, 28)
+    (space, like), count = _setting(contact, point.state), math.prod(batch)
+    size, dof = space.size, space.dof
+    columns = [size, dof, dof, dof**2, dof**2, 1]
+    reals = like.new_empty(count, sum(columns))
     integers = like.new_empty(count, 2, dtype=torch.int32)
-    tensors = [*_inputs(spring, contact, point, batch), _flat(point.command, batch, 3)]
-    arguments = [*map(view, (*tensors, reals, integers)), tolerance, max_iterations]
-    kernel = equilibrium_kernel(REALS[like.dtype])
-    launch(kernel, count, [_tables(contact, like), *arguments], like.device)
-    state, wrench, gradient, hessian, slope, energy = reals.view(*batch, 28).split(
-        [3, 3, 3, 9, 9, 1], -1
-    )
+    tensors = _inputs(spring, contact, point, batch, like)
+    tensors += [_flat(point.command.to(like), batch, size), reals, integers]
+    arguments = [_tables(contact, like, count), *map(view, tensors), tolerance, max_iterations]
+    launch(equilibrium_kernel(REALS[like.dtype], space), count, arguments, like.device)
+    results = reals.to(point.state).view(*batch, sum(columns))
+    state, wrench, gradient, hessian, slope, energy = results.split(columns, -1)
     status, iterations = integers.view(*batch, 2).unbind(-1)
     return Equilibrium(
         state,
@@ -64,34 +71,35 @@ def settle(
         iterations,
         energy[..., 0],
         gradient,
-        hessian.view(*batch, 3, 3),
-        slope.view(*batch, 3, 3) if jacobian else None,
+        hessian.view(*batch, dof, dof),
+        slope.view(*batch, dof, dof) if jacobian else None,
     )
 
 
 def integrate(
     spring: Impedance,
-    contact: OutlineContact,
+    contact: Contact,
     point: Point,
     commands: Tensor,
     batch: Batch,
     options: Stepping,
 ) -> Rollout:
     """The fused path of ``rollout``. Elements that share their commands read the same rows."""
-    like, count, steps = point.state, math.prod(batch), commands.shape[-2]
+    space, like = _setting(contact, point.state)
+    count, steps = math.prod(batch), commands.shape[-2]
     friction, paths = options.friction, commands.shape[:-2]
     rows = torch.arange(math.prod(paths), dtype=torch.int32, device=like.device).view(paths)
-    states, wrenches = like.new_empty(2, count, steps, 3).unbind()
+    states, wrenches = (like.new_empty(count, steps, size) for size in (space.size, space.dof))
     cost = like.new_empty(count)
     integers = like.new_empty(count, 2 + steps, dtype=torch.int32)
     tensors = [
-        *_inputs(spring, contact, point, batch),
-        _flat(commands, paths, steps, 3),
+        *_inputs(spring, contact, point, batch, like),
+        _flat(commands.to(like), paths, steps, space.size),
         _flat(rows, batch),
         _flat(torch.as_tensor(friction.mu, dtype=like.dtype, device=like.device), batch),
     ]
     arguments = [
-        _tables(contact, like),
+        _tables(contact, like, count),
         *map(view, (*tensors, states, wrenches, cost, integers)),
         options.dt / friction.b,
         friction.passes,
@@ -100,18 +108,29 @@ def integrate(
         options.tolerance,
     ]
     grain = max(1, 400 // steps)
-    launch(rollout_kernel(REALS[like.dtype]), count, arguments, like.device, grain=grain)
-    integers, size = integers.view(*batch, 2 + steps), (*batch, steps, 3)
+    launch(rollout_kernel(REALS[like.dtype], space), count, arguments, like.device, grain=grain)
+    integers = integers.view(*batch, 2 + steps)
     status, stop, statuses = integers[..., 0], integers[..., 1], integers[..., 2:]
-    return Rollout(states.view(size), wrenches.view(size), cost.view(batch), status, stop, statuses)
+    states, wrenches, cost = (
+        x.to(point.state).view((*batch, *x.shape[1:])) for x in (states, wrenches, cost)
+    )
+    return Rollout(states, wrenches, cost, status, stop, statuses)
 
 
-def _inputs(spring: Impedance, contact: OutlineContact, point: Point, batch: Batch) -> list[Tensor]:
+def _setting(contact: Contact, state: Tensor) -> tuple[Space, Tensor]:
+    """The space, and ``state`` in the kernels' precision. That is always float64 for solids."""
+    return (SE3, state.double()) if isinstance(contact, SolidContact) else (SE2, state)
+
+
+def _inputs(
+    spring: Impedance, contact: Contact, point: Point, batch: Batch, like: Tensor
+) -> list[Tensor]:
+    state, pose = (chart(contact, x).normalised(x.to(like)) for x in (point.state, point.pose))
     return [
-        contact.barrier.values().to(point.state),
-        _flat(spring.stiffness.to(point.state), batch, 3, 3),
-        _flat(point.state, batch, 3),
-        _flat(point.pose, batch, 3),
+        contact.barrier.values().to(like),
+        _flat(spring.stiffness.to(like), batch, *spring.stiffness.shape[-2:]),
+        _flat(state, batch, state.shape[-1]),
+        _flat(pose, batch, pose.shape[-1]),
         _flat(point.shape.int(), batch),
     ]
 
@@ -121,8 +140,10 @@ def _flat(tensor: Tensor, batch: Batch, *size: int) -> Tensor:
     return tensor.detach().expand((*batch, *size)).reshape(math.prod(batch), *size)
 
 
-def _tables(contact: OutlineContact, like: Tensor) -> Any:
-    """The outlines as one kernel argument, made once for each dtype and device."""
+def _tables(contact: Contact, like: Tensor, count: int) -> Any:
+    """The parts as one kernel argument. Outlines' are made once for each dtype and device."""
+    if isinstance(contact, SolidContact):
+        return bodies(contact.tool, contact.objects, like.device).tables(count)
     known = _TABLES.setdefault(contact, {})
     key, fields = (like.dtype, like.device), contact.fields
     sources = fields.values, fields.frames, contact.corners

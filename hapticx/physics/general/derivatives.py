@@ -1,4 +1,7 @@
-"""First and second derivatives of a potential, for a whole batch at once."""
+"""First and second derivatives of a potential, for a whole batch at once.
+
+All are by steps in the tangent space.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,8 @@ import torch
 from torch import Tensor
 
 from hapticx.physics.batch import Batch
-from hapticx.physics.potential import Potential
+from hapticx.physics.charts import SPATIAL, chart
+from hapticx.physics.potential import Impedance, Potential
 
 Extra = TypeVar("Extra")
 
@@ -47,7 +51,18 @@ def gradients(potential: Potential, point: Point) -> tuple[Tensor, Tensor, Tenso
         return energy.sum(), energy
 
     (by_state, by_command), energy = torch.func.grad(total, (0, 1), has_aux=True)(*point[:2])
-    return energy, by_state, -by_command
+    gradient = chart(potential, point.state).lowered(point.state, by_state)
+    wrench = -chart(potential, *point[:2]).lowered(point.command, by_command)
+    for on_state, on_command in surpluses(potential, point):
+        gradient, wrench = gradient + on_state, wrench + on_command
+    return energy, gradient, wrench
+
+
+def surpluses(potential: Potential, point: Point) -> list[tuple[Tensor, Tensor]]:
+    """``Impedance.surplus`` of each spring that acts in space."""
+    if chart(potential, point.state) is not SPATIAL:
+        return []
+    return [term.surplus(*point[:2]) for term in potential.terms if isinstance(term, Impedance)]
 
 
 def expand(
@@ -62,16 +77,17 @@ def expand(
         values = gradients(potential, point._replace(state=state, **{other: second}))
         return values[1 if of == "gradient" else 2], values
 
-    values, (by_state, by_other) = jacobians(chosen, point.state, getattr(point, other))
+    values, (by_state, by_other) = jacobians(potential, chosen, point.state, getattr(point, other))
     return Expansion(values[0], values[1], values[2], by_state, by_other)
 
 
 def jacobians(
-    function: Callable[..., tuple[Tensor, Extra]], *inputs: Tensor
+    potential: Potential, function: Callable[..., tuple[Tensor, Extra]], *inputs: Tensor
 ) -> tuple[Extra, list[Tensor]]:
     """The second result of ``function``, and the derivatives ``(..., M, N)`` of its first.
 
-    The first is ``(..., M)`` and each input ``(..., N)``, with the same, independent elements.
+    The first is ``(..., M)`` and the inputs are arguments of ``potential``, a state first. All
+    have the same, independent elements.
     """
     traced: Any = torch.func.vjp(function, *inputs, has_aux=True)
     vector, pull_back, extra = traced
@@ -79,4 +95,7 @@ def jacobians(
     basis = torch.eye(size, dtype=vector.dtype, device=vector.device).expand(*vector.shape, size)
     # Not `out_dims=-2`: torch 2.13 crashes on a negative one if a derivative is identically zero.
     rows = torch.func.vmap(pull_back)(basis.movedim(-2, 0))
-    return extra, [matrix.movedim(0, -2) for matrix in rows]
+    return extra, [
+        chart(potential, inputs[0], x).lowered(x, matrix).movedim(0, -2)
+        for x, matrix in zip(inputs, rows, strict=True)
+    ]

@@ -13,6 +13,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from hapticx.physics.charts import chart
 from hapticx.physics.general.derivatives import Point, expand, gradients
 from hapticx.physics.potential import Potential
 from hapticx.physics.results import Equilibrium
@@ -38,7 +39,8 @@ def attach(potential: Potential, found: Equilibrium, point: Point) -> Equilibriu
     imbalance = variation(gradients(potential, point)[1])
     shift = response(found.hessian, imbalance[..., None], good)[..., 0]
     wrench = wrench_variation(potential, point, shift, good)
-    return replace(found, state=found.state + shift, wrench=found.wrench + wrench)
+    state = chart(potential, found.state).retract(found.state, shift)
+    return replace(found, state=state, wrench=found.wrench + wrench)
 
 
 def variation(tensor: Tensor) -> Tensor:
@@ -55,7 +57,8 @@ def response(hessian: Tensor, imbalances: Tensor, good: Tensor) -> Tensor:
 
 def wrench_variation(potential: Potential, point: Point, shift: Tensor, good: Tensor) -> Tensor:
     """``(..., K)`` that of the wrench at a masked ``point`` whose state varies by ``shift``."""
-    wrench = gradients(potential, point._replace(state=point.state + shift))[2]
+    state = chart(potential, point.state).retract(point.state, shift)
+    wrench = gradients(potential, point._replace(state=state))[2]
     return torch.where(good[..., None], variation(wrench), 0.0)
 
 

@@ -13,7 +13,7 @@ from hapticx.physics.potential import Impedance, Potential, Sum
 # The tensors in which these terms keep batch axes, and the number of axes that follow those.
 _BATCHED: dict[type, dict[str, int]] = {
     Impedance: {"stiffness": 2},
-    Dissipation: {"_tangent": 2, "_anchor": 1, "_bound": 1, "_width": 1},
+    Dissipation: {"_tangent": 3, "_anchor": 1, "_bound": 1, "_width": 1},
 }
 
 

@@ -6,11 +6,14 @@ import torch
 from torch import Tensor
 
 from hapticx.physics.batch import axis_lengths, finished
+from hapticx.physics.charts import chart
 from hapticx.physics.constants import DESCENT, LEVER, ROUNDING
-from hapticx.physics.general.derivatives import Expansion, Point, expand
+from hapticx.physics.general.derivatives import Expansion, Point, expand, surpluses
+from hapticx.physics.general.implicit import solve
 from hapticx.physics.general.narrowing import narrowed
 from hapticx.physics.potential import Potential
 from hapticx.physics.results import Equilibrium, Status
+from hapticx.spaces import SE3
 
 _WORTH_NARROWING = 32  # elements; a smaller batch costs little more than its calls
 
@@ -27,27 +30,34 @@ def minimise(
     Each iteration tries one step for every element, so one that backtracks holds up no other.
     Once most have converged, the rest go on alone: ``resumed`` is their expansion and step length.
     """
-    state, lengths = point.state, axis_lengths(point.state)
+    state, steps = point.state, chart(potential, point.state)
     rounding = ROUNDING * torch.finfo(state.dtype).eps
     here, fraction = resumed or (expand(potential, point), torch.ones_like(state[..., 0]))
+    lengths = axis_lengths(here.gradient)
     done = invalid = ~_finite(here)
     rest, narrowing = None, done.numel() >= _WORTH_NARROWING
     iterations = torch.zeros_like(done, dtype=torch.int32)
     for left in reversed(range(max_iterations)):
         step = _newton_step(here, lengths)
-        last = ((step.abs() - rounding * state.abs()) * lengths).amax(-1) < tolerance
+        # A quaternion's numbers round about as much as the angles that they stand for.
+        size = state[..., : len(lengths)].abs()
+        last = ((step.abs() - rounding * size) * lengths).amax(-1) < tolerance
         fraction = fraction.minimum(potential.safe_fraction(state, step, point.pose, point.shape))
         step = step * torch.where(last, 1.0, fraction)[..., None]
-        there = expand(potential, point._replace(state=state + step))
+        moved = point._replace(state=steps.retract(state, step))
+        there = expand(potential, moved)
 
         slope = (here.gradient * step).sum(-1)
-        reach = (state * lengths).abs().amax(-1) + LEVER
+        reach = (size * lengths).amax(-1) + LEVER
         noise = rounding * (here.energy.abs() + here.wrench.abs().sum(-1) * reach)
         rise = there.energy - here.energy
+        for end in (point._replace(state=state), moved):
+            for surplus, _ in surpluses(potential, end):
+                rise = rise + (surplus * step).sum(-1) / 2
         accept = ~done & _finite(there) & (last | (rise <= DESCENT * slope + noise))
         shrink = _retreat(rise - slope, (there.gradient * step).sum(-1) - slope)
         fraction = torch.where(accept, 1.0, fraction * shrink)
-        state = choose(accept, state + step, state)
+        state = choose(accept, moved.state, state)
         here = Expansion(*(choose(accept, *pair) for pair in zip(there, here, strict=True)))
         iterations = iterations + ~done
         done = done | last
@@ -60,7 +70,7 @@ def minimise(
                 rest = minimise(*few, tolerance, left, resumed)
                 break
 
-    stable = torch.linalg.cholesky_ex(here.by_state).info == 0
+    stable = torch.linalg.cholesky_ex(here.by_state + here.by_state.mT).info == 0
     status = torch.where(stable, Status.CONVERGED, Status.UNSTABLE)
     status = torch.where(invalid, Status.INVALID, torch.where(done, status, Status.UNCONVERGED))
     state, wrench, energy, gradient, hessian = (
@@ -88,10 +98,15 @@ def _finite(at: Expansion) -> Tensor:
 def _newton_step(at: Expansion, lengths: Tensor) -> Tensor:
     """The step for the Hessian with its negative curvatures mirrored, so that it goes downhill."""
     hessian = (at.by_state / (lengths * lengths[:, None])).nan_to_num(0.0, 0.0, 0.0)
-    values, vectors = torch.linalg.eigh(hessian)
+    values, vectors = torch.linalg.eigh((hessian + hessian.mT) / 2)
     values = values.abs()
     floor = torch.finfo(values.dtype).eps * values.amax(-1, keepdim=True).clamp(min=1)
     along = (vectors * (at.gradient / lengths)[..., None]).sum(-2) / values.maximum(floor)
+    if len(lengths) == SE3.dof:
+        # In space, the derivative of an unbalanced torque has a part that is not symmetric.
+        skew = vectors.mT @ (hessian - hessian.mT) @ vectors / 2
+        scaled = torch.eye(SE3.dof).to(skew) + skew / values.maximum(floor)[..., None]
+        along = solve(scaled, along[..., None])[..., 0]
     step: Tensor = -(vectors * along[..., None, :]).sum(-1) / lengths
     return step
 

@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 
 from hapticx.physics.batch import Batch
+from hapticx.physics.charts import chart
 from hapticx.physics.friction import Dissipation
 from hapticx.physics.general.derivatives import Point, gradients, jacobians
 from hapticx.physics.general.implicit import (
@@ -71,7 +72,8 @@ def attach_rollout(chain: Chain, moved: Rollout, point: Point, commands: Tensor)
         commands = torch.where(held, last.command, commands)
 
     states, wrenches, commands = (x.movedim(0, -2) for x in (states, wrenches, commands))
-    cost = moved.cost + variation(path_length(potential, commands, wrenches, options.metric_cost))
+    length = path_length(potential, states, commands, wrenches, options.metric_cost)
+    cost = moved.cost + variation(length)
     return replace(moved, states=states, wrenches=wrenches, cost=cost)
 
 
@@ -114,14 +116,17 @@ class Chain:
         trail = torch.stack([*passes, ends.state])
         own, by_before, by_anchor = self._linearise(ends, trail, good)
 
-        shift, shifts = variation(point.state).nan_to_num()[..., None], []
+        steps = chart(self.potential, states)
+        start = point.state.nan_to_num(1.0, 1.0, 1.0)
+        shift, shifts = variation(steps.difference(start, start.detach()))[..., None], []
         for step in zip(own.unbind(1), by_before.unbind(1), by_anchor.unbind(1), strict=True):
             anchor = shift
             for direct, from_before, from_anchor in zip(*step, strict=True):
                 shift = direct + from_before @ shift + from_anchor @ anchor
             shifts.append(shift[..., 0])
         shift = torch.stack(shifts)
-        return states + shift, wrenches + wrench_variation(self.potential, ends, shift, good)
+        wrenches = wrenches + wrench_variation(self.potential, ends, shift, good)
+        return steps.retract(states, shift), wrenches
 
     def _linearise(self, point: Point, trail: Tensor, good: Tensor) -> list[Tensor]:
         """For each pass ``(P, T, ...)``: its own variation, and its derivatives by earlier states.
@@ -135,13 +140,14 @@ class Chain:
             total = potential
             if options.rubs and (touches := potential.touches(before, point.pose, point.shape)):
                 touches = self.select(touches) if self.select else touches
-                total = potential + Dissipation(options.friction, touches, anchor, options.dt)
+                steps = chart(potential, anchor)
+                total += Dissipation(options.friction, touches, anchor, options.dt, steps)
             gradient = gradients(total, point._replace(state=state))[1]
             return gradient, gradient
 
         arguments = solved, trail[:-1], trail[0].expand_as(solved)
         with torch.no_grad():
-            _, (hessian, *slopes) = jacobians(imbalance, *arguments)
+            _, (hessian, *slopes) = jacobians(potential, imbalance, *arguments)
         own = variation(imbalance(*arguments)[0])[..., None]
         return [response(hessian, columns, good) for columns in (own, *slopes)]
 

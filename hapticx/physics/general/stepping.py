@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from hapticx.physics.batch import finished, translations
+from hapticx.physics.charts import chart
 from hapticx.physics.constants import GUARD_ROUNDS, GUARD_TOLERANCE, MOST_ITERATIONS
 from hapticx.physics.friction import Dissipation, Friction
 from hapticx.physics.general.derivatives import Point, gradients
@@ -55,7 +56,8 @@ def integrate(potential: Potential, point: Point, commands: Tensor, options: Ste
     count = commands.shape[-2]
     status = torch.zeros_like(point.state[..., 0], dtype=torch.int32)
     stop = torch.full_like(status, count)
-    last = Step(point.state, rest_command(point), torch.zeros_like(point.command), status)
+    unloaded = chart(potential, *point[:2]).difference(point.command, point.command)
+    last = Step(point.state, rest_command(point), torch.zeros_like(unloaded), status)
     samples = []
     for index, command in enumerate(commands.unbind(-2)):
         moving = stop == count
@@ -74,7 +76,7 @@ def integrate(potential: Potential, point: Point, commands: Tensor, options: Ste
         torch.stack(each, status.ndim) for each in zip(*samples, strict=True)
     )
     status = statuses.amax(-1)
-    cost = path_length(potential, commands, wrenches, options.metric_cost)
+    cost = path_length(potential, states, commands, wrenches, options.metric_cost)
     cost = cost.masked_fill(status == Status.INVALID, torch.nan)
     return Rollout(states, wrenches, cost, status, stop, statuses)
 
@@ -91,7 +93,9 @@ def _advance(potential: Potential, point: Point, command: Tensor, options: Stepp
         touches = potential.touches(point.state, point.pose, point.shape) if options.rubs else None
         total = potential
         if touches is not None:
-            total = potential + Dissipation(friction, touches, anchor, options.dt)
+            total = potential + Dissipation(
+                friction, touches, anchor, options.dt, chart(potential, anchor)
+            )
         found = minimise(total, point, options.tolerance, MOST_ITERATIONS)
         point = point._replace(state=found.state)
         if touches is None:
@@ -111,7 +115,8 @@ def back_off(
 
     ``advance`` takes the step from ``point`` again, with another command.
     """
-    step = _difference(potential, sample.command, point.command)
+    step = _difference(potential, point.state, sample.command, point.command)
+    retract = chart(potential, *point[:2]).retract
     held = gradients(potential, point._replace(state=sample.state))[2]
     # The force rises fastest against a tool that cannot move, so the first guess errs on the safe
     # side of the onset of contact.
@@ -122,7 +127,7 @@ def back_off(
         over = over & (lower != share) & ((sample.force - limit).abs() > GUARD_TOLERANCE * limit)
         if not over.is_meta and not over.any():
             break
-        trial = advance(point.command + choose(over, lower, share)[..., None] * step)
+        trial = advance(retract(point.command, choose(over, lower, share)[..., None] * step))
         secant = (trial.force - sample.force) / torch.where(over, lower - share, 1.0)
         slope = torch.where(secant > 0, secant, slope)
         sample, share = trial.where(over, sample), choose(over, lower, share)
@@ -136,19 +141,21 @@ def _force(wrench: Tensor) -> Tensor:
     return size
 
 
-def path_length(potential: Potential, commands: Tensor, wrenches: Tensor, metric: bool) -> Tensor:
+def path_length(
+    potential: Potential, states: Tensor, commands: Tensor, wrenches: Tensor, metric: bool
+) -> Tensor:
     """``(...)`` the haptic cost of ``commands`` and ``wrenches`` ``(..., T, K)``, NaN taken as 0.
 
     Along the manifold ``G du = -dw``, so neither cost needs ``G`` itself.
     """
     change = other = wrenches.diff(dim=-2).nan_to_num(0.0, 0.0, 0.0)
     if metric:
-        other = _difference(potential, commands[..., :-1, :], commands[..., 1:, :])
+        other = _difference(potential, states, commands[..., :-1, :], commands[..., 1:, :])
     squares = (other.nan_to_num(0.0, 0.0, 0.0) * change).sum(-1)
     # The root has no derivative at zero, which is where all of free space lies.
     return torch.where(squares > _STILL, squares.clamp(min=_STILL).sqrt(), 0.0).sum(-1)
 
 
-def _difference(potential: Potential, command: Tensor, other: Tensor) -> Tensor:
+def _difference(potential: Potential, state: Tensor, command: Tensor, other: Tensor) -> Tensor:
     planar = any(isinstance(term, Impedance) and term.planar for term in potential.terms)
-    return SE2.difference(command, other) if planar else command - other
+    return (SE2 if planar else chart(potential, state, command)).difference(command, other)

@@ -3,20 +3,17 @@
 # Warp takes a bare literal for a constant, so a variable starts as `int(0)`.
 
 import functools
-import math
 from types import SimpleNamespace
 
 import warp as wp
 
-from hapticx.physics.constants import KNEE
+from hapticx.physics.fused.kernels.algebra import plane_algebra
 from hapticx.physics.fused.kernels.field import field_functions
+from hapticx.physics.fused.kernels.touch import FAINT, touch_functions
 
 CULL = 14.0  # smoothing widths beyond which a point carries under a millionth of k l
-SLOTS = 8  # contacts that friction tells apart
-FAINT = 1e-4  # N of normal force below which friction is left out
 LIPSCHITZ = 1.02  # how much faster than a point moves its distance may change, with a margin
 COARSE = 1.5  # cells by which the spline can be under the nearest entry of its table
-EXP_KNEE = math.exp(KNEE)
 
 
 @functools.cache
@@ -24,7 +21,8 @@ def contact_functions(real):
     """The structs and Warp functions for the scalar type ``real``."""
     vec2, vec3, vec4 = (wp.types.vector(n, real) for n in (2, 3, 4))
     mat22, mat33 = (wp.types.matrix((n, n), real) for n in (2, 3))
-    slots = wp.types.matrix((SLOTS, 4), real)
+    shared = touch_functions(real, plane_algebra)
+    Touch, wall, add_point = shared.Touch, shared.wall, shared.add_point
     distance, curvature = field_functions(real).distance, field_functions(real).curvature
 
     @wp.struct
@@ -36,34 +34,16 @@ def contact_functions(real):
         counts: wp.array[int]
         radius: real
 
-    @wp.struct
-    class Touch:
-        energy: real
-        gradient: vec3
-        pressing: mat33  # the part of the Hessian that is never negative
-        bending: mat33  # the rest, from curvature and from the turning of levers
-        gap: real  # a lower bound
-        count: int
-        points: slots  # for each contact, (t, r x t) and the normal force
-
     @wp.func
     def barrier(settings: vec3, d: real):
         """The energy and its first two derivatives by the distance."""
-        k, depth, smoothing = settings[0], settings[1], settings[2]
+        smoothing = settings[2]
         x = -d / smoothing
         small = wp.exp(-wp.abs(x))
         inverse = real(1) / (real(1) + small)
         onset = wp.where(x > real(0), inverse, small * inverse)
-        sunk = (wp.max(x, real(0)) - wp.log(inverse)) * smoothing / depth
-        beyond = wp.max(sunk - real(KNEE), real(0))
-        second = wp.exp(sunk - beyond)
-        first = second * (real(1) + beyond)
-        value = second - real(1) + real(EXP_KNEE) * beyond * (real(1) + real(0.5) * beyond)
-        return k * vec3(
-            depth * depth * value,
-            -depth * first * onset,
-            second * onset * onset + first * small * inverse * inverse * depth / smoothing,
-        )
+        sunk = (wp.max(x, real(0)) - wp.log(inverse)) * smoothing
+        return wall(settings, sunk, -onset, small * inverse * inverse / smoothing)
 
     @wp.func
     def at_least(values: wp.array[real], layout: wp.vec3i, frame: vec3, scale: real, point: vec2):
@@ -78,22 +58,7 @@ def contact_functions(real):
         return d - real(COARSE) * frame[2]
 
     @wp.func
-    def nearest_slot(points: slots, point: vec4):
-        """The contact whose merging with ``point`` changes friction least."""
-        best = int(0)
-        least = real(wp.inf)
-        for slot in range(SLOTS):
-            apart = points[slot] - point
-            change = wp.min(points[slot, 3], point[3]) * wp.length(
-                vec3(apart[0], apart[1], real(10) * apart[2])
-            )
-            if change < least:
-                best = slot
-                least = change
-        return best
-
-    @wp.func
-    def query(tables: Tables, settings: vec3, shape: int, state: vec3):
+    def query(tables: Tables, settings: vec3, shape: int, row: int, state: vec3):
         """The contact at the tool pose ``state``."""
         touch = Touch()
         values = tables.values
@@ -157,25 +122,26 @@ def contact_functions(real):
                 force = -e[1] * wp.length(n)
                 if force > real(FAINT):
                     normal = sign * wp.normalize(n)
-                    entry = vec4(-normal[1], normal[0], wp.dot(arm, normal), force)
-                    points = touch.points
-                    slot = touch.count
-                    if slot < SLOTS:
-                        touch.count = slot + 1
-                    else:
-                        slot = nearest_slot(points, entry)
-                        total = points[slot, 3] + force
-                        entry = wp.lerp(points[slot], entry, force / total)
-                        entry[3] = total
-                    points[slot] = entry
-                    touch.points = points
+                    add_point(touch, vec4(-normal[1], normal[0], wp.dot(arm, normal), force))
             side += 1
         return touch
 
     @wp.func
-    def travel(tables: Tables, step: vec3):
+    def travel(tables: Tables, state: vec3, step: vec3):
         """A bound on how much of the gap a step of the tool can use up."""
         shift = wp.length(vec2(step[0], step[1]))
         return real(LIPSCHITZ) * (shift + tables.radius * wp.abs(step[2]))
 
-    return SimpleNamespace(Tables=Tables, Touch=Touch, slots=slots, query=query, travel=travel)
+    @wp.func
+    def begin(tables: Tables, first: int, at: int):
+        """The row of memory for a new element. Outlines need none."""
+        return 0
+
+    @wp.func
+    def shape_count(tables: Tables):
+        return tables.counts.shape[0] - 1
+
+    return SimpleNamespace(
+        algebra=plane_algebra(real), shared=shared, Tables=Tables, cull=CULL,
+        begin=begin, query=query, travel=travel, shape_count=shape_count,
+    )  # fmt: skip

@@ -4,23 +4,24 @@ import functools
 
 import warp as wp
 
-from hapticx.physics.fused.kernels.contact import CULL, contact_functions
 from hapticx.physics.fused.kernels.newton import INVALID, newton_functions
 
 
 @functools.cache
-def equilibrium_kernel(real):
-    """The kernel for the scalar type ``real``.
+def equilibrium_kernel(real, space):
+    """The kernel for the scalar type ``real`` and a ``Space``.
 
     A row of ``reals`` holds state, wrench, gradient, Hessian, Jacobian and energy, in base axes,
     and a row of ``integers`` the status and the iterations.
     """
-    vec3 = wp.types.vector(3, real)
-    contact, newton = contact_functions(real), newton_functions(real)
-    Tables, query = contact.Tables, contact.query
-    axes, load, wound, solve = newton.axes, newton.load, newton.wound, newton.solve
-    pose_problem, usable = newton.pose_problem, newton.usable
-    descend, total = newton.descend, newton.total
+    newton = newton_functions(real, space)
+    contact, algebra = newton.contact, newton.contact.algebra
+    Tables, begin, widths = contact.Tables, contact.begin, contact.cull
+    Step, Matrix, size, dof = algebra.Step, algebra.Matrix, algebra.size, algebra.dof
+    axes, load, into, out_of = algebra.axes, algebra.load, algebra.into, algebra.out_of
+    wound, retract, carried, solve = algebra.wound, algebra.retract, algebra.carried, algebra.solve
+    pose_problem, usable, touching = newton.pose_problem, newton.usable, newton.touching
+    descend, total, pull, spring = newton.descend, newton.total, newton.pull, newton.spring
 
     @wp.kernel(module="unique", module_options={"enable_backward": False})
     def equilibrium(
@@ -41,9 +42,9 @@ def equilibrium_kernel(real):
         at = first + stride * wp.tid()
         pose = load(poses, at)
         turn = axes(pose)
-        start = (load(starts, at) - pose) * turn
+        start = into(pose, turn, load(starts, at))
         problem = pose_problem(settings, stiffness[at], turn, shapes[at], tolerance)
-        problem.command = wound((load(commands, at) - pose) * turn, start)
+        problem.command = wound(into(pose, turn, load(commands, at)), start)
         if not usable(tables, problem, start):
             for column in range(reals.shape[1]):
                 reals[at, column] = real(wp.nan)
@@ -51,40 +52,42 @@ def equilibrium_kernel(real):
             integers[at, 1] = 0
             return
 
-        touch = query(tables, problem.settings, problem.shape, start)
+        problem.row = begin(tables, first, at)
+        touch = touching(tables, problem, start)
         state, touch, rest, status, iterations = descend(
-            tables, problem, start, touch, vec3(), most
+            tables, problem, start, touch, Step(), most
         )
-        state = state + rest
-        if touch.gap < real(CULL) * problem.settings[2]:
-            touch = query(tables, problem.settings, problem.shape, state)
+        state = retract(state, rest)
+        if touch.gap < real(widths) * problem.settings[2]:
+            touch = touching(tables, problem, state)
         energy, gradient, convex = total(problem, state, touch)
         hessian = convex + touch.bending
 
         # Moving the object is moving the tool the other way, so the contact's Hessian also gives
         # the mixed derivative. Turning the object turns the contact force as well.
         own = touch.pressing + touch.bending
-        swing = own * vec3(-state[1], state[0], real(1))
-        by_x, _x = solve(hessian, own[0])
-        by_y, _y = solve(hessian, own[1])
-        by_angle, _angle = solve(
-            hessian, swing + vec3(touch.gradient[1], -touch.gradient[0], real(0))
-        )
-        follows = wp.matrix_from_cols(by_x, by_y, by_angle)
+        follows = Matrix()
+        axis = int(0)
+        while axis < dof:
+            step, change = carried(state, touch.gradient, axis)
+            response, _definite = solve(hessian, own * step - change)
+            follows[axis] = response
+            axis += 1
 
-        jacobian = turn * problem.stiffness * follows * wp.transpose(turn)
+        jacobian = turn * spring(problem, state) * wp.transpose(turn * follows)
         hessian = turn * hessian * wp.transpose(turn)
-        wrench = turn * (problem.stiffness * (state - problem.command))
+        wrench = turn * pull(problem, state)
         gradient = turn * gradient
-        state = pose + turn * state
-        for i in range(3):
+        state = out_of(pose, turn, state)
+        for i in range(size):
             reals[at, i] = state[i]
-            reals[at, 3 + i] = wrench[i]
-            reals[at, 6 + i] = gradient[i]
-            for j in range(3):
-                reals[at, 9 + 3 * i + j] = hessian[i, j]
-                reals[at, 18 + 3 * i + j] = jacobian[i, j]
-        reals[at, 27] = energy
+        for i in range(dof):
+            reals[at, size + i] = wrench[i]
+            reals[at, size + dof + i] = gradient[i]
+        for k in range(dof * dof):
+            reals[at, size + 2 * dof + k] = hessian[k // dof, k % dof]
+            reals[at, size + (2 + dof) * dof + k] = jacobian[k // dof, k % dof]
+        reals[at, reals.shape[1] - 1] = energy
         integers[at, 0] = status
         integers[at, 1] = iterations
 

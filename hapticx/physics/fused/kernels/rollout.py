@@ -7,36 +7,40 @@ import functools
 import warp as wp
 
 from hapticx.physics.constants import GUARD_ROUNDS, GUARD_TOLERANCE, MOST_ITERATIONS
-from hapticx.physics.fused.kernels.contact import CULL, contact_functions
 from hapticx.physics.fused.kernels.newton import CONVERGED, INVALID, newton_functions
 
 
 @functools.cache
-def rollout_kernel(real):
-    """The kernel for the scalar type ``real``.
+def rollout_kernel(real, space):
+    """The kernel for the scalar type ``real`` and a ``Space``.
 
     A row of ``integers`` holds the worst status, the stop, and the status of each step.
     """
-    vec2, vec3 = (wp.types.vector(n, real) for n in (2, 3))
-    contact, newton = contact_functions(real), newton_functions(real)
-    Tables, Touch, query, travel = contact.Tables, contact.Touch, contact.query, contact.travel
-    Problem, axes, load, wound = newton.Problem, newton.axes, newton.load, newton.wound
-    pose_problem, usable, descend = newton.pose_problem, newton.usable, newton.descend
-
-    @wp.func
-    def force(wrench: vec3):
-        return wp.length(vec2(wrench[0], wrench[1]))
+    newton = newton_functions(real, space)
+    contact, algebra = newton.contact, newton.contact.algebra
+    Tables, Touch, Problem = contact.Tables, contact.shared.Touch, newton.Problem
+    begin, travel, widths = contact.begin, contact.travel, contact.cull
+    Pose, Step, size, dof = algebra.Pose, algebra.Step, algebra.size, algebra.dof
+    axes, load, into, out_of = algebra.axes, algebra.load, algebra.into, algebra.out_of
+    wound, force, difference, retract = (
+        algebra.wound,
+        algebra.force,
+        algebra.difference,
+        algebra.retract,
+    )
+    pose_problem, usable, touching = newton.pose_problem, newton.usable, newton.touching
+    descend, pull = newton.descend, newton.pull
 
     @wp.func
     def advance(
-        tables: Tables, given: Problem, start: vec3, known: Touch, trend: vec3, passes: int
+        tables: Tables, given: Problem, start: Pose, known: Touch, trend: Step, passes: int
     ):
         """One implicit step. Each pass takes its normal forces from the one before."""
         problem = given
-        state = vec3(start)
+        state = Pose(start)
         touch = known
-        guess = vec3(trend)
-        rest = vec3()
+        guess = Step(trend)
+        rest = Step()
         status = int(CONVERGED)
         for done in range(passes):
             count = wp.where(problem.mu > real(0), touch.count, 0)
@@ -47,7 +51,7 @@ def rollout_kernel(real):
             state, touch, rest, status, _iterations = descend(
                 tables, problem, state, touch, guess, MOST_ITERATIONS
             )
-            guess = vec3()
+            guess = Step()
         return state, touch, rest, status
 
     @wp.kernel(module="unique", module_options={"enable_backward": False})
@@ -79,35 +83,36 @@ def rollout_kernel(real):
         pose = load(poses, at)
         turn = axes(pose)
         problem = pose_problem(settings, stiffness[at], turn, shapes[at], tolerance)
+        problem.row = begin(tables, first, at)
         problem.mu = mus[at]
         problem.fluidity = fluidity
-        cull = real(CULL) * problem.settings[2]
+        cull = real(widths) * problem.settings[2]
 
         # `touch` belongs to `evaluated`, which is within the tolerance of `state`.
-        state = (load(starts, at) - pose) * turn
-        evaluated = vec3(state)
-        command = vec3(state)
-        wrench = vec3()
-        trend = vec3()
+        state = into(pose, turn, load(starts, at))
+        evaluated = Pose(state)
+        command = Pose(state)
+        wrench = Step()
+        trend = Step()
         touch = Touch()
         cost = real(0)
         status = int(CONVERGED)
         worst = int(CONVERGED)
         stop = int(steps)
         if usable(tables, problem, state):
-            touch = query(tables, problem.settings, problem.shape, state)
+            touch = touching(tables, problem, state)
 
         for step in range(steps):
             if stop == steps and worst != INVALID:
-                target = wound((load(path, step) - pose) * turn, state)
+                target = wound(into(pose, turn, load(path, step)), state)
                 problem.command = target
                 problem.anchor = state
-                new_wrench = vec3()
-                gap = touch.gap - travel(tables, target - evaluated)
+                new_wrench = Step()
+                gap = touch.gap - travel(tables, evaluated, difference(target, evaluated))
                 if not usable(tables, problem, state):
                     status = INVALID
-                    state = vec3(real(wp.nan))
-                    new_wrench = vec3(real(wp.nan))
+                    state = Pose(real(wp.nan))
+                    new_wrench = Step(real(wp.nan))
                     cost = real(wp.nan)
                 elif gap >= cull:
                     status = CONVERGED
@@ -116,19 +121,19 @@ def rollout_kernel(real):
                     evaluated = target
                 else:
                     # Later rounds search the step, by secants, for the command at the limit.
-                    start = vec3(evaluated)
+                    start = Pose(evaluated)
                     known = touch
                     share = real(1)
                     moved = real(0)
-                    slope = force(problem.stiffness * (target - command))
+                    slope = force(problem.stiffness * difference(target, command))
                     rounds = int(0)
                     while True:
                         evaluated, touch, rest, status = advance(
                             tables, problem, start, known, share * trend, passes
                         )
-                        state = evaluated + rest
+                        state = retract(evaluated, rest)
                         before = force(new_wrench)
-                        new_wrench = problem.stiffness * (state - problem.command)
+                        new_wrench = pull(problem, state)
                         excess = force(new_wrench) - limit
                         if rounds == 0:
                             if excess <= real(0):
@@ -144,25 +149,26 @@ def rollout_kernel(real):
                             break
                         moved = lower - share
                         share = lower
-                        problem.command = wp.lerp(command, target, share)
+                        problem.command = retract(command, share * difference(target, command))
                         rounds += 1
                     # A sliding tool tends to repeat its last step.
                     sliding = known.count > 0 and touch.count > 0
-                    trend = wp.where(sliding, state - problem.anchor, vec3())
+                    trend = wp.where(sliding, difference(state, problem.anchor), Step())
 
                 worst = wp.max(worst, status)
                 if step > 0:
                     change = new_wrench - wrench
-                    work = wp.max(wp.dot(command - problem.command, change), real(0))
+                    work = wp.max(wp.dot(difference(command, problem.command), change), real(0))
                     cost += wp.sqrt(wp.where(metric == 1, work, wp.length_sq(change)))
                 command = problem.command
                 wrench = new_wrench
 
             integers[at, 2 + step] = status
-            placed = pose + turn * state
+            placed = out_of(pose, turn, state)
             felt = turn * wrench
-            for i in range(3):
+            for i in range(size):
                 states[at, step, i] = placed[i]
+            for i in range(dof):
                 wrenches[at, step, i] = felt[i]
         costs[at] = cost
         integers[at, 0] = worst

@@ -1,0 +1,63 @@
+"""How a potential's arguments are stepped and subtracted: as vectors, or as poses in space."""
+
+from __future__ import annotations
+
+import torch
+from torch import Tensor
+
+from hapticx.physics.potential import Potential
+from hapticx.spaces import SE3
+from hapticx.spaces.se3 import conjugate, product
+
+
+class Chart:
+    """Plain vectors. A planar pose is one too, since its steps add."""
+
+    def dof(self, point: Tensor) -> int:
+        """``D``: the numbers in a step from ``point`` ``(..., S)``."""
+        return point.shape[-1]
+
+    def retract(self, point: Tensor, step: Tensor) -> Tensor:
+        return point + step
+
+    def difference(self, a: Tensor, b: Tensor) -> Tensor:
+        return a - b
+
+    def lowered(self, point: Tensor, slope: Tensor) -> Tensor:
+        """``(..., D)`` a derivative by a step, from one ``(..., S)`` by ``point`` itself."""
+        return slope
+
+    def normalised(self, point: Tensor) -> Tensor:
+        return point
+
+
+class _Spatial(Chart):
+    def dof(self, point: Tensor) -> int:
+        return SE3.dof
+
+    def retract(self, point: Tensor, step: Tensor) -> Tensor:
+        return SE3.retract(point, step)
+
+    def difference(self, a: Tensor, b: Tensor) -> Tensor:
+        return SE3.difference(a, b)
+
+    def lowered(self, point: Tensor, slope: Tensor) -> Tensor:
+        torque = product(slope[..., 3:], conjugate(point[..., 3:]))[..., :3] / 2
+        return torch.cat([slope[..., :3], torque], -1)
+
+    def normalised(self, point: Tensor) -> Tensor:
+        place, turn = point.split([3, 4], -1)
+        return torch.cat([place, turn / turn.norm(dim=-1, keepdim=True)], -1)
+
+
+FLAT, SPATIAL = Chart(), _Spatial()
+
+
+def chart(potential: Potential, state: Tensor, argument: Tensor | None = None) -> Chart:
+    """That of ``state``, or of another ``argument`` that goes with it.
+
+    Seven numbers are a pose only if the state has seven too, and a term says that it is spatial.
+    """
+    sizes = {x.shape[-1] for x in (state, argument) if x is not None}
+    spatial = sizes == {SE3.size} and any(term.space is SE3 for term in potential.terms)
+    return SPATIAL if spatial else FLAT
