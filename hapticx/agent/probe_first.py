@@ -33,7 +33,7 @@ class ProbeFirst(Strategy):
 
     def __init__(self, parts: Parts, settings: ProbeSettings) -> None:
         super().__init__(parts)
-        self._settings = settings
+        self._settings, self._leaning = settings, self.arm.space.angular > 1
         self._random = np.random.default_rng(parts.generator.initial_seed())
 
     def run(self) -> Steps[Ending]:
@@ -84,7 +84,7 @@ class ProbeFirst(Strategy):
                 arm.goal,
                 (arm.home, max(arm.limits.heading - 0.08, 0.0)),
                 self.belief,
-                estimator.deviation,
+                None if self._trying() else estimator.deviation,
                 self.workspace.obstacles(),
                 shapes_only=self._verified(count),
             )
@@ -95,17 +95,23 @@ class ProbeFirst(Strategy):
                 slide = estimator.friction is None and self._spread()[0] < _SLIDE
                 yield from moves.feel(probe.normal if slide else None)
         yield from self.update(thorough=True)
-        return estimator.belief is not None and self._credible()
+        return estimator.belief is not None and (self._credible() or self._trying())
 
     def _spread(self) -> tuple[float, float]:
         """Standard deviations of the believed position (m) and angle (rad) that matter."""
         belief, space = self.belief, self.arm.space
-        variances = self.uncertainty().diagonal().copy()
+        corridor = self.workspace.obstacles().corridor if self._leaning else None
+        variances = self.uncertainty(corridor.depth if corridor else 0.0).diagonal().copy()
         # Where a round part meets the other, any twist will do.
         variances[-1] *= len(self.workspace.goals(belief.shape, belief.pose)) <= _ROUND
         return math.sqrt(variances[: space.linear].sum()), math.sqrt(
             variances[space.linear :].sum()
         )
+
+    def _trying(self) -> bool:
+        """Whether going in is itself the test of the best shape: it leans in, and nothing refutes it."""
+        fits = self.outcomes[self.belief.shape] == self.task.success
+        return self._leaning and fits and not self.estimator.refuted
 
     def _credible(self) -> bool:
         """Whether the best shape is more likely than all else, unlisted shapes included."""
@@ -123,10 +129,13 @@ class ProbeFirst(Strategy):
         settings, deviation, belief = self._settings, self.estimator.deviation, self.belief
         # What counts of an angle or a stretch is how far it moves the outline.
         small = max(_USUAL_RADIUS / belief.objects[belief.shape].centred.radius, 1.0)
-        position, angle = np.less(self._spread(), np.multiply(self.task.tolerance, (1, small)))
+        tolerance = np.multiply(self.task.tolerance, (1, small))
+        if self._leaning:
+            tolerance = np.maximum(tolerance, settings.capture)
+        position, angle = np.less(self._spread(), tolerance)
         if not (position and angle):
             return False
-        if deviation is None:
+        if deviation is None or self._trying():
             return True
         # The far end of a long object may be out of reach, so its length is not pursued for ever.
         hidden = self.workspace.corridor is not None or probes >= settings.most / 2
@@ -139,7 +148,7 @@ class ProbeFirst(Strategy):
         arm, motion, workspace, space = self.arm, self.arm.motion, self.workspace, self.arm.space
         target, obstacles = self.target(arm.seat, 0.02), workspace.obstacles()
         ahead, yielding, leaning = space.ahead(target), math.inf, None
-        if space.angular > 1:
+        if self._leaning:
             poses, shapes = (x.cpu().numpy() for x in self._hypotheses())
             found = entry(workspace.tool, workspace.proximity, target, poses, shapes, obstacles)
             leaning = yield from arm.hold(found)
@@ -190,7 +199,11 @@ class ProbeFirst(Strategy):
         """The quickest of a few detours to ``end`` that the likely hypotheses leave clear."""
         workspace, obstacles = self.workspace, self.workspace.obstacles()
         arm_space = workspace.space
-        tool, proximity, shares = workspace.tool, workspace.proximity, np.linspace(0.2, 1, 5)
+        tool, proximity, shares = (
+            workspace.tool,
+            workspace.proximity,
+            np.ones(1) if self._leaning else np.linspace(0.2, 1, 5),
+        )
         ends = np.tile(end, (len(shares), 1))
         paths, times = detours(tool, self.arm.goal, ends, obstacles, shares[:, None]), []
         for route in (workspace.route(path, obstacles, self.arm.pace) for path in paths):

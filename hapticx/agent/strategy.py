@@ -65,9 +65,10 @@ class Strategy(ABC):
 
     @property
     def belief(self) -> Belief:
-        """The estimator's, once something has been touched."""
-        assert self.estimator.belief is not None
-        return self.estimator.belief
+        """The workspace's, once something has been touched."""
+        belief = self.workspace.belief
+        assert belief is not None
+        return belief
 
     def update(self, *, thorough: bool = False) -> Steps[None]:
         """Update the belief while the arm holds its command."""
@@ -79,19 +80,22 @@ class Strategy(ABC):
         arm, belief = self.arm, self.belief
         target = self.workspace.target(belief.shape, belief.pose, near, arm.limits.heading - spare)
         target = arm.confined(target, 0.005)
-        if (mount := self.estimator.mount) is not None:
+        if (mount := self.estimator.mount) is not None and belief is self.estimator.belief:
             target = arm.space.moved(target, -arm.space.rotate(arm.wrist(target), mount))
         return target
 
-    def uncertainty(self) -> Array:
+    def uncertainty(self, back: float = 0.0) -> Array:
         """``(D, D)`` the covariance of the object's pose, in the axes of the goal.
 
-        In a corridor it is taken about the goal, since a large object's centroid may be far off.
+        In a corridor it is taken about the point ``back`` m before the goal, since a large object's
+        centroid may be far off.
         """
         space, belief, target = self.arm.space, self.belief, self.target(self.arm.seat)
         change = space.axes(target).T
         if self.workspace.corridor is not None:
-            change = change @ space.transfer((target - belief.pose)[: space.linear])
+            change = change @ space.transfer(
+                (space.advanced(target, -back) - belief.pose)[: space.linear]
+            )
         return np.asarray(change @ belief.covariance @ change.T)
 
     def comply(self) -> None:

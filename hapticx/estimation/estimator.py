@@ -157,6 +157,13 @@ class ParticleEstimator:
             f"with up to {1e3 * test.allowed:.2f} mm allowed for the pose's noise.{askew}"
         )
 
+    def relative(self, tool: Array) -> Belief | None:
+        """The belief as a tool near the pose ``tool`` ``(S,)`` has to aim for it.
+
+        An error of the mount shifts the tool and the believed object alike, so here it cancels.
+        """
+        return self.belief if self.mount is None else self._set.belief(tool)
+
     def expect_torque(self, torque: bool) -> None:
         """Say whether the readings have a torque, before the first of them."""
         if torque != self.model.torque:

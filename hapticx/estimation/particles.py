@@ -44,14 +44,22 @@ class ParticleSet:
         self.particles: Particles | None = None
         self.scale = np.ones(1)
 
-    def belief(self) -> Belief:
-        """The particles' poses and weights, without the nuisance parameters."""
+    def belief(self, tool: Array | None = None) -> Belief:
+        """The particles' poses and weights, without the nuisance parameters.
+
+        With a ``tool`` pose ``(S,)``, the first of those are its mount, and are taken off the poses.
+        """
         assert self.particles is not None
-        states, shapes, _, precisions, log_weights = self.particles
-        size, dof = self._model.space.size, self._model.space.dof
-        covariances = torch.cholesky_inverse(torch.linalg.cholesky_ex(precisions).L)[:, :dof, :dof]
-        objects, space = self._model.objects, self._model.space
-        return Belief(objects, shapes, states[:, :size], covariances, log_weights, space)
+        model, (states, shapes, _, precisions, log_weights) = self._model, self.particles
+        space, linear = model.space, model.space.linear
+        poses, slopes = states[:, : space.size], np.eye(space.dof, precisions.shape[-1])
+        if tool is not None:
+            slopes[:linear, space.dof : space.dof + linear] = turn = -space.rotation(tool)
+            mounts = states[:, space.size : space.size + linear]
+            poses = space.moved(poses, mounts @ model.tensor(turn.T))
+        covariances = torch.cholesky_inverse(torch.linalg.cholesky_ex(precisions).L)
+        covariances = model.tensor(slopes) @ covariances @ model.tensor(slopes.T)
+        return Belief(model.objects, shapes, poses, covariances, log_weights, space)
 
     def objective(
         self, observations: Observations, scale: Array, parents: Parents | None = None

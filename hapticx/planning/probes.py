@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
+from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from hapticx.checks import check_fields
@@ -25,7 +26,8 @@ _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth 
 _RESOLUTIONS = (0.4e-3, 1.5e-3, 5e-3)  # m; far-apart outcomes are worth more than close ones
 _SWEEP = 12
 _SCREENED = 6  # of so many candidates in a corridor, one is rolled out on every hypothesis
-_GAP = 1.5e-4  # m to which a touch measures a gap
+_SAME = 3e-3  # m within which two touches are alike
+_GAP = 2e-4  # m to which a touch measures a gap
 _FINALISTS = 8  # candidates whose time is worked out in full
 _TOUCH_TIME = 0.5  # s to press, let go and think
 
@@ -43,6 +45,8 @@ class ProbeSettings:
         certainty: Probability of the best shape that is enough to act on.
         evidence: nats by which that shape must also beat the shapes that merely resemble it.
         size_error: m to which the object's size must have been measured.
+        capture: In space: standard deviations of position (m) and angle (rad) that are enough for a
+            leaning entry, whatever the task's tolerance.
     """
 
     choice: Literal["information", "random"] = "information"
@@ -52,6 +56,7 @@ class ProbeSettings:
     certainty: float = 0.999
     evidence: float = 6.0
     size_error: float = 2e-4
+    capture: tuple[float, float] = 7e-4, 0.04
 
     def __post_init__(self) -> None:
         check_fields(self, zero=("evidence", "most"))
@@ -96,6 +101,7 @@ class Prober:
     ) -> None:
         self._tool, self._proximity, self._settings = tool, proximity, settings
         self._speeds, self._random = speeds, random
+        self._touched: list[Array] = []
         if tool.space.angular == 1:
             self._aiming = Aiming(tool, proximity, random, settings.candidates, sites)
 
@@ -138,6 +144,7 @@ class Prober:
             swept = yield from sweeps(self._tool, proximity, paths, poses[:1], shapes[:1], near)
             travel, close, point, normal, rate = (part[:, 0].cpu().numpy() for part in swept)
             placing = _placing(belief, point, normal) * np.interp(rate, [0.1, 0.4], [0, 1])
+            placing /= 1 + self._repeats(point, normal)
             quick = placing**2 / (_TOUCH_TIME + travel / (0.6 * free) + close / 1.5 / touch)
             if shapes_only:
                 quick = self._random.random(len(paths)) * (rate > 0.1)
@@ -147,7 +154,10 @@ class Prober:
         gain = _discrimination(swept).cpu().numpy()
         travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
         firm = np.interp(rate, [0.1, 0.4], [0, 1])
-        gain += placing * firm.mean(axis=1)
+        if self._tool.space.angular > 1:
+            gain = gain / (1 + self._repeats(point[:, 0], normal[:, 0])) + placing * firm.mean(
+                axis=1
+            )
         if deviation is not None and not shapes_only:
             # Credit goes only to a touch that the likely hypotheses agree will be made.
             gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
@@ -168,7 +178,14 @@ class Prober:
             finalists[path] = round(gain[path] ** 2 / (_TOUCH_TIME + time), 9)
             yield proximity.work * len(route.poses) * len(obstacles.poses) // 2
         best = max(finalists, key=finalists.__getitem__)
+        self._touched.append(np.append(point[best, 0], _SAME * normal[best, 0]))
         return Probe(paths[best], normal[best, 0], paths, scores)
+
+    def _repeats(self, points: Array, normals: Array) -> Array:
+        """``(M,)`` how many earlier probes were aimed alike. Their errors are the same again."""
+        places = np.hstack([points, _SAME * normals])
+        apart = cdist(places, np.reshape(self._touched, (-1, places.shape[1])), "sqeuclidean")
+        return np.asarray(np.exp(-apart / (2 * _SAME**2)).sum(1))
 
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
         """Poses, shapes and position errors (m). The first is the best particle as it is."""

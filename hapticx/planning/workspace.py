@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hapticx.estimation.belief import Belief
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.prior import Disc
@@ -60,6 +61,7 @@ class Workspace:
         parts = model.outlines[1]
         self.proximity = Proximity(self.tool.outline, [p.centred for p in parts], model.device)
         self._estimator, self._guess, self.corridor = estimator, guess, corridor
+        self._relative: tuple[Belief | None, Belief | None] = None, None
         self._centres = np.array([part.centre for part in parts])
         self.space = space = tool.space
         self._goals = [
@@ -75,6 +77,15 @@ class Workspace:
         first = far.new_zeros(1, dtype=torch.int64)
         self.proximity.gaps(far[:1], far[1:2], first)  # these load the kernels
         self.proximity.sweep(far[None, :1], far[0, : space.linear], 1.0, far[1:2], first, 1.0)
+
+    @property
+    def belief(self) -> Belief | None:
+        """The estimator's. In space, where the tool hardly turns, it is relative to the tool."""
+        if (belief := self._estimator.belief) is None or self.space.angular == 1:
+            return belief
+        if self._relative[0] is not belief:
+            self._relative = belief, self._estimator.relative(self.home)
+        return self._relative[1]
 
     def target(self, shape: int, pose: Array, near: Array, swing: float) -> Array:
         """``(S,)`` of the goals within ``swing`` rad of the first heading, the nearest to ``near``.
@@ -104,18 +115,31 @@ class Workspace:
 
     def obstacles(self) -> Obstacles:
         """Every place where the object may well be."""
-        belief, deviation = self._estimator.belief, self._estimator.deviation
+        belief, deviation = self.belief, self._estimator.deviation
         if belief is None:
             return self.guessed()
         likely = belief.log_weights > belief.log_weights.max() - _PLAUSIBLE
         poses, shapes = belief.poses[likely], belief.shapes[likely]
         radii = self._radii[shapes.cpu().numpy()]
-        variances = belief.covariances[likely].diagonal(dim1=1, dim2=2).cpu().numpy()
+        covariances = belief.covariances[likely].cpu().numpy()
+        variances = covariances.diagonal(axis1=1, axis2=2)
         shift, turn = (part.sum(1) for part in np.hsplit(variances, [self.space.linear]))
         spread = np.sqrt(shift + radii**2 * turn)
+        unsized = 0.0 if deviation is None else min(deviation.size_error, 5e-4)
+        if self.space.angular > 1:
+            # The tool comes from above, so what counts is the height of the surface round the goal.
+            goal = self.target(belief.shape, belief.pose, self.home, math.pi)
+            change = self.space.axes(goal).T @ self.space.transfer(
+                (goal - poses.cpu().numpy())[:, :3]
+            )
+            variances = (change @ covariances @ change.mT).diagonal(axis1=1, axis2=2)
+            spread, unsized = (
+                np.sqrt(variances[:, 2] + self._girth**2 * variances[:, 3:5].sum(1)),
+                0.0,
+            )
         margins = _MARGIN + spread.clip(max=2e-3)
         if deviation is not None:
-            margins += min(deviation.size_error, 5e-4) + 3e-3 * (deviation.evidence < -2)
+            margins += unsized + 3e-3 * (deviation.evidence < -2)
         return self._bounded(poses, shapes, margins, belief.shape, belief.pose)
 
     def guessed(self) -> Obstacles:

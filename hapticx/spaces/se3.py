@@ -7,6 +7,7 @@ batch, and the same code serves NumPy and torch.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,6 +40,9 @@ def conjugate(quaternion: Poses) -> Poses:
 
 def exp(turn: Poses) -> Poses:
     """``(..., 4)`` the unit quaternion of a rotation vector ``(..., 3)`` in rad."""
+    if _single(turn):
+        half = math.hypot(*turn.tolist()) / 2
+        return np.append(turn * (math.sin(half) / half / 2 if half else 0.5), math.cos(half))  # type: ignore[return-value]
     xp, square = library(turn), (turn * turn).sum(-1)[..., None]
     small = square < _SMALL
     angle = xp.sqrt(xp.where(small, 1.0, square))
@@ -48,6 +52,10 @@ def exp(turn: Poses) -> Poses:
 
 def log(quaternion: Poses) -> Poses:
     """``(..., 3)`` rad: the shortest rotation vector of a quaternion ``(..., 4)``."""
+    if _single(quaternion):
+        *axis, scalar = quaternion.tolist()
+        length = math.copysign(math.hypot(*axis) or 1.0, scalar)
+        return quaternion[:3] * (2 * math.atan2(math.hypot(*axis), abs(scalar)) / length)
     xp = library(quaternion)
     quaternion = xp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
     vector, cosine = quaternion[..., :3], quaternion[..., 3:]
@@ -125,8 +133,15 @@ SE3: Space = _Space()
 
 
 def _bilinear(a: Poses, b: Poses, table: Array) -> Poses:
+    if _single(a) and _single(b):
+        return b @ (a @ table.reshape(len(a), -1)).reshape(len(b), -1)
     outer = a[..., :, None] * b[..., None, :]
     return outer.reshape(*outer.shape[:-2], len(table)) @ _like(table, outer)
+
+
+def _single(value: Array | Tensor) -> bool:
+    """Whether it is one NumPy vector. A control step has many, and scalars are quicker for them."""
+    return type(value) is np.ndarray and value.ndim == 1
 
 
 def _like(table: Array | Tensor, value: Poses) -> Poses:

@@ -170,7 +170,7 @@ class Space(ABC):
 
 def library(value: Array | Tensor) -> Any:
     """The module whose functions take ``value``."""
-    return torch if isinstance(value, Tensor) else np
+    return np if type(value) is np.ndarray or not isinstance(value, Tensor) else torch
 
 
 def joined(first: Poses, second: Poses) -> Poses:
