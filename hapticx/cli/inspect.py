@@ -13,6 +13,7 @@ from hapticx.cli.launch import composing
 from hapticx.cli.output import make_folder
 from hapticx.cli.overrides import quoted
 from hapticx.errors import InputError
+from hapticx.experiments.configs import SPACES, SpaceName
 from hapticx.io import ReadSettings, inspect_log
 from hapticx.io.logs import Inspection
 from hapticx.io.logs.names import COMMAND, KINDS
@@ -28,12 +29,14 @@ class InspectSettings:
 
     Attributes:
         log: The path of a log.
+        space: ``2d`` projects a six-axis log on a plane, and ``3d`` reads it whole.
         read: What the file does not say about itself.
         out: The folder for the plot; ``None`` is a new ``outputs/<date>/<time>``.
         overwrite: Whether a plot already there may be replaced.
     """
 
     log: str
+    space: SpaceName = "2d"
     read: ReadSettings = field(default_factory=ReadSettings)
     out: str | None = None
     overwrite: bool = False
@@ -53,7 +56,7 @@ def main(arguments: Namespace) -> None:
 
 def inspect(settings: InspectSettings) -> None:
     """Print how the log was read and what it lacks, and plot what it holds."""
-    reading = inspect_log(settings.log, settings.read)
+    reading = inspect_log(settings.log, settings.read, SPACES[settings.space])
     rows, curves = list(reading.notes), _curves(reading)
     rows += [(curve.name, _range(curve)) for curve in curves]
     if curves:

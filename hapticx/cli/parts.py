@@ -7,6 +7,7 @@ import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 
+import numpy as np
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -16,28 +17,39 @@ from hapticx.api import load_candidates
 from hapticx.cli.launch import composing
 from hapticx.cli.output import make_folder
 from hapticx.errors import InputError
+from hapticx.experiments.configs import SPACES, SpaceName
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Jaws, Outline
-from hapticx.io import load_part
+from hapticx.geometry.solid import Solid
+from hapticx.geometry.stitching import edge_numbers
+from hapticx.io import load_rigid
+from hapticx.io.solids import frame_in_mesh
 from hapticx.report.drawing import MOST_PARTS, draw_parts, printable, symmetry_label
+from hapticx.spaces import SE2, SE3
 from hapticx.tasks.spanner import Spanner
 
 DRAWING = "parts.png"
-_STANDARD = ("hex-36", "hex-34", "flw-33", "squ-19", "rec-20", "rec-30")
+_STANDARD = {
+    SE2: ("hex-36", "hex-34", "flw-33", "squ-19", "rec-20", "rec-30"),
+    SE3: ("peg-d-16", "hole-d-16.3", "stylus", "socket-19", "bolt-hex-19", "bolt-square-12"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PartsSettings:
-    """What to show. A part is a standard name or an outline file's path.
+    """What to show. A part is a standard name or a file's path.
 
     Attributes:
         objects: The parts; ``None`` is a sample of the standard ones.
         tool: A part to show with its seat, and to judge each object's fit by.
+        space: ``2d`` loads outlines, and ``3d`` solids.
         out: The drawing's folder; ``None`` is a new ``outputs/<date>/<time>``.
         overwrite: Whether a drawing already in the folder may be replaced.
     """
 
     objects: tuple[str, ...] | None = None
     tool: str | None = None
+    space: SpaceName = "2d"
     out: str | None = None
     overwrite: bool = False
 
@@ -51,14 +63,15 @@ def main(arguments: Namespace) -> None:
 
 def show(settings: PartsSettings) -> None:
     """Print the table and write the drawing."""
-    names = _STANDARD if settings.objects is None else settings.objects
+    space = SPACES[settings.space]
+    names = _STANDARD[space] if settings.objects is None else settings.objects
     if len(names) > MOST_PARTS:
         raise InputError(f"objects has {len(names)} parts; one drawing holds {MOST_PARTS}.")
-    objects = load_candidates(names) if names or settings.tool is None else []
+    objects = load_candidates(names, space) if names or settings.tool is None else []
     parts, tool = objects, None
     if settings.tool is not None:
-        parts = [load_part(settings.tool), *objects]
-        tool = _tool(parts[0])
+        parts = [load_rigid(settings.tool, space), *objects]
+        tool = _tool(parts[0]) if isinstance(parts[0], Outline) else None
     path = make_folder(settings.out) / DRAWING
     if path.exists() and not settings.overwrite:
         raise InputError(
@@ -72,6 +85,16 @@ def show(settings: PartsSettings) -> None:
         console.print(
             f"{printable(tool.name)}: opening {1e3 * tool.opening:.2f} mm, seat at "
             f"({x:.2f}, {y:.2f}) mm, approach {math.degrees(tool.approach):g} deg",
+            soft_wrap=True,
+        )
+    if (
+        space is SE3
+        and settings.tool
+        and ((frame := frame_in_mesh(settings.tool)) != SE3.identity).any()
+    ):
+        goal = ",".join(f"{number:.7g}" for number in frame.round(9) + 0.0)
+        console.print(
+            f"{printable(parts[0].name)}: if the files are drawn assembled, give 'goal=[{goal}]'",
             soft_wrap=True,
         )
     draw_parts(path, parts, tool)
@@ -89,25 +112,36 @@ def _tool(outline: Outline) -> Spanner | None:
         return None
 
 
-def _table(parts: list[Outline], tool: Spanner | None) -> Table:
+def _table(parts: list[Rigid], tool: Spanner | None) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
     table.add_column("part", overflow="fold")
-    for title in ("x by y\nmm", "least\nwidth", "greatest\nwidth", "centroid\nmm", "symmetry"):
+    rows = [_measures(part) for part in parts]
+    for title in rows[0]:
         table.add_column(title, justify="right", no_wrap=True)
     if tool is not None:
         table.add_column("fit", no_wrap=True)
-    for index, part in enumerate(parts):
-        width, height = 1e3 * (part.corners.max(axis=0) - part.corners.min(axis=0))
-        x, y = (1e3 * part.centre).round(1) + 0.0
-        cells = [
-            printable(part.name),
-            f"{width:.2f} x {height:.2f}",
-            f"{1e3 * part.least_width:.2f}",
-            f"{1e3 * part.greatest_width:.2f}",
-            f"{x:.1f}, {y:.1f}",
-            symmetry_label(part),
-        ]
-        if tool is not None:
+    for index, (part, row) in enumerate(zip(parts, rows, strict=True)):
+        cells = [printable(part.name), *row.values()]
+        if tool is not None and isinstance(part, Outline):
             cells.append(tool.fit(part) if index else "tool")
         table.add_row(*map(Text, cells))
     return table
+
+
+def _measures(part: Rigid) -> dict[str, str]:
+    """A part's cells, by the title of their column."""
+    sides = " x ".join(f"{side:.2f}" for side in 1e3 * np.ptp(part.corners, axis=0))
+    if isinstance(part, Solid):
+        closed = not (edge_numbers(part.faces)[1] % 2).any()
+        own = {"faces": f"{len(part.faces):,}\n{'closed' if closed else 'open'}"}
+    else:
+        own = {
+            "least\nwidth": f"{1e3 * part.least_width:.2f}",
+            "greatest\nwidth": f"{1e3 * part.greatest_width:.2f}",
+        }
+    return {
+        " by ".join("xyz"[: part.space.linear]) + "\nmm": sides,
+        **own,
+        "centroid\nmm": ", ".join(f"{x:.1f}" for x in (1e3 * part.centre).round(1) + 0.0),
+        "symmetry": symmetry_label(part),
+    }

@@ -15,7 +15,11 @@ from hapticx.checks import checked_array
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import NAME_PATTERNS, is_standard, standard_part
+from hapticx.geometry.solid import Solid
+from hapticx.geometry.standard_solids import is_standard_solid
 from hapticx.io.shapes.dxf import read_dxf
+from hapticx.io.shapes.files import check_size, is_path
+from hapticx.io.shapes.meshes import KINDS
 from hapticx.io.shapes.options import PartOptions, check_options, split_options
 from hapticx.io.shapes.stl import read_stl
 from hapticx.io.shapes.svg import read_svg
@@ -30,7 +34,6 @@ _READERS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
 }
 _FOREIGN = (".dwg", ".step", ".stp", ".iges", ".igs", ".obj", ".3mf", ".ply", ".pdf", ".svgz")
 _JAWS = ("seat", "approach", "opening")
-_PLAUSIBLE = 2e-3, 0.6  # m across
 _ROUGH = 1e-4  # m
 
 
@@ -39,7 +42,8 @@ def read_outline(path: PathLike, **options: Unpack[PartOptions]) -> Outline:
     check_options(options)
     path, stated = Path(path), dict[str, Any](options)
     if (suffix := path.suffix.lower()) in _FOREIGN:
-        raise InputError(f"Cannot read {path}: export the part as DXF, SVG, STL or CSV.")
+        solid = " As a solid, it needs hapticx.load_solid or space=3d." if suffix in KINDS else ""
+        raise InputError(f"Cannot read {path}: export the part as DXF, SVG, STL or CSV.{solid}")
     reader, keys = _READERS.get(suffix, (read_vertices, ("unit",)))
     reading = {key: stated.pop(key) for key in keys if key in stated}
     _check_rest(str(path), stated)
@@ -49,13 +53,7 @@ def read_outline(path: PathLike, **options: Unpack[PartOptions]) -> Outline:
         size = outline.greatest_width
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if "unit" not in options and not _PLAUSIBLE[0] <= size <= _PLAUSIBLE[1]:
-        warnings.warn(
-            f"{path} is {1e3 * size:.5g} mm across. If its unit is wrong, state it, as in "
-            f"{path.name}@unit={'mm' if size > 1 else 'm' if size < 3e-4 else 'in'}.",
-            stacklevel=2,
-        )
-    elif outline.roughness > _ROUGH:
+    if ("unit" in options or check_size(path, size)) and outline.roughness > _ROUGH:
         warnings.warn(
             f"{path} is noisy or intricate, and is smoothed by up to "
             f"{1e3 * outline.roughness:.2f} mm.",
@@ -85,20 +83,23 @@ def load_part(part: PathLike | Outline, **options: Unpack[PartOptions]) -> Outli
         opening: For a tool, m between its jaws.
     """
     stated: Any = options
-    is_path = isinstance(part, os.PathLike)
+    named = isinstance(part, str)
     if isinstance(part, str | os.PathLike):
         part, written = split_options(os.fspath(part))
         stated = {**written, **options}
-        if not is_path and is_standard(part):
+        if named and is_standard(part):
             part = standard_part(part)
     if isinstance(part, Outline):
         check_options(stated)
         _check_rest(repr(part.name), stated)
         return _restated(part, stated)
-    if isinstance(part, str):
-        path = Path(os.path.expanduser(part))
-        if is_path or os.path.isfile(path) or path.suffix[1:].isalpha() or os.path.dirname(part):
-            return read_outline(path, **stated)
+    if isinstance(part, str) and (is_path(part) or not named):
+        return read_outline(os.path.expanduser(part), **stated)
+    if isinstance(part, Solid) or (isinstance(part, str) and is_standard_solid(part)):
+        raise InputError(
+            f"{getattr(part, 'name', part)!r} is a solid. Give all parts as solids, from "
+            "hapticx.load_solid or with space=3d."
+        )
     raise unknown_name("part", part, (*NAME_PATTERNS, "or the path of an outline file"))
 
 

@@ -3,34 +3,114 @@
 from __future__ import annotations
 
 import os
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-import trimesh
+import numpy as np
+from numpy.typing import ArrayLike
 
-from hapticx.errors import unknown_name
+from hapticx.checks import checked_array
+from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.body import Rigid
-from hapticx.geometry.solid import Solid
+from hapticx.geometry.outline import Outline
+from hapticx.geometry.solid import MOST_FACES, Solid
 from hapticx.geometry.standard_solids import SOLID_PATTERNS, is_standard_solid, standard_solid
 from hapticx.io.outlines import load_part
-from hapticx.io.shapes.options import METRES, split_options
+from hapticx.io.shapes.files import check_file, check_size, is_path
+from hapticx.io.shapes.meshes import KINDS, read_mesh
+from hapticx.io.shapes.options import METRES, check_options, split_options
 from hapticx.io.table import PathLike
-from hapticx.spaces import SE3, Space
+from hapticx.spaces import SE3, Array, Space
+from hapticx.spaces.se3 import exp
+
+_OPTIONS = ("unit", "name", "origin", "approach")
+# Quarter turns about x or y that take +z to each direction.
+_APPROACHES = {"z": (0, 0), "-z": (2, 0), "x": (0, 1), "-x": (0, -1), "y": (-1, 0), "-y": (1, 0)}
 
 
-def load_solid(solid: PathLike | Solid, unit: str | None = None) -> Solid:
-    """The solid for a standard name or a mesh file's path. A solid is passed through."""
-    if isinstance(solid, Solid):
-        return solid
-    text, options = split_options(os.fspath(solid))
-    if is_standard_solid(text):
-        return standard_solid(text)
-    if not os.path.isfile(text):
-        raise unknown_name("solid", text, (*SOLID_PATTERNS, "or the path of a mesh file"))
-    mesh = trimesh.load_mesh(text, process=False)
-    scale = METRES[unit or options.get("unit", "mm")]
-    return Solid(options.get("name", Path(text).stem), scale * mesh.vertices, mesh.faces)
+def load_solid(
+    solid: PathLike | Solid,
+    unit: str | None = None,
+    *,
+    name: str | None = None,
+    origin: ArrayLike | str | None = None,
+    approach: str | None = None,
+) -> Solid:
+    """The solid for a standard name or a mesh file's path. A solid is passed through.
+
+    Options may also follow the name or path: ``plug.stl@unit=m@approach=-z@origin=0,0,50mm``.
+
+    Args:
+        solid: A name such as ``peg-round-16``, the path of an STL, OBJ, PLY or STEP file, or a
+            solid.
+        unit: Of the file's numbers, as for ``load_part``. A file that says nothing is in mm.
+        name: What results call it; by default the file's stem.
+        origin: The point ``(x, y, z)`` of the mesh, in m, that becomes the solid's origin; or
+            ``centroid``. A tool's origin is its wrist sensor.
+        approach: The mesh's axis that becomes +z, such as ``-z``: the way that a tool goes in.
+    """
+    given = zip(_OPTIONS, (unit, name, origin, approach), strict=True)
+    return _framed(solid, {key: value for key, value in given if value is not None})[0]
 
 
 def load_rigid(part: PathLike | Rigid, space: Space) -> Rigid:
     """``load_solid`` in space, and ``load_part`` in the plane."""
-    return load_solid(part) if space is SE3 else load_part(part)
+    given: Any = part
+    return load_solid(given) if space is SE3 else load_part(given)
+
+
+def frame_in_mesh(solid: PathLike) -> Array:
+    """``(7,)`` the pose, in the mesh as it is written, of the frame that its options choose."""
+    return _framed(solid, {})[1]
+
+
+def _framed(source: PathLike | Solid, options: Mapping[str, Any]) -> tuple[Solid, Array]:
+    if isinstance(source, Outline):
+        raise InputError(f"{source.name!r} is an outline. Give all parts as solids, or none.")
+    named = isinstance(source, str)
+    if isinstance(source, str | os.PathLike):
+        source, written = split_options(os.fspath(source), SE3)
+        options = written | dict(options)
+        if named and is_standard_solid(source):
+            source = standard_solid(source)
+    for key in options:
+        if key not in _OPTIONS:
+            raise unknown_name("option of a solid", key, _OPTIONS)
+    check_options(options)
+    if isinstance(source, Solid):
+        if "unit" in options:
+            raise InputError(f"{source.name!r} takes no unit, which is for files. Leave it out.")
+        solid = source
+    elif isinstance(source, str) and (is_path(source) or not named):
+        solid = _read(Path(os.path.expanduser(source)), options.get("unit"))
+    else:
+        raise unknown_name("solid", source, (*SOLID_PATTERNS, "or the path of a mesh file"))
+    if options.keys() <= {"unit"}:
+        return solid, SE3.identity
+    origin, way = options.get("origin", (0, 0, 0)), str(options.get("approach", "z"))
+    if (quarters := _APPROACHES.get(way.removeprefix("+"))) is None:
+        raise unknown_name("approach", way, _APPROACHES)
+    centred = isinstance(origin, str) and origin == "centroid"
+    turn = exp(np.pi / 2 * np.array([*quarters, 0.0]))
+    frame = np.append(solid.centre if centred else checked_array("origin", origin, (3,)), turn)
+    return solid.moved(SE3.inverse(frame), options.get("name")), frame
+
+
+def _read(path: Path, unit: str | None) -> Solid:
+    if (kind := KINDS.get(path.suffix.lower())) is None:
+        check_file(path, 10**6)
+        raise InputError(f"Cannot read {path} as a solid: export it as STL, OBJ, PLY or STEP.")
+    mesh = read_mesh(path, MOST_FACES)
+    if unit and kind == "STEP":
+        warnings.warn(f"{path} states its own unit, so unit={unit} is ignored.", stacklevel=2)
+        unit = None
+    scale = METRES[unit] if unit else mesh.unit or METRES["mm"]
+    try:
+        solid = Solid(path.stem, scale * mesh.vertices, mesh.faces)
+    except InputError as error:
+        raise InputError(f"{path}:{str(error).removeprefix(f'Solid {path.stem!r}:')}") from None
+    if not unit and kind != "STEP":
+        check_size(path, float(np.ptp(solid.vertices, axis=0).max()))
+    return solid

@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
+import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from hapticx.errors import InputError
 from hapticx.geometry.outline import MOST_VERTICES
+
+_PLAUSIBLE = 2e-3, 0.6  # m across
+
+
+def is_path(text: str) -> bool:
+    """Whether ``text`` is meant as a part's file rather than as its name."""
+    path = Path(os.path.expanduser(text))
+    return os.path.isfile(path) or path.suffix[1:].isalpha() or bool(os.path.dirname(text))
+
+
+def check_size(path: Path, size: float) -> bool:
+    """Whether a part can be ``size`` m across. If not, warn that its unit may be wrong."""
+    if not (plausible := _PLAUSIBLE[0] <= size <= _PLAUSIBLE[1]):
+        warnings.warn(
+            f"{path} is {1e3 * size:.5g} mm across. If its unit is wrong, state it, as in "
+            f"{path.name}@unit={'mm' if size > 1 else 'm' if size < 5e-4 else 'in'}.",
+            stacklevel=3,
+        )
+    return plausible
 
 
 def check_file(path: Path, megabytes: int) -> None:

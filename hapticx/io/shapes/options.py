@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from hapticx.errors import InputError, unknown_name
+from hapticx.spaces import SE2, Space
 
 METRES = {
     "mm": 1e-3,
@@ -40,14 +41,14 @@ class PartOptions(TypedDict, total=False):
     opening: float
 
 
-def split_options(text: str) -> tuple[str, dict[str, Any]]:
+def split_options(text: str, space: Space = SE2) -> tuple[str, dict[str, Any]]:
     """The name or path at the start of ``text``, and the options after it, in m and rad."""
     options: dict[str, Any] = {}
     while not os.path.isfile(os.path.expanduser(text)) and (match := _OPTION.search(text)):
         text, key = text[: match.start()], match[1].lower()
         if key in options:
             raise InputError(f"{text} has @{key} twice. Remove one.")
-        options[key] = _value(key, match[2].strip())
+        options[key] = _value(key, match[2].strip(), space)
     return text, options
 
 
@@ -64,9 +65,11 @@ def check_options(options: Mapping[str, Any]) -> None:
             raise InputError(f"{key} must be some text, not {value!r}.")
 
 
-def _value(key: str, text: str) -> object:
+def _value(key: str, text: str, space: Space) -> object:
     word = text.lower()
     if key in ("unit", "axis") or (key, word) == ("origin", "centroid"):
+        return word
+    if key == "approach" and space is not SE2:
         return word
     if key == "approach":
         direction = _DIRECTIONS.get(word.removeprefix("+"))
@@ -74,7 +77,7 @@ def _value(key: str, text: str) -> object:
     if key in ("height", "opening"):
         return _numbers(key, word, METRES, "12.5mm")[0]
     if key in ("seat", "origin"):
-        return _numbers(key, word.strip("[]()"), METRES, "0,80mm")
+        return _numbers(key, word.strip("[]()"), METRES, "0," * (space.linear - 1) + "80mm")
     return text
 
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hapticx.checks import checked_array
 from hapticx.errors import InputError
-from hapticx.io.extras import optional
+from hapticx.geometry.slicing import cut
 from hapticx.io.shapes.contours import outer_contour
-from hapticx.io.shapes.files import check_count, check_file, parsing
+from hapticx.io.shapes.files import check_count
+from hapticx.io.shapes.meshes import read_mesh
 from hapticx.io.shapes.options import METRES
 from hapticx.spaces import Array
 
@@ -29,21 +29,13 @@ def read_stl(
     path: Path, unit: str | None = None, axis: str | None = None, height: float | None = None
 ) -> Array:
     """``(N, 2)`` m, cut across ``axis`` (default z) at ``height`` (m; default the middle)."""
-    check_file(path, 200)
-    trimesh = optional("trimesh", "cad", "Reading an STL file")
-    with parsing(path, "STL"), path.open("rb") as file:
-        loaded = trimesh.exchange.stl.load_stl(file)
-        solids = loaded["geometry"].values() if "geometry" in loaded else [loaded]
-        points = np.vstack([np.empty((0, 3)), *(solid["vertices"] for solid in solids)])
-    if not len(points) or not np.isfinite(points).all():
-        raise InputError(f"{path} is no STL file, or is cut short or damaged. Export it again.")
-    check_count(path, len(points) // 3, "triangles", _MOST_TRIANGLES)
+    vertices, faces, stated = read_mesh(path, _MOST_TRIANGLES)
+    points = vertices[faces].reshape(-1, 3)
     if axis is None:
         _check_axis(path, points)
     axis = axis or "z"
-    # In mm, which suits trimesh's absolute tolerances.
-    points = points @ _VIEWS[axis].T * (1e3 * METRES[unit or "mm"])
-    mesh = trimesh.Trimesh(points, np.arange(len(points)).reshape(-1, 3), process=False)
+    points = points @ _VIEWS[axis].T * (1e3 * (METRES[unit] if unit else stated or METRES["mm"]))
+    faces = np.arange(len(points)).reshape(-1, 3)
     low, high = points[:, 2].min(), points[:, 2].max()
     level = (low + high) / 2 if height is None else 1e3 * float(checked_array("height", height, ()))
     span = f"{axis} = {low:g} to {high:g} mm"
@@ -52,19 +44,19 @@ def read_stl(
     if not low - 1e-4 <= level <= high + 1e-4:
         raise InputError(f"{path} spans {span}, so @height={level:g}mm misses it.")
 
-    def cut(at: float) -> Any:
+    def slice_at(at: float) -> Array:
         # Just off the level, since a face that lies in the plane has no definite section.
         nudge = 1e-5 * (high - low)
         at = np.clip(at + nudge, low + nudge, high - nudge)
-        return trimesh.intersections.mesh_plane(mesh, (0, 0, 1), (0, 0, at))[..., :2]
+        return cut(points, faces, at)
 
-    segments, source = cut(level), f"{path} at {axis} = {level:g} mm"
+    segments, source = slice_at(level), f"{path} at {axis} = {level:g} mm"
     check_count(path, len(segments), "edges in its slice")
     remedy = f"Choose another @height=...mm ({span}) or @axis, or export one closed body."
     contour = outer_contour(source, list(1e-3 * segments), remedy, solid=True)
     if height is None:
         size = np.ptp(segments, axis=(0, 1))
-        others = (cut(low + share * (high - low)) for share in (0.1, 0.3, 0.7, 0.9))
+        others = (slice_at(low + share * (high - low)) for share in (0.1, 0.3, 0.7, 0.9))
         if any(len(o) and np.abs(np.ptp(o, axis=(0, 1)) / size - 1).max() > 0.02 for o in others):
             warnings.warn(
                 f"{source}: the section changes with height ({span}). "
