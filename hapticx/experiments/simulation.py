@@ -154,7 +154,7 @@ def build_trial(settings: TrialSettings) -> Trial:
     """Draw a scene, and build its plant and an agent that knows only the tool and the guess."""
     if not is_simulated(settings.robot):
         raise InputError("A robot without truth() has no simulated scene. Use build_real_trial.")
-    task, tool, objects = load_parts(settings, settings.tool, settings.objects)
+    task, tool, objects = load_task(settings, settings.tool, settings.objects)
     truth = settings.truth or settings.objects[_first_fit(task, tool, objects)]
     settings = dataclasses.replace(settings, truth=truth, device=_device(settings))
     head = load_rigid(truth, SPACES[settings.space])
@@ -186,7 +186,7 @@ def build_real_trial(
             "A robot without truth() is taken for a real arm. Clear its workspace, hold the "
             "emergency stop, and add confirm=true."
         )
-    task, tool, objects = load_parts(settings, settings.tool, settings.objects)
+    task, tool, objects = load_task(settings, settings.tool, settings.objects)
     settings = dataclasses.replace(settings, device=_device(settings))
     rough = guess if len(guess) == 2 else _ranges(settings, task).guess(guess)
     agent = _agent(settings, task, tool, objects, rough)
@@ -198,7 +198,7 @@ def _device(settings: TrialSettings) -> str:
     return str(resolve_device(settings.device))
 
 
-def load_parts(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:
+def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:
     """The task, its tool and the candidates. Standard solids supply a missing goal."""
     space = SPACES[setup.space]
     held, candidates = load_rigid(tool, space), [load_rigid(part, space) for part in objects]

@@ -13,7 +13,7 @@ from hapticx.checks import check_number, checked_seed
 from hapticx.errors import InputError, unknown_name
 from hapticx.experiments.components import is_simulated
 from hapticx.experiments.configs import option, options
-from hapticx.experiments.simulation import Setup, TrialSettings, load_parts
+from hapticx.experiments.simulation import Setup, TrialSettings, load_task
 from hapticx.experiments.study.variants import (
     BASELINE,
     NAMED,
@@ -163,7 +163,7 @@ def list_cases(study: StudySettings) -> list[Case]:
 def _rows(study: StudySettings) -> Iterator[_Row]:
     for name, (tool, objects) in _experiments(study).items():
         truths = _UNLISTED if study.name == "unknown" else objects
-        task, held, parts = load_parts(study, tool, truths)
+        task, held, parts = load_task(study, tool, truths)
         for truth, part in zip(truths, parts, strict=True):
             expected = task.expected(held, part) if truth in objects else "unlisted"
             if study.name == "ablation" and expected != task.success:
@@ -176,7 +176,7 @@ def _rows(study: StudySettings) -> Iterator[_Row]:
 
 def _peg_rows(study: StudySettings) -> Iterator[_Row]:
     """Each section is an experiment. A trial's size depends on that and its seed alone."""
-    if not isinstance(load_parts(study, "peg-square-16", ["hole-square-16.3"])[0], Insert):
+    if not isinstance(load_task(study, "peg-square-16", ["hole-square-16.3"])[0], Insert):
         raise InputError("The study of pegs needs task=insert.")
     for section in SECTIONS:
         for seed in range(study.seed, study.seed + study.trials):
