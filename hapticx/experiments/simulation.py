@@ -201,8 +201,8 @@ def _device(settings: TrialSettings) -> str:
 def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:
     """The task, its tool and the candidates. Standard solids supply a missing goal."""
     space = SPACES[setup.space]
-    held, candidates = load_rigid(tool, space), [load_rigid(part, space) for part in objects]
-    goal = standard_goal(tool, objects[0]) if objects and setup.space == "3d" else None
+    held, candidates = load_rigid(tool, space), load_candidates(objects, space)
+    goal = standard_goal(tool, objects[0]) if setup.space == "3d" else None
     task = build("task", setup.task, **({} if goal is None else {"goal": goal}))
     size = None if task.goal is None else len(task.goal)
     if setup.space == "3d" and size != space.size:
@@ -212,7 +212,7 @@ def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, To
         )
     if size not in (None, space.size):
         raise InputError(f"task.goal has {size} numbers, which is a pose in space. Add space=3d.")
-    return task, task.tool(held), load_candidates(candidates)
+    return task, task.tool(held), candidates
 
 
 def _first_fit(task: Task, tool: Tool, objects: list[Rigid]) -> int:
@@ -239,7 +239,8 @@ def _agent(
             raise InputError("The spiral search needs space=3d and task=insert.")
         assert task.goal is not None
         assert isinstance(guess, Guess)
-        return SpiralSearch(tool, task.goal, guess, settings.spiral, settings.limits)
+        names = [part.name for part in objects]
+        return SpiralSearch(tool, task.goal, guess, settings.spiral, settings.limits, names)
     return Agent(
         tool.outline,
         objects,

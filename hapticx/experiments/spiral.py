@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,6 +87,7 @@ class SpiralSearch:
         guess: The object's rough pose.
         settings: The motion.
         limits: As for the agent, whose last stage bounds these commands too.
+        names: Of the candidates, only so that a result can give them equal weights.
     """
 
     def __init__(
@@ -96,6 +97,7 @@ class SpiralSearch:
         guess: Guess,
         settings: SpiralSettings | None = None,
         limits: Limits | None = None,
+        names: Sequence[str] = (),
     ) -> None:
         self._tool, self._guess = tool, guess
         self._settings = s = settings or SpiralSettings()
@@ -111,7 +113,7 @@ class SpiralSearch:
         self._start: float | None = None
         self._t, self._dt, self._overloads = 0.0, 0.0, 0
         self._phase, self._steps = "approach", self._run()
-        self.result = Result(None, {})
+        self.result = Result(None, {name: 1 / len(names) for name in names})
 
     @property
     def done(self) -> bool:
@@ -159,7 +161,7 @@ class SpiralSearch:
             yield
         yield from self._search()
         yield from self._unload()
-        self.result, self._phase = Result(None, {}, outcome="inserted"), "done"
+        self.result, self._phase = replace(self.result, outcome="inserted"), "done"
 
     @property
     def _deepest(self) -> float:
@@ -217,7 +219,8 @@ class SpiralSearch:
 
     def _give_up(self, reason: str) -> _Steps:
         """Draw back to the start. It never returns."""
-        self.result, self._phase = Result(None, {}, outcome="aborted", reason=reason), "withdraw"
+        self.result = replace(self.result, outcome="aborted", reason=reason)
+        self._phase = "withdraw"
         self._target = self._place.copy()
         while self._target[_Z] > self._first[_Z]:
             self._target[_Z] -= self._settings.descent * self._dt

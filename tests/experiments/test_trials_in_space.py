@@ -87,7 +87,8 @@ def test_variants_of_the_pegs_share_their_trials_and_a_clearance_keeps_their_peg
     assert [case.trial.tool for case in tight] == [case.trial.tool for case in found[:120]]
     sizes = np.array([[float(n.split("-")[2]) for n in (c.trial.tool, c.truth)] for c in tight])
     np.testing.assert_allclose(sizes[:, 1] - sizes[:, 0], 0.1)
-    assert 12 <= sizes[:, 0].min() < 13 and 21 < sizes[:, 0].max() <= 22
+    assert 12 <= sizes[:, 0].min() < 13
+    assert 21 < sizes[:, 0].max() <= 22
     assert {case.experiment for case in pegs(truths=("d", "oval"))} == {"d", "oval"}
 
 

@@ -29,7 +29,7 @@ def test_drawn_scenes_fill_their_bounds_and_keep_within_them():
         error = guessed.inv() * true
         *_, z, w = error.as_quat(canonical=True)
         tip = SE3.act(SE3.compose(SE3.inverse(scene.guess.pose), scene.start), TOOL.seat)
-        np.testing.assert_allclose(tip[:2], 0, atol=1e-9)
+        np.testing.assert_allclose(tip[:2], TOOL.seat[:2] * (1, -1), atol=1e-9)
         np.testing.assert_allclose(
             (guessed * Rotation.from_quat(GOAL[3:])).as_matrix(),
             SE3.rotation(scene.start),
