@@ -15,6 +15,8 @@ from hapticx.geometry.slicing import region
 from hapticx.spaces import Array
 
 _CREASE = math.radians(28)  # faces that meet at more than this have a line between them
+_BENDS = np.radians([1, 8, 16])  # that an outline may lose, tried in turn
+_LOOSE = 0.1  # share of the ends of sharp edges that meet no other, beyond which they are noise
 ON_PLANE = 1e-7  # m
 
 
@@ -54,9 +56,7 @@ def cropped(mesh: Trimesh, low: Array, high: Array) -> Trimesh:
 
 
 def thinned(mesh: Trimesh, most: int) -> Trimesh:
-    """``mesh`` with about ``most`` faces, if it has more."""
-    if len(mesh.faces) <= most:
-        return mesh
+    """``mesh`` with about ``most`` faces, which is fewer than it has."""
     # The library's thresholds are absolute, and suit a mesh whose size is about one.
     scaled = Trimesh((mesh.vertices - mesh.centroid) / mesh.scale, mesh.faces, process=False)
     fewer = scaled.simplify_quadric_decimation(face_count=most)
@@ -87,14 +87,40 @@ def silhouette(mesh: Trimesh, direction: Array) -> Array:
 def outline(mesh: Trimesh, most: int, low: Array, high: Array) -> Array:
     """Up to ``most`` lines ``(E, 2, 3)`` by which to know a mesh that was cropped to a box.
 
-    They are its sharp edges; or three sections of a part that has too few, or too many.
+    They are its sharp edges. A part whose edges are too few, too many, or scattered as a scan's
+    are, has three sections instead.
     """
-    lines = _inside(creases(mesh), low, high)
-    if len(mesh.faces) and (len(lines) > most or _lengths(lines).sum() < mesh.scale / 2):
-        middle = mesh.bounds.mean(axis=0)
-        sections = [_section(mesh, axis, middle, most // 3) for axis in range(3)]
-        lines = _inside(np.concatenate(sections), low, high)
-    return lines
+    lines = _inside(sharp := creases(mesh), low, high)
+    if not len(mesh.faces):
+        return lines
+    meetings = np.unique(sharp.reshape(-1, 3), axis=0, return_counts=True)[1]
+    if _lengths(lines).sum() > mesh.scale / 2 and (meetings == 1).mean() < _LOOSE:
+        for bend in _BENDS:
+            if len(fewer := _straightened(lines, bend)) <= most:
+                return fewer
+    middle = mesh.bounds.mean(axis=0)
+    sections = [_section(mesh, axis, middle, most // 3) for axis in range(3)]
+    return _inside(np.concatenate(sections), low, high)
+
+
+def _straightened(lines: Array, bend: float) -> Array:
+    """``lines``, with every two that alone meet at less than ``bend`` rad made into one."""
+    points, index = np.unique(lines.reshape(-1, 3), axis=0, return_inverse=True)
+    neighbours: list[set[int]] = [set() for _ in points]
+    for a, b in index.reshape(-1, 2).tolist():
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    for middle, pair in enumerate(neighbours):
+        if len(pair) == 2:
+            a, b = pair
+            before, after = points[middle] - points[a], points[b] - points[middle]
+            if before @ after > math.cos(bend) * math.hypot(*before) * math.hypot(*after):
+                neighbours[a], neighbours[b] = (
+                    neighbours[a] - {middle} | {b},
+                    neighbours[b] - {middle} | {a},
+                )
+                pair.clear()
+    return points[np.array([(a, b) for a, each in enumerate(neighbours) for b in each if a < b])]
 
 
 def _inside(lines: Array, low: Array, high: Array) -> Array:

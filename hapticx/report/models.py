@@ -52,7 +52,10 @@ def model(
     Below the height ``opened`` (m), if one is given, its half at y < 0 is made of glass.
     """
     placed = Trimesh(SE3.act(pose, np.array(part.mesh.vertices)), part.mesh.faces)
-    whole = meshes.thinned(meshes.cropped(placed, *crop), budget.faces)
+    whole = meshes.cropped(placed, *crop)
+    if (excess := len(whole.faces) / budget.faces) > 1:
+        # Thinning would tear the seams of the caps, so it comes first.
+        whole = meshes.cropped(meshes.thinned(placed, round(len(placed.faces) / excess)), *crop)
     pieces, edges = [Piece(whole, "surface")], meshes.creases(whole)
     if opened is not None:
         upper, lower = meshes.cut(whole, 2, opened, 1), meshes.cut(whole, 2, opened, -1)

@@ -54,9 +54,13 @@ class Renderer:
             self._chart(canvas, "Shape weights", "0 to 1", curves, top, middle)
         else:
             std, error = self._positions[:, : index + 1]
-            title = "Position std" + (" and error" if frame.truth is not None else "")
             span = "{:g} to {:g} mm, log".format(*10.0 ** np.array(_DECADES))
-            self._chart(canvas, title, span, [(error, INK), (std, shape_colour(0))], top, middle)
+            self._chart(
+                canvas, "Position", span, [(error, INK), (std, shape_colour(0))], top, middle
+            )
+            canvas.text((_LEFT + 54, top + 18), "std", shape_colour(0), size=11)
+            if frame.truth is not None:
+                canvas.text((_LEFT + 80, top + 18), "error", size=11)
         most = float(np.ceil(max(self._forces.max(), 1.0)))
         curves = [(self._forces[: index + 1] / most, INK)]
         self._chart(canvas, "Force", f"0 to {most:g} N", curves, middle, HEIGHT - 10)

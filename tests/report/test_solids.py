@@ -23,7 +23,7 @@ from hapticx.report.drawing import draw_parts
 from hapticx.report.events import EventWriter
 from hapticx.report.frame import Frame, Parts, replay
 from hapticx.report.log_plot import log_curves, plot_log
-from hapticx.report.models import Budget
+from hapticx.report.models import Budget, model
 from hapticx.report.page.run import run_page
 from hapticx.report.page.scene import BRIEF, scene_data
 from hapticx.report.page.study import study_page
@@ -111,6 +111,17 @@ def test_a_cut_is_capped_round_the_hole():
     assert 1e9 * half.volume == pytest.approx(40 * 30 * 25 - 16.3 * 8.15 * 15.5)
     cap = meshes.in_plane(half.triangles, 1, 0.0)
     assert 1e6 * half.area_faces[cap].sum() == pytest.approx(40 * 25 - 16.3 * 15.5)
+
+
+def test_a_fine_mesh_is_thinned_without_losing_its_shape_or_its_edges():
+    mesh = PARTS.truth.mesh.subdivide(iterations=5)
+    box = np.array([-0.03, -0.03, -1]), np.array([0.03, 0.03, 1])
+    shown = model(Solid("fine", mesh.vertices, mesh.faces), Budget(1000, 50), crop=box)
+    ((piece, _),) = shown.pieces
+    assert len(piece.faces) < 1500 < len(mesh.faces) / 10
+    assert 1e9 * piece.volume == pytest.approx(60 * 60 * 30 - 16.3**2 * 20.5, rel=1e-3)
+    lengths = np.linalg.norm(shown.outline[:, 1] - shown.outline[:, 0], axis=1)
+    assert 1e3 * np.sort(lengths) == pytest.approx([16.3] * 8 + [20.5] * 4, abs=0.01)
 
 
 @pytest.mark.parametrize(
