@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 import shapely
+from manifold3d import Manifold, ManifoldError, Mesh64
 from numpy.typing import NDArray
 from trimesh import Trimesh
-from trimesh.grouping import group_rows
+from trimesh.grouping import group_rows, unique_rows
 from trimesh.intersections import mesh_plane, slice_faces_plane
 
 from hapticx.geometry.slicing import region
@@ -56,19 +57,42 @@ def cropped(mesh: Trimesh, low: Array, high: Array) -> Trimesh:
 
 
 def thinned(mesh: Trimesh, most: int) -> Trimesh:
-    """``mesh`` with about ``most`` faces, which is fewer than it has."""
-    # The library's thresholds are absolute, and suit a mesh whose size is about one.
-    scaled = Trimesh((mesh.vertices - mesh.centroid) / mesh.scale, mesh.faces, process=False)
-    fewer = scaled.simplify_quadric_decimation(face_count=most)
-    return Trimesh(fewer.vertices * mesh.scale + mesh.centroid, fewer.faces)
+    """``mesh`` with up to ``most`` faces, if that moves it by under a tenth of its size."""
+    tolerances = mesh.scale * np.geomspace(1e-4, 0.1, 20)
+    try:
+        body = Manifold(Mesh64(np.array(mesh.vertices), np.array(mesh.faces, dtype=np.uint64)))
+    except ManifoldError:
+        return _clustered(mesh, tolerances, most)
+    for tolerance in tolerances:
+        if (body := body.simplify(tolerance)).num_tri() <= most:
+            break
+    fewer = body.to_mesh64()
+    return Trimesh(fewer.vert_properties, fewer.tri_verts.astype(int))
+
+
+def _clustered(mesh: Trimesh, cells: Array, most: int) -> Trimesh:
+    """For an open mesh: the vertices in each cell of a grid become one, at their mean."""
+    for cell in cells:
+        index = unique_rows(np.floor(mesh.vertices / cell).astype(int))[1]
+        faces = index[mesh.faces]
+        faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+        if len(faces) <= most:
+            break
+    sums = np.stack([np.bincount(index, column) for column in mesh.vertices.T], 1)
+    return Trimesh(sums / np.bincount(index)[:, None], faces)
 
 
 def creases(mesh: Trimesh) -> Array:
-    """``(E, 2, 3)`` the ends of the sharp edges, and of those where an open mesh stops."""
+    """``(E, 2, 3)`` the ends of the sharp edges, and of those where an open mesh stops.
+
+    There are none if they lie scattered, as those of a scan do.
+    """
     if len(mesh.faces) < 2:
         return np.empty((0, 2, 3))
     sharp = mesh.face_adjacency_edges[mesh.face_adjacency_angles > _CREASE]
-    return np.concatenate([mesh.vertices[sharp], _rim(mesh)])
+    lines = np.concatenate([mesh.vertices[sharp], _rim(mesh)])
+    meetings = np.unique(lines.reshape(-1, 3), axis=0, return_counts=True)[1]
+    return lines if (meetings == 1).sum() <= _LOOSE * len(meetings) else lines[:0]
 
 
 def _rim(mesh: Trimesh) -> Array:
@@ -87,14 +111,12 @@ def silhouette(mesh: Trimesh, direction: Array) -> Array:
 def outline(mesh: Trimesh, most: int, low: Array, high: Array) -> Array:
     """Up to ``most`` lines ``(E, 2, 3)`` by which to know a mesh that was cropped to a box.
 
-    They are its sharp edges. A part whose edges are too few, too many, or scattered as a scan's
-    are, has three sections instead.
+    They are its sharp edges. A part with too few or too many has three sections instead.
     """
-    lines = _inside(sharp := creases(mesh), low, high)
+    lines = _inside(creases(mesh), low, high)
     if not len(mesh.faces):
         return lines
-    meetings = np.unique(sharp.reshape(-1, 3), axis=0, return_counts=True)[1]
-    if _lengths(lines).sum() > mesh.scale / 2 and (meetings == 1).mean() < _LOOSE:
+    if _lengths(lines).sum() > mesh.scale / 2:
         for bend in _BENDS:
             if len(fewer := _straightened(lines, bend)) <= most:
                 return fewer

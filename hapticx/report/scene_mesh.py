@@ -16,7 +16,7 @@ from hapticx.report.stage import CAMERA
 from hapticx.spaces import SE3, Array
 
 # The viewer's default material would light the colours again, and show one side of a face.
-CONFIG = {"material": {"cls": "MeshBasicMaterial", "side": 2}}
+CONFIG = {"material": {"cls": "MeshBasicMaterial", "color": "white", "side": 2}}
 _FINE, _BOLD = 0.0015, 0.004  # widths of lines, as shares of the scene's size
 
 

@@ -114,14 +114,22 @@ def test_a_cut_is_capped_round_the_hole():
 
 
 def test_a_fine_mesh_is_thinned_without_losing_its_shape_or_its_edges():
-    mesh = PARTS.truth.mesh.subdivide(iterations=5)
+    mesh = load_solid("hole-round-16.3").mesh.subdivide(iterations=3)
     box = np.array([-0.03, -0.03, -1]), np.array([0.03, 0.03, 1])
-    shown = model(Solid("fine", mesh.vertices, mesh.faces), Budget(1000, 50), crop=box)
+    shown = model(Solid("fine", mesh.vertices, mesh.faces), Budget(1000, 100), crop=box)
     ((piece, _),) = shown.pieces
     assert len(piece.faces) < 1500 < len(mesh.faces) / 10
-    assert 1e9 * piece.volume == pytest.approx(60 * 60 * 30 - 16.3**2 * 20.5, rel=1e-3)
+    assert 1e9 * piece.volume == pytest.approx(60 * 60 * 30 - np.pi * 8.15**2 * 20.5, rel=1e-3)
     lengths = np.linalg.norm(shown.outline[:, 1] - shown.outline[:, 0], axis=1)
-    assert 1e3 * np.sort(lengths) == pytest.approx([16.3] * 8 + [20.5] * 4, abs=0.01)
+    assert len(lengths) <= 100
+    assert 1e3 * lengths.sum() == pytest.approx(2 * np.pi * 16.3, rel=0.01)
+
+
+def test_an_open_mesh_is_thinned_too():
+    whole = trimesh.creation.icosphere(5, 0.02)
+    fewer = meshes.thinned(trimesh.Trimesh(whole.vertices, whole.faces[100:]), 3000)
+    assert 500 < len(fewer.faces) <= 3000
+    assert np.linalg.norm(fewer.vertices, axis=1) == pytest.approx(0.02, rel=0.01)
 
 
 @pytest.mark.parametrize(
