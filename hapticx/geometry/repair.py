@@ -68,25 +68,49 @@ def _groups(labels: Indices, among: Mask) -> list[Indices]:
     return np.split(rows, np.flatnonzero(np.diff(labels[rows])) + 1) if len(rows) else []
 
 
-def _pairs(faces: Indices) -> tuple[Indices, Indices]:
+def _pairs(vertices: Array, faces: Indices) -> tuple[Indices, Indices]:
     """``(P, 2)`` half-edges that belong together: at plain edges, and where more faces meet."""
-    edges, counts = edge_numbers(faces)
+    (edges, counts), starts = edge_numbers(faces), faces.ravel()
     order = np.argsort(edges, kind="stable")
     plain = order[counts[edges[order]] == 2].reshape(-1, 2)
     patch = components(len(faces), plain // 3)
-    shared = []
-    for rows in _groups(edges, counts[edges] > 2):
+    fans, listed = _groups(edges, counts[edges] > 2), []
+    for rows in fans:
         # Faces of one patch go together. So do the rest in order, as files list piece by piece.
         own = patch[rows // 3]
         twice = (own[:, None] == own).sum(1) == 2
-        shared += rows[np.lexsort((own * twice, ~twice))][: len(rows) // 2 * 2].tolist()
-    return plain, np.array(shared, dtype=np.int64).reshape(-1, 2)
+        listed += rows[np.lexsort((own * twice, ~twice))][: len(rows) // 2 * 2].tolist()
+    shared = np.array(listed, dtype=np.int64).reshape(-1, 2)
+    if np.diff(starts[plain]).all() and not np.diff(starts[shared]).all():
+        # The faces are in no such order, but their winding can be trusted.
+        listed = [row for rows in fans for row in _wedges(vertices, faces, rows)]
+        shared = np.array(listed, dtype=np.int64).reshape(-1, 2)
+    return plain, shared
+
+
+def _wedges(vertices: Array, faces: Indices, rows: Indices) -> list[int]:
+    """The half-edges ``rows`` of one edge, in pairs that have material between their faces."""
+    start, end, apex = (faces[rows // 3, (rows + k) % 3] for k in range(3))
+    axis, wings = vertices[end[0]] - vertices[start[0]], vertices[apex] - vertices[start[0]]
+    across = np.cross(axis, wings[0]) / np.linalg.norm(axis)
+    angles = np.arctan2(wings @ across, wings @ np.cross(across, axis) / np.linalg.norm(axis))
+    # Going round the edge, material ends at a face that runs along it, and so before any begins.
+    ending = start == start[0]
+    order = np.argsort((angles - 1e-3 * ending) % (2 * np.pi))
+    order = np.roll(order, -1 - np.where(ending[order], -1, 1).cumsum().argmin())
+    begun, paired = [], []
+    for k in order:
+        if not ending[k]:
+            begun.append(rows[k])
+        elif begun:
+            paired += [begun.pop(), rows[k]]
+    return paired
 
 
 def _consistent(vertices: Array, faces: Indices) -> tuple[Indices, Indices, Indices, Mask]:
     """Faces wound as most of their piece is; their pieces; the unpaired half-edges; and for each
     face, whether its piece had no clear winding."""
-    count, ends, (plain, shared) = len(faces), half_edges(faces), _pairs(faces)
+    count, ends, (plain, shared) = len(faces), half_edges(faces), _pairs(vertices, faces)
     for pairs in (np.vstack([plain, shared]), plain):
         # Each face has two sides, and each side of a piece is connected.
         clash = ends[pairs[:, 0], 0] == ends[pairs[:, 1], 0]
@@ -150,7 +174,7 @@ def _united(
     for faces in sheets:
         triangles = vertices[faces]
         within = 0.99 * triangles + 0.01 * triangles.mean(1, keepdims=True)
-        if all(whole.winding_number(within.reshape(-1, 3))):
+        if all(all(whole.winding_number(some.reshape(-1, 3))) for some in (within[:9], within)):
             continue
         if (body := _capped(vertices, faces, whole, noise)) is None:
             rest.append(faces)

@@ -171,3 +171,14 @@ def test_real_sockets_are_closed_and_a_scan_keeps_its_surface(shared):
         assert_sound(load_solid(path, unit="m"), 1e9 * given.volume, 1e6 * given.area)
     path = shared / "real/touches/ucl-pelvis/model.stl"
     assert 0.97 < load_solid(path, unit="m").mesh.area / trimesh.load_mesh(path).area <= 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_blocks_that_touch_are_united_whatever_the_order_of_their_faces(seed):
+    random = np.random.default_rng(seed)
+    filled = random.random((3, 3, 2)) < 0.6
+    blocks = np.vstack([box(10 * at, 10 * at + 10) for at in np.argwhere(filled)])
+    walls = sum(np.diff(np.pad(filled, 1), axis=axis).sum() for axis in range(3))
+    mesh = saved(random.permutation(blocks), POSES[seed % 4]).mesh
+    expected = 1000 * filled.sum(), 100 * walls
+    assert (1e9 * mesh.volume, 1e6 * mesh.area) == pytest.approx(expected, rel=1e-3)
