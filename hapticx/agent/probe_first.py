@@ -11,7 +11,7 @@ from torch import Tensor
 from hapticx.agent.strategy import NOTHING_THERE, Parts, Strategy
 from hapticx.control.arm import Steps
 from hapticx.planning import Plan
-from hapticx.planning.dipping import entry
+from hapticx.planning.dipping import entry, walls
 from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.routes import Route, detours, retracted
 from hapticx.spaces import Array
@@ -24,7 +24,7 @@ _SHORT = 1.5e-3  # m short of the goal that still counts as seated
 _INSERTIONS = 4
 _STRIKES = 2  # touches after which a thorough search still finds no fit
 _HYPOTHESES = 6  # that an insertion is planned over
-_ROUND = 24  # goals, beyond which they form a ring
+_ROUND = 24  # symmetric turns, beyond which an outline counts as round
 _DIP_PRESS = 0.6  # share of the press with which a dipped edge is held against the wall
 
 
@@ -34,6 +34,7 @@ class ProbeFirst(Strategy):
     def __init__(self, parts: Parts, settings: ProbeSettings) -> None:
         super().__init__(parts)
         self._settings, self._leaning = settings, self.arm.space.angular > 1
+        self._walls = walls(self.workspace.tool)
         self._random = np.random.default_rng(parts.generator.initial_seed())
 
     def run(self) -> Steps[Ending]:
@@ -99,14 +100,16 @@ class ProbeFirst(Strategy):
 
     def _spread(self) -> tuple[float, float]:
         """Standard deviations of the believed position (m) and angle (rad) that matter."""
-        belief, space = self.belief, self.arm.space
-        corridor = self.workspace.obstacles().corridor if self._leaning else None
-        variances = self.uncertainty(corridor.depth if corridor else 0.0).diagonal().copy()
-        # Where a round part meets the other, any twist will do.
-        variances[-1] *= len(self.workspace.goals(belief.shape, belief.pose)) <= _ROUND
-        return math.sqrt(variances[: space.linear].sum()), math.sqrt(
-            variances[space.linear :].sum()
-        )
+        space = self.arm.space
+        if not self._leaning:
+            shift, turn = np.split(self.uncertainty().diagonal(), [space.linear])
+            round_ = len(space.copies(self.belief.objects[self.belief.shape].symmetry)) > _ROUND
+            return math.sqrt(shift.sum()), 0.0 if round_ else math.sqrt(turn.sum())
+        # What counts at the mouth is how far the walls may be off. Round ones allow any twist.
+        corridor = self.workspace.obstacles().corridor
+        covariance = self.uncertainty(corridor.depth if corridor else 0.0)
+        walls = (self._walls @ covariance * self._walls).sum(1).max(initial=0.0)
+        return math.sqrt(walls), math.sqrt(covariance.diagonal()[space.linear : -1].sum())
 
     def _trying(self) -> bool:
         """Whether going in is itself the test of the best shape: it leans in, and nothing refutes it."""

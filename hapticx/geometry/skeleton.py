@@ -20,7 +20,8 @@ Indices = NDArray[np.int64]
 
 SHARP = math.radians(25)  # between the normals at an edge; less is a facet of a curved surface
 _FLAT = 1e-3  # rad
-_STEPS = 64  # between points, along the solid's greatest width
+_SPACING = 3e-3  # m between the points of an edge, within the next two
+_STEPS = 64, 12  # of that length along the solid's greatest width
 _MOST_POINTS = 4000
 _RUN = 6  # points in a leaf
 
@@ -55,7 +56,7 @@ def skeleton(solid: Solid, *, facets: bool) -> Skeleton:
     """
     vertices, (edges, _, angles) = np.array(solid.mesh.vertices), convex_edges(solid)
     lengths = np.linalg.norm(np.diff(vertices[edges], axis=1)[:, 0], axis=1)
-    spacing = solid.greatest_width / _STEPS
+    spacing = float(np.clip(_SPACING, *solid.greatest_width / np.array(_STEPS)))
     chained = (angles > SHARP) | (facets & (lengths > 2 * spacing))
     # Of a rough scan, only the sharpest edges are kept.
     order = np.flatnonzero(chained)[np.argsort(-(angles * lengths)[chained], kind="stable")]

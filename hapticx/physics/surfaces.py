@@ -18,6 +18,7 @@ from hapticx.physics.fused.runtime import launch, view
 from hapticx.spaces import Array
 
 _CELLS = 1_000_000  # in a solid's grid, of 20 bytes each
+_FINEST = 128  # cells along its longest side
 _MARGIN = 5  # cells round the solid
 
 # A grid fills as it is used, so all users of a solid share one.
@@ -85,6 +86,7 @@ def _field(solid: Solid, device: torch.device) -> dict[str, Any]:
     cell = float(size.max()) / _CELLS ** (1 / 3)
     for _ in range(8):
         cell = float(np.prod(size + 2 * _MARGIN * cell) / _CELLS) ** (1 / 3)
+    cell = max(cell, float(size.max()) / _FINEST)
     counts = np.ceil(size / cell).astype(int) + 2 * _MARGIN
     cells = torch.full((*counts.tolist(), 5), torch.nan, dtype=torch.float32, device=device)
     points = wp.array(np.array(mesh.vertices), dtype=wp.vec3f, device=place)

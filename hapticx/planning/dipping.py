@@ -16,6 +16,7 @@ from hapticx.physics.proximity import Proximity
 from hapticx.planning.routes import Corridor, Obstacles, detours, retracted, sweeps
 from hapticx.spaces import Array
 
+CLEAR = 3  # legs of a probe that pass above every hypothesis
 _LEANS = 0.12, 0.2, 0.3  # rad, of a probe
 _ENTRY = 0.15  # rad
 _SIDES = 16  # directions in which an entry is tried
@@ -24,6 +25,7 @@ _ASIDE = 1.5e-3, 5e-3  # m from its place at the goal, at which an edge is lower
 _STROKE = 0.01  # m that a probe goes on beyond where it is lined up
 _WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
 _NEAR = 2e-3  # m
+_POINTS = 2048  # of the whole tool
 
 
 class Entry(NamedTuple):
@@ -132,6 +134,17 @@ def entry(
     dipped, caught = (space.moved(each[best], depth * ahead) for each in (aside, leaned))
     upright = space.advanced(goal, min(depth + _SHALLOWEST - corridor.depth, 0.0))
     return Entry(dipped, caught, upright, towards[best])
+
+
+def walls(tool: Tool) -> Array:
+    """``(N, D)`` how far points of the tip's sides move outwards, for a unit step of the seat."""
+    space = tool.space
+    points, normals = tool.outline.resample(_POINTS)
+    points = points - tool.seat
+    near = points[:, space.approach] > tool.reach - _width(tool)
+    sides = near & (np.abs(normals[:, space.approach]) < 0.5)
+    points[:, space.approach] = 0.0
+    return np.hstack([normals, space.cross(points, normals)])[sides]
 
 
 def _width(tool: Tool) -> float:

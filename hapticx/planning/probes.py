@@ -18,7 +18,7 @@ from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
 from hapticx.planning.aiming import Aiming
-from hapticx.planning.dipping import dips
+from hapticx.planning.dipping import CLEAR, dips
 from hapticx.planning.routes import Obstacles, paced, sweeps
 from hapticx.spaces import Array
 
@@ -45,7 +45,7 @@ class ProbeSettings:
         certainty: Probability of the best shape that is enough to act on.
         evidence: nats by which that shape must also beat the shapes that merely resemble it.
         size_error: m to which the object's size must have been measured.
-        capture: In space: standard deviations of position (m) and angle (rad) that are enough for a
+        capture: In space: standard deviations of the walls (m) and the tilt (rad) that are enough for a
             leaning entry, whatever the task's tolerance.
     """
 
@@ -56,7 +56,7 @@ class ProbeSettings:
     certainty: float = 0.999
     evidence: float = 6.0
     size_error: float = 2e-4
-    capture: tuple[float, float] = 7e-4, 0.04
+    capture: tuple[float, float] = 5e-4, 0.04
 
     def __post_init__(self) -> None:
         check_fields(self, zero=("evidence", "most"))
@@ -121,7 +121,7 @@ class Prober:
         """
         poses, shapes, spreads = self._hypotheses(belief, shapes_only)
         proximity, (touch, free) = self._proximity, self._speeds
-        near, placing = obstacles.margins.min() + 1e-3, 0.0
+        near, placing, clear = obstacles.margins.min() + 1e-3, 0.0, 0
         if self._tool.space.angular == 1:
             heading = float(headings[0][2])
             ends = heading - headings[1], heading + headings[1]
@@ -129,7 +129,7 @@ class Prober:
             if obstacles.corridor is not None:
                 yield _SWEEP * 24 * len(paths)
         else:
-            count = self._settings.candidates
+            count, clear = self._settings.candidates, CLEAR
             paths = yield from dips(
                 self._tool,
                 proximity,
@@ -141,7 +141,9 @@ class Prober:
                 count,
                 self._random,
             )
-            swept = yield from sweeps(self._tool, proximity, paths, poses[:1], shapes[:1], near)
+            swept = yield from sweeps(
+                self._tool, proximity, paths, poses[:1], shapes[:1], near, CLEAR
+            )
             travel, close, point, normal, rate = (part[:, 0].cpu().numpy() for part in swept)
             placing = _placing(belief, point, normal) * np.interp(rate, [0.1, 0.4], [0, 1])
             placing /= 1 + self._repeats(point, normal)
@@ -150,7 +152,7 @@ class Prober:
                 quick = self._random.random(len(paths)) * (rate > 0.1)
             keep = np.argsort(-quick.round(9), kind="stable")[: max(count // _SCREENED, 1)]
             paths, placing = paths[keep], placing[keep] * (not shapes_only)
-        swept = yield from sweeps(self._tool, proximity, paths, poses, shapes, near)
+        swept = yield from sweeps(self._tool, proximity, paths, poses, shapes, near, clear)
         gain = _discrimination(swept).cpu().numpy()
         travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
         firm = np.interp(rate, [0.1, 0.4], [0, 1])

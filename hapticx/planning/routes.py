@@ -101,11 +101,16 @@ def lever(tool: Tool) -> float:
 
 def retracted(tool: Tool, seats: Array, obstacles: Obstacles, spare: float = 0.0) -> Array:
     """``seats`` ``(..., S)`` drawn back until the tool is clear of the object."""
+    back = (spare - _clearance(tool, seats, obstacles)).clip(min=0)
+    return tool.space.moved(seats, -back[..., None] * obstacles.inward(seats))
+
+
+def _clearance(tool: Tool, seats: Array, obstacles: Obstacles) -> Array:
+    """``(...)`` m that the tool can advance before it enters the bound of the ``obstacles``."""
     space, ahead = tool.space, obstacles.inward(seats)
     reach = (ahead[..., None, :] @ space.rotation(seats) @ tool.corners.T).max((-1, -2))
     distance = ((obstacles.centre - seats[..., : space.linear]) * ahead).sum(-1)
-    back = (obstacles.radius + reach + spare - distance).clip(min=0)
-    return space.moved(seats, -back[..., None] * ahead)
+    return np.asarray(distance - obstacles.radius - reach)
 
 
 def detours(tool: Tool, start: Array, ends: Array, obstacles: Obstacles, share: Array) -> Array:
@@ -128,8 +133,7 @@ def detours(tool: Tool, start: Array, ends: Array, obstacles: Obstacles, share: 
 
 def steady(tool: Tool, path: Array, speed: float) -> Route:
     """Follow ``path`` ``(N, S)`` at one ``speed`` (m/s)."""
-    shifts, turns = np.hsplit(_steps(tool, path), [tool.space.linear])
-    lengths = np.linalg.norm(shifts, axis=1) + np.linalg.norm(turns, axis=1)
+    lengths = _lengths(tool, path)
     return Route(path, np.concatenate([[0], np.cumsum(lengths)]), np.full(len(path), speed))
 
 
@@ -161,6 +165,12 @@ def paced(
     oblique = np.interp(closing, [-0.5, 0, 0.7], [5, 2, 1])
     speeds = (allowed * oblique ** np.interp(obstacles.margins, _VAGUE, [1, 0])).min(axis=1)
     speeds = speeds.clip(max=free)
+    if tool.space.angular > 1:
+        height = _clearance(tool, poses, obstacles) + obstacles.margins.min()
+        rising = np.gradient(height, step) > 0.5
+        speeds = np.minimum(
+            speeds, np.where(rising, free, 2 * touch + height.clip(min=0) / braking)
+        )
 
     directions = _steps(tool, poses) / step
     bends = np.linalg.norm(np.diff(directions, axis=0), axis=1)
@@ -171,15 +181,26 @@ def paced(
 
 
 def sweeps(
-    tool: Tool, proximity: Proximity, paths: Array, poses: Array, shapes: np.ndarray, near: float
+    tool: Tool,
+    proximity: Proximity,
+    paths: Array,
+    poses: Array,
+    shapes: np.ndarray,
+    near: float,
+    clear: int = 0,
 ) -> Work[Sweep]:
-    """``Proximity.sweep`` of the seat's ``paths`` ``(M, N, S)``, a few at a time."""
+    """``Proximity.sweep`` of the seat's ``paths`` ``(M, N, S)``, a few at a time.
+
+    Their first ``clear`` legs are known to meet nothing.
+    """
     hypotheses = proximity.tensor(poses), torch.tensor(shapes, device=proximity.device)
     seat, each, parts = proximity.tensor(tool.seat), _SWEEP * proximity.work * len(poses), []
-    for some in proximity.tensor(paths).split(max(_SLICE // each, 1)):
+    for some in proximity.tensor(paths[:, clear:]).split(max(_SLICE // each, 1)):
         parts.append(proximity.sweep(some, seat, lever(tool), *hypotheses, near))
         yield each * len(some)
-    return Sweep(*map(torch.cat, zip(*parts, strict=True)))
+    swept = Sweep(*map(torch.cat, zip(*parts, strict=True)))
+    passed = _lengths(tool, paths[:, : clear + 1]).sum(1, keepdims=True)
+    return swept._replace(travel=swept.travel + proximity.tensor(passed))
 
 
 def accelerated(speed: float, allowed: float, dt: float) -> float:
@@ -188,5 +209,10 @@ def accelerated(speed: float, allowed: float, dt: float) -> float:
 
 
 def _steps(tool: Tool, path: Array) -> Array:
-    """``(N - 1, D)`` m between the poses of ``path``."""
-    return tool.space.way(path[1:], path[:-1]) * tool.space.tangent(1, lever(tool))
+    """``(..., N - 1, D)`` m between the poses of ``path``."""
+    return tool.space.way(path[..., 1:, :], path[..., :-1, :]) * tool.space.tangent(1, lever(tool))
+
+
+def _lengths(tool: Tool, path: Array) -> Array:
+    parts = np.split(_steps(tool, path), [tool.space.linear], -1)
+    return np.asarray(sum(np.linalg.norm(part, axis=-1) for part in parts))

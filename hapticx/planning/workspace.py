@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hapticx.estimation.belief import Belief
+from hapticx.estimation.belief import Belief, ranking
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.prior import Disc
@@ -24,6 +24,7 @@ from hapticx.spaces import Array
 
 _PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
 _MARGIN = 1e-3  # m of clearance that is never trusted
+_FEW = 3  # hypotheses that a route among solids is checked against
 _ANGLES = 16  # at which the object is supposed, until it is touched
 _SITES = 96  # points of an outline, or of as much of it as is within reach
 
@@ -140,7 +141,14 @@ class Workspace:
         margins = _MARGIN + spread.clip(max=2e-3)
         if deviation is not None:
             margins += unsized + 3e-3 * (deviation.evidence < -2)
-        return self._bounded(poses, shapes, margins, belief.shape, belief.pose)
+        found = self._bounded(poses, shapes, margins, belief.shape, belief.pose)
+        if self.space.angular == 1:
+            return found
+        # Meshes are costly, and the plane in front of them all already slows the tool.
+        few = ranking(-belief.log_weights[likely])[:_FEW]
+        return found._replace(
+            poses=poses[few], shapes=shapes[few], margins=margins[few.cpu().numpy()]
+        )
 
     def guessed(self) -> Obstacles:
         """The largest candidate at the guess, at any angle that it allows, with its error."""

@@ -77,6 +77,12 @@ def test_crossed_edges_overlap_with_no_corner_inside(device):
     assert gaps(tool, part, poses, device) == pytest.approx(heights, abs=1e-5)
 
 
+def test_a_straight_edge_meets_a_curved_side_between_its_points(device):
+    part = box((0.1, 0.01, 0.01)).moved(pose(0, 0, 0, np.pi / 4, 0, 0))
+    poses = [pose(x, 0.008 + 0.005 * 2**0.5, -0.03, 0, 0, 0) for x in np.linspace(0, 3e-3, 7)]
+    assert gaps(rod(), part, poses, device) == pytest.approx(0, abs=3e-5)
+
+
 def test_a_rod_has_its_clearance_in_a_hole_and_a_sweep_meets_the_rim_beyond_it(device):
     tool, part, offsets = rod(), ring(), np.array([0, 1e-4, 2.5e-4])
     poses = [pose(each, 0, -0.01, 0, 0, 0.02) for each in offsets]

@@ -9,7 +9,10 @@ SLOTS = 8
 # A row is a gap, a point, and the normal from the object to the tool.
 Features = wp.types.matrix((SLOTS, 7), real)
 Feature = wp.types.vector(7, real)
-TOLERANCE = real(0.06)  # cells by which a distance near zero may be off
+Sample = Feature  # the same of one point in a field, in that field's frame
+ROUNDS = 3
+SLIGHT = real(1e-9)  # m over an edge's length; a smaller slope is rounding
+TOLERANCE = real(0.04)  # cells by which a distance near zero may be off
 
 
 @wp.func
@@ -28,16 +31,44 @@ def normal_of(feature: Feature):
 
 
 @wp.func
-def crossing(before: real, rising: vec3, after: real, falling: vec3, edge: vec3):
-    """The gap, the share of the way and the normal at which ``edge`` passes a convex edge.
+def sampled(field: Surface, point: vec3, wanted: real):
+    """The distance and its gradient: from the grid, unless that is too rough where it matters."""
+    distance, slope, error = approximate(field, point)
+    rough = error > wp.max(TOLERANCE * field.cell, real(0.25) * wp.abs(distance))
+    if rough and distance - error < wanted and wp.abs(distance) < NEAR * field.cell:
+        distance, slope, _face = exact(field, point)
+    return Sample(distance, point[0], point[1], point[2], slope[0], slope[1], slope[2])
 
-    The other arguments are the distances and gradients at its ends. Their planes meet in that edge.
+
+@wp.func
+def crossing(field: Surface, first: Sample, second: Sample, wanted: real):
+    """The nearest point of an edge that runs towards ``field`` at one end, and away at the other.
+
+    The tangent planes at its ends meet in a convex edge, which gives the gap at once. Over a
+    curved surface they meet beneath it, and the search goes on in the part that holds the minimum.
     """
-    down, up = wp.dot(rising, edge), wp.dot(falling, edge)
-    share = wp.clamp((after - up - before) / (down - up), real(0), real(1))
-    normal = (up * rising - down * falling) / (up - down)
-    gap = wp.max(before + down * share, after - up * (real(1) - share))
-    return gap / wp.max(wp.length(normal), real(0.5)), share, wp.normalize(normal)
+    start, end, found = Sample(first), Sample(second), Sample()
+    rounds = int(0)
+    while rounds < ROUNDS:
+        edge = point_of(end) - point_of(start)
+        down, up = wp.dot(normal_of(start), edge), wp.dot(normal_of(end), edge)
+        share = wp.clamp((end[0] - up - start[0]) / (down - up), real(0), real(1))
+        slope = (up * normal_of(start) - down * normal_of(end)) / (up - down)
+        height = wp.max(start[0] + down * share, end[0] - up * (real(1) - share))
+        gap = height / wp.max(wp.length(slope), real(0.5))
+        point, normal = point_of(start) + share * edge, wp.normalize(slope)
+        found = Sample(gap, point[0], point[1], point[2], normal[0], normal[1], normal[2])
+        if gap >= wanted:
+            break
+        middle = sampled(field, point, wanted)
+        if middle[0] - wp.max(gap, height) < wp.max(TOLERANCE * field.cell, real(0.1) * gap):
+            break
+        if wp.dot(normal_of(middle), edge) < real(0):
+            start = middle
+        else:
+            end = middle
+        rounds += 1
+    return found
 
 
 @wp.func
@@ -80,21 +111,21 @@ def nearest(
             node = wp.where(gap - error - sphere[3] > wanted, span[0], node + 1)
             if gap - error - sphere[3] > wanted:
                 continue
-            last, before, rising = vec3(), real(0), vec3()
+            last = Sample()
             for index in range(span[1], span[2]):
                 entry = own.points[index]
-                here = turn * head(entry) + shift
-                after, falling, error = approximate(field, here)
-                rough = error > wp.max(TOLERANCE * field.cell, real(0.25) * wp.abs(after))
-                if rough and after - error < wanted and wp.abs(after) < NEAR * field.cell:
-                    after, falling, _face = exact(field, here)
-                gap, point, normal, edge = after, vec3(here), vec3(falling), here - last
-                passes = wp.dot(rising, edge) < real(0) and wp.dot(falling, edge) > real(0)
+                here = sampled(field, turn * head(entry) + shift, wanted)
+                best, edge = Sample(here), point_of(here) - point_of(last)
+                passes = (
+                    wp.dot(normal_of(last), edge) < -SLIGHT
+                    and wp.dot(normal_of(here), edge) > SLIGHT
+                )
                 if entry[3] > real(0) and passes:
-                    between, share, across = crossing(before, rising, after, falling, edge)
-                    if between < wp.min(before, after):
-                        gap, point, normal = between, last + share * edge, across
-                last, before, rising = here, after, falling
+                    between = crossing(field, last, here, wanted)
+                    if between[0] < wp.min(last[0], here[0]):
+                        best = between
+                last = here
+                gap, point, normal = best[0], point_of(best), normal_of(best)
                 if gap >= wanted:
                     continue
                 # The point is on the object's surface, which is where a force would act.

@@ -6,7 +6,7 @@ wp.set_module_options({"enable_backward": False})
 
 real, vec3 = wp.float64, wp.vec3d
 Cell = wp.types.vector(5, wp.float32)  # gradient, distance at the cell's centre, error bound
-NEAR = real(3)  # cells from the surface within which a cell's error is measured
+NEAR = real(2.5)  # cells from the surface within which a cell's error is measured
 DIAGONAL = real(3**0.5)
 
 
@@ -86,7 +86,7 @@ def approximate(surface: Surface, point: vec3):
     It is exact over a flat face. Near a convex edge, the cell's plane contains that edge.
     """
     cells = surface.cells
-    grid = (point - surface.centre - surface.origin) / surface.cell
+    grid = (point - surface.centre - surface.origin) * (real(1) / surface.cell)
     # Clamped as integers, so that a NaN cannot index outside the table.
     i = wp.clamp(int(grid[0]), 0, cells.shape[0] - 1)
     j = wp.clamp(int(grid[1]), 0, cells.shape[1] - 1)
@@ -106,7 +106,7 @@ def approximate(surface: Surface, point: vec3):
         away = distance * slope + beyond
         lower = wp.sqrt(distance * distance + wp.length_sq(beyond))
         distance = wp.length(away)
-        slope = away / distance
+        slope = away * (real(1) / distance)
         error += distance - lower
     return distance, slope, error
 
