@@ -13,3 +13,5 @@ GUARD_TOLERANCE = 0.02  # share of the force limit
 SHEET = 4.5e-3  # m under a convex edge at which a crossing edge is no longer felt
 SHEET_FADE = 1.5e-3  # m before that over which it fades
 PARALLEL = 0.05  # the sine of the angle to a sheet under which a crossing edge fades
+LEDGE = 2e-5  # m; a longer step between solids is halved if it may have jumped over a rim
+SAG = 0.1  # the share of the contact's energy by which it may fall short of convex along a step

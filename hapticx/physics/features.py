@@ -21,7 +21,7 @@ _SHARP = 0.15  # rad; a feature that turns by this much counts as one whole cont
 _BLEND = 3e-4  # m to either side of a vertex, at most, over which one edge hands over to the next
 _PROUD = 1e-5  # m by which an edge, so lengthened, may stand out of the surface
 _STEEP = 0.35  # m that it may rise out of the surface for each m; a steeper one ends at a corner
-_FADE = 1e-4  # m over which an edge hands over to the corner at its end
+_FADE = 2e-5  # m over which an edge hands over to the corner at its end
 
 
 class Features(NamedTuple):

@@ -15,14 +15,15 @@ from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
 from hapticx.physics.barrier import Barrier, ContactSettings
 from hapticx.physics.charts import SPATIAL
-from hapticx.physics.constants import OVERSHOOT, PARALLEL, SHEET, SHEET_FADE
+from hapticx.physics.constants import LEDGE, OVERSHOOT, PARALLEL, SAG, SHEET, SHEET_FADE
 from hapticx.physics.contact import OutlineContact
 from hapticx.physics.fused.bodies import Bodies
-from hapticx.physics.fused.kernels.sites import COLUMNS, CROSSING, OTHER
+from hapticx.physics.fused.kernels.sites import COLUMNS, CROSSING, OWN
 from hapticx.physics.potential import Potential, Touches
 from hapticx.spaces import SE3
 
 _HARD = ContactSettings(stiffness=1e5, depth=5e-5, smoothing=2e-5)
+_NUDGE = 0.01  # the share of a step over which the energy's slope at its end is taken
 
 
 class _Sites(NamedTuple):
@@ -41,7 +42,7 @@ class SolidContact(Potential):
     """Contact between a solid tool and one of several solid objects, convex or not.
 
     The barrier acts on how deep each convex vertex of one mesh is in the other, and on how deep
-    each convex edge of the tool passes under one of the object. Depths are exact, and there is no
+    each convex edge of the object passes under one of the tool. Depths are exact, and there is no
     force until the meshes overlap. A kernel finds the sites, and torch measures them.
 
     Args:
@@ -90,46 +91,61 @@ class SolidContact(Potential):
         return Touches(weight * push * length, tangent.flatten(-3, -2))
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+        """As much of ``step`` as jumps over no rim.
+
+        A peg that overlaps a hole's rim by a little would, in one long step, land beside the wall
+        and be pushed in sideways. The energy along such a step is not convex, so it is halved.
+        """
         gap = _Search.apply(self, _relative(state, pose).detach(), shape)[1]
         arm, turn = SE3.rotate(state, state.new_tensor(self.tool.centre)), step[..., 3:]
         motion = (step[..., :3] + SE3.swing(turn, arm)).norm(dim=-1)
         motion = motion + self.tool.centred.radius * turn.norm(dim=-1)
-        return torch.clamp((gap.clamp(min=0) + OVERSHOOT) / motion, max=1)
+        fraction = torch.clamp((gap.clamp(min=0) + OVERSHOOT) / motion, max=1)
+        shares = step.new_tensor([0, 1 - _NUDGE, 1]).view(3, *[1] * step.ndim)
+        while not motion.is_meta and (long := fraction * motion > gap.clamp(min=LEDGE)).any():
+            states = SE3.retract(state, shares * fraction[..., None] * step)
+            start, near, end = self(states, state, pose, shape)
+            jumped = long & ((1 - SAG) * end - (end - near) / _NUDGE > start)
+            if not jumped.any():
+                break
+            fraction = torch.where(jumped, fraction / 2, fraction)
+        return fraction
 
     def _sites(self, state: Tensor, pose: Tensor, shape: Tensor) -> _Sites:
         local, shape = _relative(state, pose), torch.as_tensor(shape, device=state.device)
         rows, gap = _Search.apply(self, local.detach(), shape)
-        kind, weight = rows[..., 0, None], rows[..., 1] + 0 * gap[..., None].clamp(max=0)
+        kind, padding = rows[..., 0, None], rows[..., 1] == 0
+        weight = rows[..., 1].masked_fill(gap[..., None].isnan(), torch.nan)
         point, surface, slope = rows[..., 2:11].split(3, -1)
         curving = rows[..., 11:20].unflatten(-1, (3, 3))
-        own, other = (rows[..., k : k + 18].unflatten(-1, (6, 3)) for k in (20, 38))
+        edge, sheet = (rows[..., k : k + 18].unflatten(-1, (6, 3)) for k in (20, 38))
         centres = torch.stack([local.new_tensor(each.centre) for each in self.objects])
         # As in the kernels, each body is about its centroid.
         index = shape.clamp(0, len(centres) - 1)[..., None]
         origin, turn = local[..., None, :3] - centres[index], SE3.rotation(local)
         centre = origin + (turn @ local.new_tensor(self.tool.centre))[..., None, :]
 
-        # A crossing is where the tool's edge meets the plane that halves the object's.
-        crossing, swapped = kind == CROSSING, kind == OTHER
-        start, along = centre + own[..., 0, :] @ turn.mT, own[..., 1, :] @ turn.mT
-        base, runs, normal, across = other[..., :4, :].unbind(-2)
+        # A crossing is where the object's edge meets the plane that halves the tool's.
+        crossing, own = kind == CROSSING, kind == OWN
+        start, along = edge[..., 0, :], edge[..., 1, :]
+        base, runs, _, across = (x @ turn.mT for x in sheet[..., :4, :].unbind(-2))
+        base, up = centre + base, torch.nn.functional.normalize(sheet[..., 2, :], dim=-1) @ turn.mT
         sine = torch.where(crossing[..., 0], _dot(along, across), 1.0)
         slid = _dot(base - start, across) / sine
-        vertex = torch.where(swapped, point, centre + point @ turn.mT)
+        vertex = torch.where(own, centre + point @ turn.mT, point)
         place = torch.where(crossing, start + slid[..., None] * along, vertex)
-        up = torch.nn.functional.normalize(normal, dim=-1)
-        gates = _ends(own, slid) * _ends(other, _dot(place - base, runs))
+        gates = _ends(edge, slid) * _ends(sheet, _dot(place - base, runs))
         gates = gates * _ramp(SHEET + _dot(place - base, up), SHEET_FADE)
         gates = gates * _ramp(sine.abs(), PARALLEL)
 
-        under = torch.where(swapped, (place - centre) @ turn, place) - surface
+        under = torch.where(own, place, (place - centre) @ turn) - surface
         height, aside = _dot(under, slope), (curving @ under[..., None])[..., 0]
-        depth = (height**2 + _dot(aside, aside) + (weight == 0)).sqrt()
+        depth = (height**2 + _dot(aside, aside) + padding).sqrt()
         inward = (height[..., None] * slope + aside) / depth[..., None]
+        inward = torch.where(own, inward, -inward @ turn.mT)
         inward = inward - across * (_dot(along, inward) / sine)[..., None]
-        inward = torch.where(swapped, -inward @ turn.mT, inward)
         weight = weight * torch.where(crossing[..., 0], gates, 1.0)
-        return _Sites(depth * (rows[..., 1] > 0), weight, inward, place - origin)
+        return _Sites(depth * ~padding, weight, inward, place - origin)
 
 
 def contact_between(

@@ -22,7 +22,7 @@ from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import Array
 
 _CELLS = 200_000  # in a solid's grid, of 24 bytes each
-_FINEST = 5e-4  # m; smaller cells only lengthen the walk along an edge
+_FINEST = 1e-3  # m; smaller cells only lengthen the walk along an edge
 _LISTED = 1e-3  # m under the surface down to which a cell lists its faces
 _BLOCK = 3  # cells along the side of a block, which is measured as one if it is far away
 
@@ -39,13 +39,13 @@ class Bodies:
             known = _GRIDS.setdefault(solid, {})
             if device not in known:
                 known[device] = _Grid(solid, device)
-            if index:
+            if not index:
                 known[device].list_edges()
             self._grids.append(known[device])
             rows.append(known[device].body)
         self._rows = wp.array(rows, dtype=cells.Body, device=wp.device_from_torch(device))
-        most = max(len(row.vertices) for row in rows[1:])
-        self._columns = sites.HEADER + len(rows[0].vertices) + len(rows[0].edges) + most
+        most = max(len(row.vertices) + len(row.edges) for row in rows[1:])
+        self._columns = sites.HEADER + len(rows[0].vertices) + most
 
     def tables(self, count: int) -> Any:
         """The kernel argument for one launch of ``count`` elements, with memory of its own."""
@@ -98,7 +98,7 @@ class _Grid:
         self._list_faces()
 
     def list_edges(self) -> None:
-        """Add the sheets, which only an object needs."""
+        """Add the sheets, which only a tool needs."""
         if self._has_edges or not len(edges := self._features.edges):
             return
         start, along, normal, _, head, tail = edges.transpose(1, 0, 2)

@@ -60,7 +60,7 @@ def from_face(body: Body, face: int, point: vec3):
 @wp.func
 def cell_of(body: Body, point: vec3):
     # Clamped as integers, so that a NaN cannot index outside the table.
-    place = (point - body.origin) / body.cell
+    place = (point - body.origin) * (real(1) / body.cell)
     return wp.vec3i(
         wp.clamp(int(place[0]), 0, body.clear.shape[0] - 1),
         wp.clamp(int(place[1]), 0, body.clear.shape[1] - 1),
@@ -85,16 +85,21 @@ def depth_of(body: Body, point: vec3):
             return -clear, vec3(), wp.mat33d()
         _distance, _slope, face = exact(body.surface, point + body.surface.centre)
         way, part = from_face(body, face, point)
-    for entry in range(span[0], span[1]):
-        other = body.lists[entry]
-        if (
-            wp.abs(wp.dot(body.planes[other][0], vec4(point[0], point[1], point[2], real(1))))
-            < least
-        ):
-            its_way, its_part = from_face(body, other, point)
-            distance = wp.length(its_way) + wp.where(its_part == 0, real(0), TIE)
-            if distance < least:
-                way, part, face, least = its_way, its_part, other, distance
+    else:
+        # A point that is over the planes of all its faces is outside.
+        lifted, lowest = vec4(point[0], point[1], point[2], real(1)), real(wp.inf)
+        for entry in range(span[0], span[1]):
+            lowest = wp.min(lowest, wp.dot(body.planes[body.lists[entry]][0], lifted))
+        if lowest > real(0):
+            return -lowest, vec3(), wp.mat33d()
+        for entry in range(span[0], span[1]):
+            other = body.lists[entry]
+            heights = body.planes[other] * lifted
+            if wp.max(wp.max(heights), -heights[0]) < least:
+                its_way, its_part = from_face(body, other, point)
+                distance = wp.length(its_way) + wp.where(its_part == 0, real(0), TIE)
+                if distance < least:
+                    way, part, face, least = its_way, its_part, other, distance
     depth, outward = wp.length(way), body.surface.normals[face, part]
     if depth < TIE or wp.dot(way, outward) >= real(0):
         return -depth, vec3(), wp.mat33d()

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import warp as wp
 
-from hapticx.physics.constants import DESCENT, LEVER, OVERSHOOT, ROUNDING, SLIDING, SLIP_FLOOR
+from hapticx.physics.constants import DESCENT, LEDGE, LEVER, OVERSHOOT, ROUNDING, SAG, SLIDING, SLIP_FLOOR
 from hapticx.physics.fused.kernels.contact import contact_functions
 from hapticx.physics.fused.kernels.solid_contact import solid_functions
 from hapticx.physics.results import Status
@@ -177,7 +177,14 @@ def newton_functions(real, space):
             rise = new_energy - energy
             if wp.static(curved):
                 rise += real(0.5) * wp.dot(surplus(problem, state) + surplus(problem, moved), step)
-            if rise <= real(DESCENT) * wp.min(slope, real(0)) + noise:
+            jumped = bool(False)
+            if wp.static(curved):
+                # See `SolidContact.safe_fraction`.
+                behind = real(1.0 - SAG) * trial.energy - wp.dot(trial.gradient, step)
+                jumped = behind > touch.energy and fraction * motion > real(LEDGE)
+            if jumped:
+                fraction = wp.where(guessing, real(1), real(0.5) * fraction)
+            elif rise <= real(DESCENT) * wp.min(slope, real(0)) + noise:
                 stalls = wp.where(rise > -noise, stalls + 1, 0)
                 state = moved
                 touch = trial

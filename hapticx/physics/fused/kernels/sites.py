@@ -1,7 +1,7 @@
 """The search for the points at which two solids overlap.
 
-A site is a convex vertex of one inside the other, or the point at which a convex edge of the tool
-passes through the sheet of one of the object. Each feature keeps the reading that an odometer of
+A site is a convex vertex of one inside the other, or the point at which a convex edge of the object
+passes through the sheet of one of the tool. Each feature keeps the reading that an odometer of
 the tool's motion must reach before it can touch, and is not looked at until then.
 """
 
@@ -55,9 +55,9 @@ class Site:
     depth: real
     slope: vec3
     curving: mat33
-    own: Edge  # the tool's, about its centroid
-    other: Edge
-    along: real  # from the start of `own`
+    edge: Edge  # the object's, about its own centroid
+    sheet: Edge  # the tool's
+    along: real  # from the start of `edge`
 
 
 @wp.struct
@@ -110,61 +110,61 @@ def searcher(Sink, visit):
     """A function that calls ``visit(sink, placed, site)`` for each site, and bounds the gap."""
 
     @wp.func
-    def crossings(sink: wp.ref[Sink], body: Body, placed: Placed, own: Edge):
-        """Visit the sites on one edge of the tool, cell by cell. Gives its clearance."""
-        start, along = placed.centre + placed.turn * own[START], placed.turn * own[ALONG]
+    def crossings(sink: wp.ref[Sink], tool: Body, placed: Placed, edge: Edge):
+        """Visit the sites on one edge of the object, cell by cell. Gives its clearance."""
+        start, along = (edge[START] - placed.centre) * placed.turn, edge[ALONG] * placed.turn
         here, end, clearance = clipped(
-            body, start, along, own[HEAD, 0], own[HEAD, 2] - own[TAIL, 0]
+            tool, start, along, edge[HEAD, 0], edge[HEAD, 2] - edge[TAIL, 0]
         )
         while here < end:
-            at = cell_of(body, start + (here + real(1e-9)) * along)
-            far = real(body.clear[at[0], at[1], at[2]][1])
+            at = cell_of(tool, start + (here + real(1e-9)) * along)
+            far = real(tool.clear[at[0], at[1], at[2]][1])
             there = real(end)
             for k in range(3):
                 if wp.abs(along[k]) > TIE:
-                    wall = body.origin[k] + body.cell * real(at[k] + int(along[k] > real(0)))
+                    wall = tool.origin[k] + tool.cell * real(at[k] + int(along[k] > real(0)))
                     there = wp.min(there, (wall - start[k]) / along[k])
             # Giving up a part of the clearance lets the next cells be skipped.
             kept = wp.min(clearance, MARGIN + real(0.5) * far)
             there = wp.max(there, here + real(1e-9)) + wp.min(far, far + MARGIN - kept)
             there, clearance = wp.min(there, end), kept
-            span = body.spans[at[0], at[1], at[2]]
+            span = tool.spans[at[0], at[1], at[2]]
             for entry in range(span[2], span[3]):
-                other = body.edges[body.lists[entry]]
-                a, b = start + here * along - other[START], start + there * along - other[START]
-                side_a, side_b = wp.dot(a, other[ACROSS]), wp.dot(b, other[ACROSS])
+                sheet = tool.edges[tool.lists[entry]]
+                a, b = start + here * along - sheet[START], start + there * along - sheet[START]
+                side_a, side_b = wp.dot(a, sheet[ACROSS]), wp.dot(b, sheet[ACROSS])
                 crosses = (side_a > real(0)) != (side_b > real(0))
                 aside = wp.where(crosses, real(0), wp.min(wp.abs(side_a), wp.abs(side_b)))
-                run_a, run_b = wp.dot(a, other[ALONG]), wp.dot(b, other[ALONG])
-                aside = wp.max(aside, other[HEAD, 0] - wp.max(run_a, run_b))
-                aside = wp.max(aside, wp.min(run_a, run_b) - other[HEAD, 2] + other[TAIL, 0])
+                run_a, run_b = wp.dot(a, sheet[ALONG]), wp.dot(b, sheet[ALONG])
+                aside = wp.max(aside, sheet[HEAD, 0] - wp.max(run_a, run_b))
+                aside = wp.max(aside, wp.min(run_a, run_b) - sheet[HEAD, 2] + sheet[TAIL, 0])
                 if aside >= wp.max(clearance, TIE):
                     continue
                 # The height over the higher of the edge's two faces.
-                cosine_sq = wp.length_sq(other[NORMAL])
+                cosine_sq = wp.length_sq(sheet[NORMAL])
                 sine = wp.sqrt(wp.max(real(1) - cosine_sq, real(0)))
-                up_a, up_b = wp.dot(a, other[NORMAL]), wp.dot(b, other[NORMAL])
+                up_a, up_b = wp.dot(a, sheet[NORMAL]), wp.dot(b, sheet[NORMAL])
                 height = wp.min(up_a + sine * wp.abs(side_a), up_b + sine * wp.abs(side_b))
                 if crosses:
                     share = side_a / (side_a - side_b)
                     sunk, run = -wp.lerp(up_a, up_b, share), wp.lerp(run_a, run_b, share)
                     height = wp.min(height, -sunk)
-                    within = run > other[HEAD, 0] and run < other[HEAD, 2] - other[TAIL, 0]
+                    within = run > sheet[HEAD, 0] and run < sheet[HEAD, 2] - sheet[TAIL, 0]
                     if within and sunk > TIE and sunk * sunk < real(SHEET * SHEET) * cosine_sq:
                         site = Site()
                         site.along = wp.lerp(here, there, share)
                         site.point = start + site.along * along
-                        depth, slope, curving = depth_of(body, site.point)
+                        depth, slope, curving = depth_of(tool, site.point)
                         if depth > sunk - real(1e-10):
-                            depth, slope, curving = sunk, -other[NORMAL], mat33()
+                            depth, slope, curving = sunk, -sheet[NORMAL], mat33()
                         if depth > TIE:
                             site.kind = CROSSING
-                            site.weight = own[TAIL, 2] * other[TAIL, 2]
+                            site.weight = edge[TAIL, 2] * sheet[TAIL, 2]
                             site.depth = depth
                             site.slope = slope
                             site.curving = curving
-                            site.own = own
-                            site.other = other
+                            site.edge = edge
+                            site.sheet = sheet
                             visit(sink, placed, site)
                             clearance = wp.min(clearance, -depth)
                 clearance = wp.min(clearance, wp.max(aside, height))
@@ -173,7 +173,8 @@ def searcher(Sink, visit):
 
     @wp.func
     def search(sink: wp.ref[Sink], tables: Tables, shape: int, row: int, state: Pose):
-        tool, body = tables.bodies[0], tables.bodies[shape + 1]
+        tool = tables.bodies[0]
+        body = tables.bodies[shape + 1]
         memory, last = tables.memory[row], load(tables.memory, row)
         odometer = memory[7] + travel(tables, last, difference(state, last))
         for k in range(7):
@@ -207,9 +208,9 @@ def searcher(Sink, visit):
                 soonest = wp.min(soonest, memory[column])
                 column += 1
             kind += 1
-        for index in range(tool.edges.shape[0]):
+        for index in range(body.edges.shape[0]):
             if memory[column] <= odometer:
-                memory[column] = odometer + crossings(sink, body, placed, tool.edges[index])
+                memory[column] = odometer + crossings(sink, tool, placed, body.edges[index])
             soonest = wp.min(soonest, memory[column])
             column += 1
         return soonest - odometer
@@ -231,7 +232,7 @@ def note(listing: wp.ref[Listing], placed: Placed, site: Site):
     listing.count = at + 1
     if at < rows.shape[0]:
         own = (site.point - placed.centre) * placed.turn
-        if site.kind == OTHER:
+        if site.kind != OWN:
             own = placed.centre + placed.turn * site.point
         surface = site.point - site.depth / wp.length_sq(site.slope) * site.slope
         rows[at, 0] = real(site.kind)
@@ -242,8 +243,8 @@ def note(listing: wp.ref[Listing], placed: Placed, site: Site):
             rows[at, 8 + k] = site.slope[k]
         for k in range(18):
             rows[at, 11 + k % 9] = site.curving[k % 9 // 3, k % 3]
-            rows[at, 20 + k] = site.own[k // 3, k % 3]
-            rows[at, 38 + k] = site.other[k // 3, k % 3]
+            rows[at, 20 + k] = site.edge[k // 3, k % 3]
+            rows[at, 38 + k] = site.sheet[k // 3, k % 3]
 
 
 _list = searcher(Listing, note)

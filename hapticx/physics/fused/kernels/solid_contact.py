@@ -10,7 +10,7 @@ from hapticx.physics.fused.kernels.algebra import space_algebra
 from hapticx.physics.fused.kernels.cells import ACROSS, ALONG, HEAD, NORMAL, START, TAIL, Edge
 from hapticx.physics.fused.kernels.sites import (
     CROSSING,
-    OTHER,
+    OWN,
     Placed,
     Site,
     Tables,
@@ -63,18 +63,18 @@ def solid_functions():
 
     @wp.func
     def press(tally: wp.ref[Tally], placed: Placed, site: Site):
-        """Add one site."""
+        """Add one site. One inside the tool is taken to move itself, which is then undone."""
         smoothing = tally.settings[2]
         root = wp.sqrt(site.depth * site.depth + smoothing * smoothing)
         curvature = smoothing * smoothing / (root * root * root)
         sunk = site.depth * site.depth / (root + smoothing)
         e = site.weight * wall(tally.settings, sunk, site.depth / root, curvature)
         arm, inward, curving = site.point - placed.origin, vec3(site.slope), mat33(site.curving)
-        if site.kind == OTHER:
+        if site.kind != OWN:
             arm = placed.centre + placed.turn * site.point - placed.origin
-            inward = -(placed.turn * inward)
+            inward = placed.turn * inward
             curving = placed.turn * curving * wp.transpose(placed.turn)
-        # How the site moves with the tool: `moves[k]` is the gradient of its coordinate k.
+        # How the site moves in a step: `moves[k]` is the gradient of its coordinate k.
         one, swing = wp.identity(3, real), -wp.skew(arm)
         moves = wp.matrix_from_rows(
             joined(one[0], swing[0]), joined(one[1], swing[1]), joined(one[2], swing[2])
@@ -82,16 +82,17 @@ def solid_functions():
         push, normal, gradient = e[1] * inward, vec3(inward), Step()
         pressing, bending = Matrix(), Matrix()
         if site.kind == CROSSING:
-            along, across = placed.turn * site.own[ALONG], site.other[ACROSS]
-            runs, up = site.other[ALONG], wp.normalize(site.other[NORMAL])
-            off, sine = site.point - site.other[START], wp.dot(along, across)
-            own, other = ends(site.own, site.along), ends(site.other, wp.dot(off, runs))
+            along, across = site.edge[ALONG], placed.turn * site.sheet[ACROSS]
+            runs = placed.turn * site.sheet[ALONG]
+            up = placed.turn * wp.normalize(site.sheet[NORMAL])
+            off, sine = placed.turn * (site.point - site.sheet[START]), wp.dot(along, across)
+            own, other = ends(site.edge, site.along), ends(site.sheet, wp.dot(off, runs))
             deep = ramp(real(SHEET) + wp.dot(off, up), real(SHEET_FADE))
             steep = ramp(wp.abs(sine), real(PARALLEL))
             e *= own[0] * other[0] * deep[0] * steep[0]
             if e[0] == real(0):
                 return
-            # The site slides along the tool's edge so as to stay in the sheet.
+            # The site slides along its edge so as to stay in the sheet.
             slides = at_arm(arm, across) * (real(-1) / sine)
             moves += wp.outer(along, slides)
             normal = inward - across * (wp.dot(along, inward) / sine)
@@ -119,13 +120,13 @@ def solid_functions():
         pressing = wp.outer(e[2] * slope, slope)
         if wp.trace(curving) > real(0):
             pressing += wp.transpose(moves) * (curving * (e[1] / site.depth)) * moves
-        # The object's vertex is measured in axes that turn with the tool.
-        turning = wp.skew(wp.where(site.kind == OTHER, push, vec3()))
-        bending += blocks(
-            mat33(), -turning, turning, lever(arm, wp.where(site.kind == OTHER, -push, push))
-        )
+        gradient += at_arm(arm, push)
+        turning = mat33()
+        if site.kind != OWN:
+            gradient, turning = -gradient, wp.skew(push)
+        bending += blocks(mat33(), turning, -turning, lever(arm, push))
         tally.touch.energy = tally.touch.energy + e[0]
-        tally.touch.gradient = tally.touch.gradient + gradient + at_arm(arm, push)
+        tally.touch.gradient = tally.touch.gradient + gradient
         tally.touch.pressing = tally.touch.pressing + pressing
         tally.touch.bending = tally.touch.bending + bending
 
