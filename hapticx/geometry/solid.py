@@ -64,7 +64,7 @@ class Solid:
     def corners(self) -> Array:
         """``(M, 3)`` vertices of the convex hull in m; of more than 2,000, those that stand out."""
         try:
-            corners = self.vertices[ConvexHull(self.vertices).vertices]
+            corners: Array = self.vertices[ConvexHull(self.vertices).vertices]
         except QhullError:  # a flat sheet
             corners = self.vertices
         if len(corners) <= _MOST_CORNERS:

@@ -38,3 +38,12 @@ def test_settings_serve_both_commands_and_are_saved(capsys):
     assert main(["estimate", "log=log.csv", *READ, *parts, "out=one"]) == 0
     assert main(["estimate", "--config", "one/config.yaml", "read.units.length=m"]) == 0
     assert "millimetres" in capsys.readouterr().err
+
+
+def test_six_axis_log_is_read_whole_in_space(capsys):
+    path = Path(__file__).parents[1] / "formats/run-3d/log.csv"
+    assert main(["inspect", str(path), "space=3d", "out=plot"]) == 0
+    text = capsys.readouterr().out
+    assert "3d; wrench from base axes" in text
+    assert "Ready for an estimate" in text
+    assert Path("plot/log.png").is_file()

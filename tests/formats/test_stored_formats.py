@@ -15,6 +15,7 @@ from hapticx.cli.schema import from_plain, to_plain
 from hapticx.cli.study_folder import StudyCommandSettings
 from hapticx.experiments.study.store import Store
 from hapticx.io import read_log, read_result
+from hapticx.spaces import SE3
 
 HERE = Path(__file__).parent
 TRIAL = "six_hapticx_hex-36_1000"
@@ -75,3 +76,17 @@ def test_a_study_resumes_and_gains_a_trial(tmp_path, monkeypatch, capsys):
     assert old == (HERE / "study-1/trials.csv").read_text().splitlines()
     assert new.startswith("six,hapticx,hex-36,1001,")
     assert "1 of 2 trials succeeded" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_result_and_a_log_in_space_load():
+    path = HERE / "run-3d/result.json"
+    result, stored = read_result(path), json.loads(path.read_text())
+    assert (result.format_version, result.shape) == (2, "hole-square-16.3")
+    assert result.covariance.shape == (6, 6)
+    for name in stored.keys() - {"score"}:
+        np.testing.assert_equal(getattr(result, name), stored[name])
+    path = HERE / "run-3d/log.csv"
+    log, rows = read_log(path, space=SE3), np.loadtxt(path, delimiter=",", skiprows=1)
+    k = log.stiffness[:, *np.hstack([np.diag_indices(6), np.triu_indices(6, 1)])]
+    found = np.column_stack([log.t, log.pose, log.wrench, log.command, k])
+    np.testing.assert_allclose(found, rows, rtol=1e-12, atol=1e-12)

@@ -53,7 +53,7 @@ def read_mesh(path: Path, most: int) -> Triangles:
         raise InputError(f"{path} has points but no faces. Make a mesh of them first.")
     if not len(faces):
         raise InputError(f"{path} is no {kind} file, or is cut short or damaged. Export it again.")
-    if (bad := faces[~np.isfinite(vertices).all(1)[faces.clip(0, len(vertices) - 1)]]).size:
+    if (bad := faces[np.isin(faces, np.nonzero(~np.isfinite(vertices))[0])]).size:
         where = vertices[bad[0]].tolist()
         raise InputError(f"{path} is damaged: vertex {bad[0] + 1} is at {where}. Export it again.")
     check_count(path, len(faces), "triangles", most)
@@ -120,7 +120,7 @@ def _ply(path: Path, data: bytes, most: int) -> Bodies:
     loaded = load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)
     if count and isinstance(lists := loaded["metadata"]["_ply_raw"]["face"]["data"], dict):
         # Polygons of mixed sizes have been cut as fans, so go back to the text's own.
-        polygons = next((lists[key] for key in lists if key.startswith("vertex_ind")), [])
+        polygons: Any = next((lists[key] for key in lists if key.startswith("vertex_ind")), [])
         loaded["faces"] = polygons if np.ndim(polygons) == 2 else [p.astype(int) for p in polygons]
     if len(loaded.get("faces", ())) < count:
         raise InputError(f"{path} is cut short: it lacks some of its {count:,} faces.")
