@@ -94,7 +94,7 @@ def show(settings: PartsSettings) -> None:
     ):
         goal = ",".join(f"{number:.7g}" for number in frame.round(9) + 0.0)
         console.print(
-            f"{printable(parts[0].name)}: if the files are drawn assembled, give 'goal=[{goal}]'",
+            f"{printable(parts[0].name)}: for files drawn assembled, 'task.goal=[{goal}]'",
             soft_wrap=True,
         )
     draw_parts(path, parts, tool)

@@ -71,7 +71,7 @@ class Solid:
             return corners
         ways = np.vstack([np.eye(3), directions(_MOST_CORNERS - 6)[: _MOST_CORNERS // 2 - 3]])
         heights = (corners @ way for way in ways)
-        return corners[np.unique([(each.argmin(), each.argmax()) for each in heights])]
+        return np.take(corners, np.unique([(each.argmin(), each.argmax()) for each in heights]), 0)
 
     @cached_property
     def centre(self) -> Array:

@@ -153,6 +153,6 @@ def test_parts_shows_solids_and_the_frame_of_a_tool(tmp_path, capsys):
     tool = f"tool={path}@approach=-z@origin=0,0,50mm"
     assert main(["parts", "space=3d", tool, "objects=[bolt-hex-19]", f"out={tmp_path}"]) == 0
     text = capsys.readouterr().out
-    for expected in ("10.00 x 20.00 x 30.00", "6-fold", "closed", "goal=[0,0,0.05,1,0,0,0]"):
+    for expected in ("10.00 x 20.00 x 30.00", "6-fold", "closed", "task.goal=[0,0,0.05,1,0,0,0]"):
         assert expected in text
     assert (tmp_path / "parts.png").read_bytes().startswith(b"\x89PNG")
