@@ -14,7 +14,7 @@ from hapticx.planning import Plan
 from hapticx.planning.dipping import entry, walls
 from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.routes import Route, detours, retracted
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 from hapticx.tasks import Ending
 
 _STRETCH = 0.05  # share of its length by which the object may be longer than the candidate
@@ -33,7 +33,7 @@ class ProbeFirst(Strategy):
 
     def __init__(self, parts: Parts, settings: ProbeSettings) -> None:
         super().__init__(parts)
-        self._settings, self._leaning = settings, self.arm.space.angular > 1
+        self._settings, self._leaning = settings, self.arm.space is SE3
         self._walls = walls(self.workspace.tool)
         self._random = np.random.default_rng(parts.generator.initial_seed())
 

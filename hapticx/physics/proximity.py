@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +60,7 @@ class Proximity:
         self.tool, self.objects, self.device = tool, tuple(objects), device
         self.space, self._linear = tool.space, tool.space.linear
         self.work = _SOLID_WORK if isinstance(tool, Solid) else 1
+        self._types: ModuleType
         parts: list[Any] = [tool, *objects]
         if isinstance(tool, Solid):
             self.surfaces = Surfaces(parts, device)

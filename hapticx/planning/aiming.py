@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import torch
 
+from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity
 from hapticx.planning.routes import Corridor, Obstacles, detours
@@ -14,11 +15,14 @@ from hapticx.spaces.se2 import rotation
 _SITES = 96  # points of an outline that a probe may aim at
 _TILT = 0.6  # rad from a corridor's axis; beyond it, the wrist would come near the object
 _WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
+_WORK = 12  # contact queries that one draw at a hole counts as
 _DRAWS = 6, 24  # for each candidate: round an object, and at a hole, where few can be lined up
 
 
 class Aiming:
     """Draws ``wanted`` paths at a time. The other arguments are those of ``Prober``."""
+
+    clear, screened = 0, False
 
     def __init__(
         self,
@@ -38,13 +42,15 @@ class Aiming:
     def paths(
         self,
         seat: Array,
-        headings: tuple[float, float],
+        allowed: tuple[Array, float],
         poses: Array,
         shapes: np.ndarray,
         spreads: Array,
         obstacles: Obstacles,
-    ) -> Array:
-        random, wanted = self._random, self._wanted
+    ) -> Work[Array]:
+        """``(M, 6, 3)`` from ``seat``, at the hypotheses whose positions err by ``spreads`` m."""
+        random, wanted, heading = self._random, self._wanted, allowed[0][2]
+        headings = float(heading - allowed[1]), float(heading + allowed[1])
         corridor = obstacles.corridor
         count = _DRAWS[corridor is not None] * wanted
         if corridor is not None:
@@ -90,6 +96,8 @@ class Aiming:
         keep = inside[np.argsort(blocked[inside], kind="stable")[:wanted]]
         share = random.choice([0.0, 0.35, 0.7, 1.0], (len(keep), 1))
         paths = detours(self._tool, seat, ready[keep], obstacles, share)
+        if corridor is not None:
+            yield _WORK * count
         return np.concatenate([paths, end[keep, None]], axis=1)
 
     def _sites(

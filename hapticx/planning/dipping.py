@@ -16,7 +16,6 @@ from hapticx.physics.proximity import Proximity
 from hapticx.planning.routes import Corridor, Obstacles, detours, retracted, sweeps
 from hapticx.spaces import Array
 
-CLEAR = 3  # legs of a probe that pass above every hypothesis
 _LEANS = 0.12, 0.2, 0.3  # rad, of a probe
 _ENTRY = 0.15  # rad
 _SIDES = 16  # directions in which an entry is tried
@@ -44,61 +43,75 @@ class Entry(NamedTuple):
     side: Array
 
 
-def dips(
-    tool: Tool,
-    proximity: Proximity,
-    seat: Array,
-    headings: tuple[Array, float],
-    poses: Array,
-    shapes: np.ndarray,
-    obstacles: Obstacles,
-    count: int,
-    random: np.random.Generator,
-) -> Work[Array]:
-    """``(M, 6, S)`` probes from ``seat``: down onto the surface, or down and then sideways.
+class Dipping:
+    """Draws up to ``wanted`` probes at a time. The other arguments are those of ``Prober``."""
 
-    They are lined up for the one hypothesis ``poses`` ``(1, S)`` of ``shapes`` ``(1,)``.
-    """
-    space, corridor = tool.space, obstacles.corridor
-    assert corridor is not None
-    ahead, width = space.ahead(corridor.goal), _width(tool)
-    sides, strokes = _across(tool, corridor.goal, random.uniform(0, 2 * np.pi, (2, count)))
-    shifts = np.where(
-        random.random(count) < 0.6,
-        random.uniform(*_ASIDE, count),
-        random.uniform(0, 2 * width, count),
-    )
-    shifts = (shifts * random.choice([-1, 1], count))[:, None]
-    # The twist is kept, unless the goal's is near.
-    twist = float(space.way(seat, corridor.goal) @ space.axes(corridor.goal)[:, -1])
-    twists = space.spin(twist * (random.random(count) < 0.5) * (space.angular > 1))
-    level = space.compose(corridor.goal, space.retract(space.identity, twists))
-    leaned = _leaned(tool, corridor, level, sides, random.choice(_LEANS, (count, 1)))
-    leaned = space.confined(space.moved(leaned, shifts * sides), *headings)
-    depths = (yield from _free_depths(tool, proximity, leaned, poses, shapes, obstacles))[:, None]
+    clear = 3  # legs of a path that pass above every hypothesis
+    screened = True  # whether only the best under one hypothesis are rolled out on all
 
-    sideways = (depths > 2 * _SHALLOWEST) & (random.random((count, 1)) < 0.85)
-    ready = space.moved(leaned, (depths - _SHALLOWEST) * ahead)
-    ready = np.where(sideways, ready, retracted(tool, leaned, obstacles))
-    strokes = strokes - 0.8 * np.sign(shifts) * sides
-    # Some go on from where the tool is, which takes the least time.
-    staying = np.arange(count)[:, None] % 6 == 0
-    ready, strokes = (
-        np.where(staying, seat, ready),
-        np.where(staying, strokes + 0.3 * ahead, strokes),
-    )
-    strokes /= np.linalg.norm(strokes, axis=1, keepdims=True)
-    ends = np.where(
-        sideways | staying,
-        space.moved(ready, _STROKE * strokes),
-        space.moved(leaned, (depths + _STROKE / 2) * ahead),
-    )
-    spare = min(_WALL, corridor.radius / 4)
-    held = corridor.holds(np.stack([ready, ends])[..., : space.linear], spare).all(0)
-    # With none inside, all that is left is to stay put.
-    ready[~held] = ends[~held] = seat
-    paths = detours(tool, seat, ready, obstacles, 1.0 * (held[:, None] & ~staying))
-    return np.concatenate([paths, ends[:, None]], axis=1)[held | (not held.any())]
+    def __init__(
+        self, tool: Tool, proximity: Proximity, random: np.random.Generator, wanted: int
+    ) -> None:
+        self._tool, self._proximity, self._random, self._wanted = tool, proximity, random, wanted
+
+    def paths(
+        self,
+        seat: Array,
+        headings: tuple[Array, float],
+        poses: Array,
+        shapes: np.ndarray,
+        spreads: Array,
+        obstacles: Obstacles,
+    ) -> Work[Array]:
+        """``(M, 6, S)`` probes from ``seat``: down onto the surface, or down and then sideways.
+
+        They are lined up for the first of the hypotheses.
+        """
+        tool, proximity, random, count = self._tool, self._proximity, self._random, self._wanted
+        space, corridor = tool.space, obstacles.corridor
+        assert corridor is not None
+        ahead, width = space.ahead(corridor.goal), _width(tool)
+        sides, strokes = _across(tool, corridor.goal, random.uniform(0, 2 * np.pi, (2, count)))
+        shifts = np.where(
+            random.random(count) < 0.6,
+            random.uniform(*_ASIDE, count),
+            random.uniform(0, 2 * width, count),
+        )
+        shifts = (shifts * random.choice([-1, 1], count))[:, None]
+        # The twist is kept, unless the goal's is near.
+        twist = float(space.way(seat, corridor.goal) @ space.axes(corridor.goal)[:, -1])
+        twists = space.spin(twist * (random.random(count) < 0.5))
+        level = space.compose(corridor.goal, space.retract(space.identity, twists))
+        leaned = _leaned(tool, corridor, level, sides, random.choice(_LEANS, (count, 1)))
+        leaned = space.confined(space.moved(leaned, shifts * sides), *headings)
+        depths = (
+            yield from _free_depths(tool, proximity, leaned, poses[:1], shapes[:1], obstacles)
+        )[:, None]
+
+        sideways = (depths > 2 * _SHALLOWEST) & (random.random((count, 1)) < 0.85)
+        ready = space.moved(leaned, (depths - _SHALLOWEST) * ahead)
+        ready = np.where(sideways, ready, retracted(tool, leaned, obstacles))
+        strokes = strokes - 0.8 * np.sign(shifts) * sides
+        # Some go on from where the tool is, which takes the least time.
+        staying = np.arange(count)[:, None] % 6 == 0
+        ready, strokes = (
+            np.where(staying, seat, ready),
+            np.where(staying, strokes + 0.3 * ahead, strokes),
+        )
+        strokes /= np.linalg.norm(strokes, axis=1, keepdims=True)
+        ends = np.where(
+            sideways | staying,
+            space.moved(ready, _STROKE * strokes),
+            space.moved(leaned, (depths + _STROKE / 2) * ahead),
+        )
+        spare = min(_WALL, corridor.radius / 4)
+        held = np.asarray(
+            corridor.holds(np.stack([ready, ends])[..., : space.linear], spare).all(0)
+        )
+        # With none inside, all that is left is to stay put.
+        ready[~held] = ends[~held] = seat
+        paths = detours(tool, seat, ready, obstacles, 1.0 * (held[:, None] & ~staying))
+        return np.concatenate([paths, ends[:, None]], axis=1)[held | (not held.any())]
 
 
 def entry(

@@ -18,14 +18,14 @@ from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
 from hapticx.planning.aiming import Aiming
-from hapticx.planning.dipping import CLEAR, dips
+from hapticx.planning.dipping import Dipping
 from hapticx.planning.routes import Obstacles, paced, sweeps
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
 _RESOLUTIONS = (0.4e-3, 1.5e-3, 5e-3)  # m; far-apart outcomes are worth more than close ones
-_SWEEP = 12
-_SCREENED = 6  # of so many candidates in a corridor, one is rolled out on every hypothesis
+_FIRM = 0.1, 0.4  # rates at which the gap closes, from a graze to a firm touch
+_SCREENED = 6  # of so many candidates that are screened, one is rolled out on every hypothesis
 _SAME = 3e-3  # m within which two touches are alike
 _GAP = 2e-4  # m to which a touch measures a gap
 _FINALISTS = 8  # candidates whose time is worked out in full
@@ -79,7 +79,7 @@ class Probe(NamedTuple):
 
 
 class Prober:
-    """Aims the tool at random points of the likely outlines, and rolls each motion out on them all.
+    """Draws motions that should touch, and rolls each out on hypotheses drawn from the belief.
 
     Args:
         tool: What touches.
@@ -87,7 +87,7 @@ class Prober:
         settings: See :class:`ProbeSettings`.
         speeds: m/s near the object, and away from it.
         random: The only source of randomness.
-        sites: ``(shapes, 2, K, 2)`` points (m) to aim at, and their normals; by default, all round.
+        sites: ``(shapes, 2, K, 2)`` points (m) of outlines to aim at, and their normals.
     """
 
     def __init__(
@@ -102,8 +102,8 @@ class Prober:
         self._tool, self._proximity, self._settings = tool, proximity, settings
         self._speeds, self._random = speeds, random
         self._touched: list[Array] = []
-        if tool.space.angular == 1:
-            self._aiming = Aiming(tool, proximity, random, settings.candidates, sites)
+        parts = tool, proximity, random, settings.candidates
+        self._source = Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites)
 
     def choose(
         self,
@@ -120,46 +120,21 @@ class Prober:
         With ``shapes_only``, all that is left to learn is which candidate it is.
         """
         poses, shapes, spreads = self._hypotheses(belief, shapes_only)
-        proximity, (touch, free) = self._proximity, self._speeds
-        near, placing, clear = obstacles.margins.min() + 1e-3, 0.0, 0
-        if self._tool.space.angular == 1:
-            heading = float(headings[0][2])
-            ends = heading - headings[1], heading + headings[1]
-            paths = self._aiming.paths(seat, ends, poses, shapes, spreads, obstacles)
-            if obstacles.corridor is not None:
-                yield _SWEEP * 24 * len(paths)
-        else:
-            count, clear = self._settings.candidates, CLEAR
-            paths = yield from dips(
-                self._tool,
-                proximity,
-                seat,
-                headings,
-                poses[:1],
-                shapes[:1],
-                obstacles,
-                count,
-                self._random,
-            )
+        tool, proximity, (touch, free) = self._tool, self._proximity, self._speeds
+        near, source = obstacles.margins.min() + 1e-3, self._source
+        paths = yield from source.paths(seat, headings, poses, shapes, spreads, obstacles)
+        if source.screened:
             swept = yield from sweeps(
-                self._tool, proximity, paths, poses[:1], shapes[:1], near, CLEAR
+                tool, proximity, paths, poses[:1], shapes[:1], near, source.clear
             )
-            travel, close, point, normal, rate = (part[:, 0].cpu().numpy() for part in swept)
-            placing = _placing(belief, point, normal) * np.interp(rate, [0.1, 0.4], [0, 1])
-            placing /= 1 + self._repeats(point, normal)
-            quick = placing**2 / (_TOUCH_TIME + travel / (0.6 * free) + close / 1.5 / touch)
-            if shapes_only:
-                quick = self._random.random(len(paths)) * (rate > 0.1)
-            keep = np.argsort(-quick.round(9), kind="stable")[: max(count // _SCREENED, 1)]
-            paths, placing = paths[keep], placing[keep] * (not shapes_only)
-        swept = yield from sweeps(self._tool, proximity, paths, poses, shapes, near, clear)
+            paths = paths[self._screen(belief, swept, shapes_only)]
+        swept = yield from sweeps(tool, proximity, paths, poses, shapes, near, source.clear)
         gain = _discrimination(swept).cpu().numpy()
         travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
-        firm = np.interp(rate, [0.1, 0.4], [0, 1])
-        if self._tool.space.angular > 1:
-            gain = gain / (1 + self._repeats(point[:, 0], normal[:, 0])) + placing * firm.mean(
-                axis=1
-            )
+        firm = np.interp(rate, _FIRM, [0, 1])
+        if source.screened:
+            placing = _placing(belief, point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
+            gain = (gain + placing * (not shapes_only)) * self._novelty(point[:, 0], normal[:, 0])
         if deviation is not None and not shapes_only:
             # Credit goes only to a touch that the likely hypotheses agree will be made.
             gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
@@ -171,10 +146,8 @@ class Prober:
         if self._settings.choice == "random":
             best = int((firm[:, 0] * self._random.random(len(paths))).argmax())
             return Probe(paths[best], normal[best, 0], paths, scores)
-        finalists = {}
-        for path in np.argsort(-scores.round(9), kind="stable")[
-            : min(_FINALISTS, max(len(paths) // 8, 1))
-        ].tolist():
+        finalists, count = {}, min(_FINALISTS, 1 + len(paths) // _FINALISTS)
+        for path in np.argsort(-scores.round(9), kind="stable")[:count].tolist():
             route = paced(self._tool, proximity, paths[path], obstacles, touch, free)
             time = np.interp(travel[path], route.travel, route.times).mean()
             finalists[path] = round(gain[path] ** 2 / (_TOUCH_TIME + time), 9)
@@ -183,11 +156,21 @@ class Prober:
         self._touched.append(np.append(point[best, 0], _SAME * normal[best, 0]))
         return Probe(paths[best], normal[best, 0], paths, scores)
 
-    def _repeats(self, points: Array, normals: Array) -> Array:
-        """``(M,)`` how many earlier probes were aimed alike. Their errors are the same again."""
+    def _screen(self, belief: Belief, swept: Sweep, shapes_only: bool) -> np.ndarray:
+        """Indices of the motions that promise most under the best hypothesis alone."""
+        travel, close, point, normal, rate = (part[:, 0].cpu().numpy() for part in swept)
+        gain = _placing(belief, point, normal) * self._novelty(point, normal)
+        gain = self._random.random(len(gain)) if shapes_only else gain
+        time = _TOUCH_TIME + travel / (0.6 * self._speeds[1]) + close / 1.5 / self._speeds[0]
+        scores = (gain * np.interp(rate, _FIRM, [0, 1])) ** 2 / time
+        count = max(self._settings.candidates // _SCREENED, 1)
+        return np.argsort(-scores.round(9), kind="stable")[:count]
+
+    def _novelty(self, points: Array, normals: Array) -> Array:
+        """``(M,)`` the share of a touch that is news. A repeated one repeats its errors."""
         places = np.hstack([points, _SAME * normals])
         apart = cdist(places, np.reshape(self._touched, (-1, places.shape[1])), "sqeuclidean")
-        return np.asarray(np.exp(-apart / (2 * _SAME**2)).sum(1))
+        return np.asarray(1 / (1 + np.exp(-apart / (2 * _SAME**2)).sum(1)))
 
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
         """Poses, shapes and position errors (m). The first is the best particle as it is."""

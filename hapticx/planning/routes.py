@@ -13,7 +13,7 @@ from torch import Tensor
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
-from hapticx.spaces import Array, space_of
+from hapticx.spaces import SE3, Array, space_of
 
 _STEP = 1e-3  # m between the points of a paced path
 _BRAKING = 0.09  # s in which the clearance may be used up
@@ -165,7 +165,8 @@ def paced(
     oblique = np.interp(closing, [-0.5, 0, 0.7], [5, 2, 1])
     speeds = (allowed * oblique ** np.interp(obstacles.margins, _VAGUE, [1, 0])).min(axis=1)
     speeds = speeds.clip(max=free)
-    if tool.space.angular > 1:
+    if tool.space is SE3:
+        # Solids come with only a few of the hypotheses, so nothing beyond their bound is fast.
         height = _clearance(tool, poses, obstacles) + obstacles.margins.min()
         rising = np.gradient(height, step) > 0.5
         speeds = np.minimum(

@@ -92,6 +92,6 @@ class Trail:
             near = (placed - guessed.centre) @ guessed.inward(seats[0]) > 0
             own = torch.from_numpy((placed[near] - wrists[0, :3]) @ SE3.rotation(wrists[0]))
             outside = surfaces.distances(own, first, _SLACK / 4).distance > _SLACK
-            return not outside.any(), near.any(1)
+            return not outside.any(), np.asarray(near.any(1))
 
         return check

@@ -20,7 +20,7 @@ from hapticx.physics.proximity import Proximity
 from hapticx.planning.mppi import nearest_target
 from hapticx.planning.routes import Corridor, Obstacles, Pace, Route, paced
 from hapticx.records import Guess
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, SE3, Array
 
 _PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
 _MARGIN = 1e-3  # m of clearance that is never trusted
@@ -82,7 +82,7 @@ class Workspace:
     @property
     def belief(self) -> Belief | None:
         """The estimator's. In space, where the tool hardly turns, it is relative to the tool."""
-        if (belief := self._estimator.belief) is None or self.space.angular == 1:
+        if (belief := self._estimator.belief) is None or self.space is SE2:
             return belief
         if self._relative[0] is not belief:
             self._relative = belief, self._estimator.relative(self.home)
@@ -127,7 +127,7 @@ class Workspace:
         shift, turn = (part.sum(1) for part in np.hsplit(variances, [self.space.linear]))
         spread = np.sqrt(shift + radii**2 * turn)
         unsized = 0.0 if deviation is None else min(deviation.size_error, 5e-4)
-        if self.space.angular > 1:
+        if self.space is SE3:
             # The tool comes from above, so what counts is the height of the surface round the goal.
             goal = self.target(belief.shape, belief.pose, self.home, math.pi)
             change = self.space.axes(goal).T @ self.space.transfer(
@@ -142,7 +142,7 @@ class Workspace:
         if deviation is not None:
             margins += unsized + 3e-3 * (deviation.evidence < -2)
         found = self._bounded(poses, shapes, margins, belief.shape, belief.pose)
-        if self.space.angular == 1:
+        if self.space is SE2:
             return found
         # Meshes are costly, and the plane in front of them all already slows the tool.
         few = ranking(-belief.log_weights[likely])[:_FEW]
@@ -177,7 +177,7 @@ class Workspace:
         space, places, index = self.space, poses.cpu().numpy(), shapes.cpu().numpy()
         centre = pose[: space.linear]
         # An outline that has been turned no longer faces the corridor.
-        if self.corridor is None or (self._estimator.tracked is not None and space.angular == 1):
+        if self.corridor is None or (self._estimator.tracked is not None and space is SE2):
             reach = np.linalg.norm(places[:, : space.linear] - centre, axis=1)
             reach += self._radii[index] + margins
             return Obstacles(poses, shapes, margins, centre, float(reach.max()))
