@@ -11,7 +11,7 @@ from hapticx.control.arm import Arm, Steps
 from hapticx.planning.routes import detours, retracted, steady
 from hapticx.planning.trail import Trail
 from hapticx.planning.workspace import Workspace
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 
 _HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, and s at most
 _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
@@ -50,15 +50,21 @@ class GuardedMoves:
         return False
 
     def reach(self, path: Array) -> Steps[bool]:
-        """Follow the seat's ``path`` ``(N, S)`` until the tool touches; false if it never does."""
+        """Follow the seat's ``path`` ``(N, S)`` until the tool touches; false if it never does.
+
+        In space, a leaning tool may graze the rim that it backs out past. That is not a touch.
+        """
         arm, obstacles, pace = self._arm, self._workspace.obstacles(), self._arm.pace
         route = self._workspace.route(path, obstacles, pace)
 
+        inward, leaving = obstacles.inward(path[0]), arm.space is SE3
+
         def touched() -> bool:
-            nonlocal pace
+            nonlocal pace, leaving
             if pace != arm.pace:  # the arm is measured during its first move
                 route.speeds[:] = self._workspace.route(path, obstacles, pace := arm.pace).speeds
-            return arm.sample.touching
+            leaving = leaving and arm.towards(path[1]) @ inward < -_BACK / 2
+            return arm.sample.touching and not (leaving and arm.force < arm.motion.push)
 
         return (yield from arm.follow(route, touched)) or (yield from arm.wait(0.06, touched))
 

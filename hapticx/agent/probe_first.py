@@ -22,6 +22,7 @@ _USUAL_RADIUS = 0.012  # m, below which that and the tolerance of angle grow
 _SLIDE = 2e-3  # m of standard deviation in position, below which a probe may slide
 _SHORT = 1.5e-3  # m short of the goal that still counts as seated
 _INSERTIONS = 4
+_PATIENCE = 6  # probes
 _STRIKES = 2  # touches after which a thorough search still finds no fit
 _HYPOTHESES = 6  # that an insertion is planned over
 _ROUND = 24  # symmetric turns, beyond which an outline counts as round
@@ -112,7 +113,7 @@ class ProbeFirst(Strategy):
         return math.sqrt(walls), math.sqrt(covariance.diagonal()[space.linear : -1].sum())
 
     def _trying(self) -> bool:
-        """Whether going in is itself the test of the best shape: it leans in, and nothing refutes it."""
+        """Whether going in will be the test of the best shape, which nothing has refuted."""
         fits = self.outcomes[self.belief.shape] == self.task.success
         return self._leaning and fits and not self.estimator.refuted
 
@@ -134,7 +135,8 @@ class ProbeFirst(Strategy):
         small = max(_USUAL_RADIUS / belief.objects[belief.shape].centred.radius, 1.0)
         tolerance = np.multiply(self.task.tolerance, (1, small))
         if self._leaning:
-            tolerance = np.maximum(tolerance, settings.capture)
+            # An attempt does no harm and tells much, so more is risked as the probes add up.
+            tolerance = np.maximum(tolerance, settings.capture) * max(1.0, probes / _PATIENCE)
         position, angle = np.less(self._spread(), tolerance)
         if not (position and angle):
             return False

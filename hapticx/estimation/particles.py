@@ -47,7 +47,7 @@ class ParticleSet:
     def belief(self, tool: Array | None = None) -> Belief:
         """The particles' poses and weights, without the nuisance parameters.
 
-        With a ``tool`` pose ``(S,)``, the first of those are its mount, and are taken off the poses.
+        With a ``tool`` pose ``(S,)``, the first of those are its mount, which is taken off.
         """
         assert self.particles is not None
         model, (states, shapes, _, precisions, log_weights) = self._model, self.particles

@@ -45,8 +45,8 @@ class ProbeSettings:
         certainty: Probability of the best shape that is enough to act on.
         evidence: nats by which that shape must also beat the shapes that merely resemble it.
         size_error: m to which the object's size must have been measured.
-        capture: In space: standard deviations of the walls (m) and the tilt (rad) that are enough for a
-            leaning entry, whatever the task's tolerance.
+        capture: In space: standard deviations of the walls (m) and the tilt (rad) that are enough
+            for a leaning entry, whatever the task's tolerance.
     """
 
     choice: Literal["information", "random"] = "information"
