@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -49,10 +49,11 @@ class GuardedMoves:
             self._empty.add(lane)
         return False
 
-    def reach(self, path: Array) -> Steps[bool]:
+    def reach(self, path: Array, *, passing: bool = False) -> Steps[bool]:
         """Follow the seat's ``path`` ``(N, S)`` until the tool touches; false if it never does.
 
         In space, a leaning tool may graze the rim that it backs out past. That is not a touch.
+        If it is only ``passing`` the end, no late touch is waited for.
         """
         arm, obstacles, pace = self._arm, self._workspace.obstacles(), self._arm.pace
         route = self._workspace.route(path, obstacles, pace)
@@ -66,7 +67,29 @@ class GuardedMoves:
             leaving = leaving and arm.towards(path[1]) @ inward < -_BACK / 2
             return arm.sample.touching and not (leaving and arm.force < arm.motion.push)
 
-        return (yield from arm.follow(route, touched)) or (yield from arm.wait(0.06, touched))
+        if (yield from arm.follow(route, touched)):
+            return True
+        return (yield from self.arrive(touched) if passing else arm.wait(0.06, touched))
+
+    def probe(self, path: Array) -> Steps[bool]:
+        """As :meth:`reach`. In space, the last leg begins only once the tool is lined up for it."""
+        if self._arm.space is not SE3:
+            return (yield from self.reach(path))
+        # A dip is shallower than the distance by which the tool trails its goal.
+        lined_up = np.allclose(path[0], path[-2]) or not (
+            yield from self.reach(path[:-1], passing=True)
+        )
+        return not lined_up or (yield from self.reach(path[-2:]))
+
+    def arrive(self, until: Callable[[], bool]) -> Steps[bool]:
+        """Let the tool catch up with its goal; true if ``until`` stopped that."""
+        arm = self._arm
+        deadline = arm.sample.t + 2 * arm.pace.lag
+        while arm.sample.t < deadline and math.hypot(*arm.towards(arm.goal)) > _BACK / 3:
+            yield
+            if until():
+                return True
+        return False
 
     def feel(self, normal: Array | None = None) -> Steps[None]:
         """Lean on what was just touched, then back off for as long as there is force.

@@ -93,7 +93,7 @@ class ProbeFirst(Strategy):
             probe = yield from arm.hold(choice)
             self.plans = arm.wrist(probe.candidates), -probe.scores
             yield
-            if (yield from moves.reach(probe.path)):
+            if (yield from moves.probe(probe.path)):
                 slide = estimator.friction is None and self._spread()[0] < _SLIDE
                 yield from moves.feel(probe.normal if slide else None)
         yield from self.update(thorough=True)
@@ -175,9 +175,11 @@ class ProbeFirst(Strategy):
         plan, speed, horizons = None, 0.0, [(target, 2), (target, 1)]
         if leaning is not None:
             press = arm.offset(_DIP_PRESS * motion.press * leaning.side)
-            path = np.array([arm.goal, leaning.dipped, space.moved(leaning.caught, press)])
-            if (yield from arm.follow(workspace.route(path, obstacles, arm.pace), jammed)):
-                return False
+            for end in (leaning.dipped, space.moved(leaning.caught, press)):
+                yield from self.moves.arrive(lambda: arm.sample.touching)
+                route = workspace.route(np.array([arm.goal, end]), obstacles, arm.pace)
+                if (yield from arm.follow(route, jammed)):
+                    return False
             horizons[0] = space.moved(leaning.upright, press / 2), 1
         for end, remaining in horizons:
             plan, goals = self._plan(end, None if leaning else plan)

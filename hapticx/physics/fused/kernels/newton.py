@@ -8,7 +8,16 @@ from types import SimpleNamespace
 
 import warp as wp
 
-from hapticx.physics.constants import DESCENT, LEDGE, LEVER, OVERSHOOT, ROUNDING, SAG, SLIDING, SLIP_FLOOR
+from hapticx.physics.constants import (
+    DESCENT,
+    LEDGE,
+    LEVER,
+    OVERSHOOT,
+    ROUNDING,
+    SAG,
+    SLIDING,
+    SLIP_FLOOR,
+)
 from hapticx.physics.fused.kernels.contact import contact_functions
 from hapticx.physics.fused.kernels.solid_contact import solid_functions
 from hapticx.physics.results import Status
