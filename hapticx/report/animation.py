@@ -10,6 +10,7 @@ from PIL import Image
 
 from hapticx.report.frame import Frame, Parts
 from hapticx.report.renderer import HEIGHT, WIDTH, Renderer
+from hapticx.spaces import SE3
 
 _MOST_PICTURES = 150
 _PICTURE_MS, _LAST_MS = 80, 2500
@@ -66,5 +67,6 @@ def write_animation(path: Path, parts: Parts, frames: Sequence[Frame]) -> None:
         append_images=rest,
         duration=durations if rest else _LAST_MS,
         loop=0,
-        optimize=False,
+        # It makes unchanged pixels transparent, which halves a file of shaded pictures.
+        optimize=parts.tool.space is SE3,
     )

@@ -26,11 +26,13 @@ class Model(NamedTuple):
     """A part's ``pieces``, the sharp ``edges`` of those that are opaque, and an ``outline``.
 
     The outline stands for the part where a surface would hide too much. Both are ``(E, 2, 3)``.
+    No face of a ``closed`` part can be seen from behind.
     """
 
     pieces: list[Piece]
     edges: Array
     outline: Array
+    closed: bool
 
 
 class Budget(NamedTuple):
@@ -82,4 +84,5 @@ def model(
         ],
         SE3.act(back, edges),
         SE3.act(back, meshes.outline(whole, budget.lines, *crop)),
+        part.mesh.is_watertight,
     )

@@ -59,8 +59,9 @@ def draw_bodies(
             key = str(id(piece)).encode() + body.pose.tobytes()
             if key not in earlier:
                 points = seen(camera, body.pose, np.array(piece.mesh.vertices))
-                colours = shaded(piece, turn, body.colour)
-                earlier[key] = raster.layer(points[piece.mesh.faces], colours)
+                facing = (piece.mesh.face_normals @ turn[2] > 0) | (not body.model.closed)
+                colours = shaded(piece, turn, body.colour)[facing]
+                earlier[key] = raster.layer(points[piece.mesh.faces[facing]], colours)
             kept[key] = earlier[key]
             layers.append((GLASS if piece.finish == "glass" else 1.0, kept[key]))
     for opacity, layer in sorted(layers, key=lambda pair: -pair[0]):

@@ -18,8 +18,8 @@ from hapticx.spaces import SE3, Array
 CAMERA: Array = Rotation.from_euler("zx", [-24, -66], degrees=True).as_matrix()
 """Its rows are the picture's right, its up and the way to the viewer, in the stage's axes."""
 
-_ONE_SIDED = math.cos(math.radians(45))  # a tool that turns further works from several sides
-_SQUARE = math.cos(math.radians(15))  # an object's axis that is this close to upright is made so
+_ONE_SIDED = math.cos(math.radians(45))  # further from its mean, a tool works from several sides
+_SQUARE = math.cos(math.radians(25))  # an object's axis that is this close to upright is made so
 _PRESSED = 0.2  # share of the greatest force from which a frame counts as a touch
 _FRONT, _FLUSH = 0.2, 0.02  # shares of the tool's length: its front end, and its very tip
 _WHOLE = 1.6  # an object up to this many times the size of the touched region is not cropped
@@ -169,9 +169,9 @@ def _placement(
 ) -> tuple[Array, Array | None]:
     """The stage's pose; and the tool's where it is deepest, if it works from one side."""
     aheads = SE3.ahead(touches)
-    if (aheads @ aheads[-1]).min() < _ONE_SIDED:
-        return SE3.translation(SE3.act(touches, tip).mean(axis=0)), None
     up, axes = -aheads.mean(axis=0), SE3.rotation(place).T
+    if (aheads @ -up).min() <= _ONE_SIDED * max(np.linalg.norm(up), _ONE_SIDED):
+        return SE3.translation(SE3.act(touches, tip).mean(axis=0)), None
     up /= np.linalg.norm(up)
     if (upright := np.abs(shares := axes @ up)).max() > _SQUARE:
         up = np.sign(shares[upright.argmax()]) * axes[upright.argmax()]
