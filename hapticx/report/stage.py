@@ -22,7 +22,7 @@ _ONE_SIDED = math.cos(math.radians(45))  # further from its mean, a tool works f
 _SQUARE = math.cos(math.radians(25))  # an object's axis that is this close to upright is made so
 _PRESSED = 0.2  # share of the greatest force from which a frame counts as a touch
 _FRONT, _FLUSH = 0.2, 0.02  # shares of the tool's length: its front end, and its very tip
-_WHOLE = 1.6  # an object up to this many times the size of the touched region is not cropped
+_WHOLE = 1.3  # an object up to this many times the size of the touched region is not cropped
 
 
 class Stage:
@@ -114,7 +114,7 @@ class Stage:
 
     def _crop_around(self, points: Array, hull: Array, width: float) -> Array:
         """Crop objects near ``points``, on the sides where ``hull`` is far larger; and ``hull``."""
-        reach = np.full(3, np.abs(points[:, :2]).max() + width / 2)
+        reach = np.full(3, np.abs(points[:, :2]).max() + width / 3)
         reach[2] = width / 2 - points[:, 2].min()
         below, above = -hull.min(axis=0, initial=0), hull.max(axis=0, initial=0)
         high = np.append(reach[:2], reach[0] + points[:, 2].max())

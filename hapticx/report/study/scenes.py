@@ -107,11 +107,16 @@ def _side_view(ax: Axes, record: Record) -> None:
         ends = SE3.act(np.array(pose), np.reshape(model["outline"], (-1, 2, 3)))
         ax.add_collection(LineCollection(list(side(ends)), **style))
 
-    for piece in scene["tool"]["pieces"]:
-        corners = np.reshape(piece["vertices"], (-1, 3))[piece["faces"]].reshape(-1, 3, 3)
-        faces = list(side(SE3.act(np.array(now["pose"]), corners)))
-        ax.add_collection(PolyCollection(faces, color="#d4dbe4", label="Tool"))
+    def fill(pieces: list[Any], pose: list[float], **style: Any) -> None:
+        for piece in pieces:
+            corners = np.reshape(piece["vertices"], (-1, 3))[piece["faces"]].reshape(-1, 3, 3)
+            ax.add_collection(PolyCollection(list(side(SE3.act(np.array(pose), corners))), **style))
+
+    fill(scene["tool"]["pieces"], now["pose"], color="#d4dbe4", label="Tool")
     if scene["truth"] and now["truth"]:
+        pieces = scene["truth"]["pieces"]
+        sections = [piece for piece in pieces if piece["finish"] == "section"]
+        fill(sections or pieces, now["truth"], color="#ebe6dc")
         lines(scene["truth"], now["truth"], color=TRUTH, linewidth=2, label="Truth")
     if now["shape"] is not None and now["estimate"]:
         lines(scene["shapes"][now["shape"]], now["estimate"], color=INK, lw=0.8, label="Estimate")
