@@ -142,13 +142,14 @@ def _straightened(lines: Array, bend: float) -> Array:
                     neighbours[b] - {middle} | {a},
                 )
                 pair.clear()
-    return points[np.array([(a, b) for a, each in enumerate(neighbours) for b in each if a < b])]
+    pairs = [(a, b) for a, each in enumerate(neighbours) for b in each if a < b]
+    return np.array(points[np.array(pairs)])
 
 
 def _inside(lines: Array, low: Array, high: Array) -> Array:
     """Without those that lie in a wall of the box, which are not the part's own."""
     walls = np.abs(lines[:, :, None] - np.stack([low, high])) < ON_PLANE
-    return lines[~np.any(np.all(walls, axis=1), axis=(1, 2))]
+    return np.array(lines[~np.any(np.all(walls, axis=1), axis=(1, 2))])
 
 
 def _lengths(lines: Array) -> Array:

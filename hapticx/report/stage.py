@@ -170,7 +170,7 @@ def _placement(
     """The stage's pose; and the tool's where it is deepest, if it works from one side."""
     aheads = SE3.ahead(touches)
     up, axes = -aheads.mean(axis=0), SE3.rotation(place).T
-    if (aheads @ -up).min() <= _ONE_SIDED * max(np.linalg.norm(up), _ONE_SIDED):
+    if (aheads @ -up).min() <= _ONE_SIDED * max(math.hypot(*up), _ONE_SIDED):
         return SE3.translation(SE3.act(touches, tip).mean(axis=0)), None
     up /= np.linalg.norm(up)
     if (upright := np.abs(shares := axes @ up)).max() > _SQUARE:
