@@ -15,7 +15,7 @@ from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
 from hapticx.physics.barrier import Barrier, ContactSettings
 from hapticx.physics.charts import SPATIAL
-from hapticx.physics.constants import LEDGE, OVERSHOOT, PARALLEL, SAG, SHEET, SHEET_FADE
+from hapticx.physics.constants import KNEE, LEDGE, OVERSHOOT, PARALLEL, SAG, SHEET, SHEET_FADE
 from hapticx.physics.contact import OutlineContact
 from hapticx.physics.fused.bodies import Bodies
 from hapticx.physics.fused.kernels.sites import COLUMNS, CROSSING, OWN
@@ -102,7 +102,9 @@ class SolidContact(Potential):
         motion = motion + self.tool.centred.radius * turn.norm(dim=-1)
         fraction = torch.clamp((gap.clamp(min=0) + OVERSHOOT) / motion, max=1)
         shares = step.new_tensor([0, 1 - _NUDGE, 1]).view(3, *[1] * step.ndim)
-        while not motion.is_meta and (long := fraction * motion > gap.clamp(min=LEDGE)).any():
+        deep = gap < -KNEE * self.barrier.values().to(gap)[1]
+        safe = gap.clamp(min=LEDGE).masked_fill(deep, torch.inf)
+        while not motion.is_meta and (long := fraction * motion > safe).any():
             states = SE3.retract(state, shares * fraction[..., None] * step)
             start, near, end = self(states, state, pose, shape)
             jumped = long & ((1 - SAG) * end - (end - near) / _NUDGE > start)

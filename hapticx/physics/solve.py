@@ -57,16 +57,17 @@ def equilibrium(
         pose: ``(..., P)`` of the object, base frame.
         shape: ``(...)`` integers: which object it is.
         path: ``auto`` is ``fused`` for an ``Impedance`` plus a built-in contact, else ``general``.
-        tolerance: m, on the Newton step; 1e-6 in float32 and 1e-9 in float64 by default.
+        tolerance: m, on the Newton step; 1e-6 in float32 and 1e-9 in float64 by default. The
+            fused path solves in float64 for solids.
         max_iterations: With 0, the energy and its derivatives are evaluated at ``start``.
         jacobian: Whether to give the derivative of the wrench by ``pose`` too.
     """
     point = Point(*checked(potential, start, command, pose, shape))
-    tolerance = _TOLERANCES[start.dtype] if tolerance is None else tolerance
+    pair = _fused_pair(potential, path, start)
+    tolerance = _tolerance(pair, start) if tolerance is None else tolerance
     _check_positive("tolerance", tolerance)
     if max_iterations < 0:
         raise InputError(f"max_iterations must be zero or more, not {max_iterations}.")
-    pair = _fused_pair(potential, path, start)
     batch, traced = _survey(potential, point, general=pair is None)
     with torch.no_grad():
         if pair is not None:
@@ -127,9 +128,9 @@ def rollout(
     friction = friction or Friction()
     limit = math.inf if force_limit is None else force_limit
     rubs = friction.acts_on(potential)
-    options = Stepping(dt, friction, rubs, limit, cost == "metric", _TOLERANCES[start.dtype])
-    point = Point(start, commands[..., 0, :], pose, index)
     pair = _fused_pair(potential, path, start)
+    options = Stepping(dt, friction, rubs, limit, cost == "metric", _tolerance(pair, start))
+    point = Point(start, commands[..., 0, :], pose, index)
     batch, traced = _survey(potential, point, general=pair is None)
     if isinstance(friction.mu, Tensor):
         batch = broadcast(inputs=batch, mu=friction.mu.shape)
@@ -160,6 +161,10 @@ def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair |
             f"not {terms} on {start.device.type}. Use path='general'."
         )
     return pair
+
+
+def _tolerance(pair: fused.Pair | None, start: Tensor) -> float:
+    return _TOLERANCES[(fused.setting(pair[1], start)[1] if pair else start).dtype]
 
 
 def _survey(potential: Potential, point: Point, *, general: bool) -> tuple[Batch, bool]:

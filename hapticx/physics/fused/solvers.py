@@ -52,7 +52,7 @@ def settle(
     jacobian: bool,
 ) -> Equilibrium:
     """The fused path of ``equilibrium``."""
-    (space, like), count = _setting(contact, point.state), math.prod(batch)
+    (space, like), count = setting(contact, point.state), math.prod(batch)
     size, dof = space.size, space.dof
     columns = [size, dof, dof, dof**2, dof**2, 1]
     reals = like.new_empty(count, sum(columns))
@@ -85,7 +85,7 @@ def integrate(
     options: Stepping,
 ) -> Rollout:
     """The fused path of ``rollout``. Elements that share their commands read the same rows."""
-    space, like = _setting(contact, point.state)
+    space, like = setting(contact, point.state)
     count, steps = math.prod(batch), commands.shape[-2]
     friction, paths = options.friction, commands.shape[:-2]
     rows = torch.arange(math.prod(paths), dtype=torch.int32, device=like.device).view(paths)
@@ -117,7 +117,7 @@ def integrate(
     return Rollout(states, wrenches, cost, status, stop, statuses)
 
 
-def _setting(contact: Contact, state: Tensor) -> tuple[Space, Tensor]:
+def setting(contact: Contact, state: Tensor) -> tuple[Space, Tensor]:
     """The space, and ``state`` in the kernels' precision. That is always float64 for solids."""
     return (SE3, state.double()) if isinstance(contact, SolidContact) else (SE2, state)
 

@@ -10,6 +10,7 @@ import warp as wp
 
 from hapticx.physics.constants import (
     DESCENT,
+    KNEE,
     LEDGE,
     LEVER,
     OVERSHOOT,
@@ -25,6 +26,7 @@ from hapticx.spaces import SE2
 
 CONVERGED, UNSTABLE, UNCONVERGED, INVALID = (int(status) for status in Status)
 STALLS = 16  # steps in a row that change the energy by less than its rounding end a search
+ESCAPES = 20  # steps that a solid which starts deep in another may take uphill
 LOG_2 = math.log(2)
 
 
@@ -186,15 +188,18 @@ def newton_functions(real, space):
             rise = new_energy - energy
             if wp.static(curved):
                 rise += real(0.5) * wp.dot(surplus(problem, state) + surplus(problem, moved), step)
-            jumped = bool(False)
+            jumped, escaping = bool(False), bool(False)
             if wp.static(curved):
                 # See `SolidContact.safe_fraction`.
                 behind = real(1.0 - SAG) * trial.energy - wp.dot(trial.gradient, step)
-                jumped = behind > touch.energy and fraction * motion > real(LEDGE)
+                deep = touch.gap < -real(KNEE) * problem.settings[1]
+                jumped = behind > touch.energy and fraction * motion > real(LEDGE) and not deep
+                # Deep inside, each crossing that begins is a ridge, so the way out may go uphill.
+                escaping = deep and iterations < ESCAPES and trial.gap > real(2) * touch.gap
             if jumped:
                 fraction = wp.where(guessing, real(1), real(0.5) * fraction)
-            elif rise <= real(DESCENT) * wp.min(slope, real(0)) + noise:
-                stalls = wp.where(rise > -noise, stalls + 1, 0)
+            elif escaping or rise <= real(DESCENT) * wp.min(slope, real(0)) + noise:
+                stalls = wp.where(rise > -noise and not escaping, stalls + 1, 0)
                 state = moved
                 touch = trial
                 energy = new_energy
