@@ -24,7 +24,7 @@ _SHORT = 1.5e-3  # m short of the goal that still counts as seated
 _INSERTIONS = 4
 _PATIENCE = 6  # probes
 _STRIKES = 2  # touches after which a thorough search still finds no fit
-_HYPOTHESES = 6  # that an insertion is planned over
+_HYPOTHESES = 6, 3  # that an insertion is planned over, in the plane and in space
 _ROUND = 24  # symmetric turns, beyond which an outline counts as round
 _DIP_PRESS = 0.6  # share of the press with which a dipped edge is held against the wall
 
@@ -221,11 +221,9 @@ class ProbeFirst(Strategy):
 
     def _hypotheses(self) -> tuple[Tensor, Tensor]:
         """Poses ``(H, S)`` and shapes ``(H,)`` drawn from the belief."""
-        belief, generator = self.belief, self.parts.generator
-        drawn = torch.multinomial(
-            belief.weights, _HYPOTHESES, replacement=True, generator=generator
-        )
-        noise = self._random.standard_normal((_HYPOTHESES, belief.space.dof, 1))
+        belief, generator, count = self.belief, self.parts.generator, _HYPOTHESES[self._leaning]
+        drawn = torch.multinomial(belief.weights, count, replacement=True, generator=generator)
+        noise = self._random.standard_normal((count, belief.space.dof, 1))
         roots = torch.linalg.cholesky(belief.covariances[drawn])
         steps = roots @ self.estimator.model.tensor(noise)
         return belief.space.retract(belief.poses[drawn], steps[..., 0]), belief.shapes[drawn]

@@ -20,11 +20,12 @@ from hapticx.geometry.body import Rigid
 from hapticx.physics import Friction, Impedance, Potential
 from hapticx.planning import Plan, Planner, Problem
 from hapticx.planning.workspace import Workspace
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 from hapticx.tasks import Ending, Engagement, Task
 
 NOTHING_THERE = Ending("aborted", "Nothing was touched near the guess.")
 _USUAL_FRICTION = 0.4  # until it has been measured
+_SOLID_STEPS = 9  # of a plan in space, where a step costs many times what it does in the plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,7 @@ class Strategy(ABC):
             friction=friction if parts.potential.has_surfaces else None,
             previous=previous,
             space=model.space,
+            steps=_SOLID_STEPS if model.space is SE3 else None,
         )
         plan = parts.planner.plan(problem, parts.generator)
         commands = plan.commands.detach().cpu().numpy()

@@ -137,10 +137,11 @@ def _search(
         start.new_tensor(space.directional(*x)) for x in (settings.noise, settings.tolerance)
     )
     lengths = start.new_tensor(space.tangent(1, LEVER))
+    steps = min(settings.steps, problem.steps or settings.steps)
     elite = max(1, round(settings.elite * settings.rollouts))
 
     def commands(weights: Tensor) -> Tensor:
-        return space.retract(start, trajectories(0 * way, way, weights @ axes.T, settings.steps))
+        return space.retract(start, trajectories(0 * way, way, weights @ axes.T, steps))
 
     def evaluate(tried: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """For weights ``(R, B, D)``: states ``(R, H, T, S)``, costs, and costs with the detour."""
@@ -150,7 +151,7 @@ def _search(
             commands(tried)[:, None],
             problem.poses,
             problem.shapes,
-            dt=problem.duration / (settings.steps - 1),
+            dt=problem.duration / (steps - 1),
             friction=problem.friction,
             cost=settings.cost,
             path=path,

@@ -54,6 +54,7 @@ class Problem:
         friction: Its ``mu`` may be ``(H,)``. None for none.
         previous: The plan that was being followed until now, for a warm start.
         space: Of the poses.
+        steps: The most commands that are worth rolling out, if the move is short or each is costly.
     """
 
     potential: Potential
@@ -67,6 +68,7 @@ class Problem:
     friction: Friction | None = None
     previous: Plan | None = None
     space: Space = SE2
+    steps: int | None = None
 
     def __post_init__(self) -> None:
         size, chances = self.space.size, self.probabilities
@@ -85,6 +87,8 @@ class Problem:
             if old.shape[1:] != (size,) or len(old) < 2 or not old.isfinite().all():
                 raise InputError(f"The previous plan needs finite commands (T, {size}), T > 1.")
         check_number("duration", self.duration)
+        if self.steps is not None and self.steps < 2:
+            raise InputError(f"A plan needs two or more steps, not {self.steps}.")
 
 
 class Planner(ABC):
