@@ -32,7 +32,8 @@ class Touches(NamedTuple):
     def directions(self) -> Tensor:
         """``(..., P, M, N)`` the rows of ``tangent`` for each point."""
         each = max(1, self.tangent.shape[-2] // max(1, self.force.shape[-1]))
-        return self.tangent.unflatten(-2, (-1, each))
+        rows: Tensor = self.tangent.unflatten(-2, (-1, each))
+        return rows
 
 
 class Potential(nn.Module):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -96,7 +96,7 @@ class SolidContact(Potential):
         A peg that overlaps a hole's rim by a little would, in one long step, land beside the wall
         and be pushed in sideways. The energy along such a step is not convex, so it is halved.
         """
-        gap = _Search.apply(self, _relative(state, pose).detach(), shape)[1]
+        gap = _search(self, _relative(state, pose).detach(), shape)[1]
         arm, turn = SE3.rotate(state, state.new_tensor(self.tool.centre)), step[..., 3:]
         motion = (step[..., :3] + SE3.swing(turn, arm)).norm(dim=-1)
         motion = motion + self.tool.centred.radius * turn.norm(dim=-1)
@@ -115,7 +115,7 @@ class SolidContact(Potential):
 
     def _sites(self, state: Tensor, pose: Tensor, shape: Tensor) -> _Sites:
         local, shape = _relative(state, pose), torch.as_tensor(shape, device=state.device)
-        rows, gap = _Search.apply(self, local.detach(), shape)
+        rows, gap = _search(self, local.detach(), shape)
         kind, padding = rows[..., 0, None], rows[..., 1] == 0
         weight = rows[..., 1].masked_fill(gap[..., None].isnan(), torch.nan)
         point, surface, slope = rows[..., 2:11].split(3, -1)
@@ -194,7 +194,10 @@ class _Search(torch.autograd.Function):
         )
         rank = max(state.ndim, shape.ndim)
         state, shape = (x[(slice(None), *[None] * (rank - x.ndim))] for x in (state, shape))
-        return _Search.apply(contact, state, shape[..., 0]), (0, 0)
+        return _search(contact, state, shape[..., 0]), (0, 0)
+
+
+_search: Callable[..., tuple[Tensor, Tensor]] = _Search.apply
 
 
 def _relative(state: Tensor, pose: Tensor) -> Tensor:

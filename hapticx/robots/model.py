@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -11,13 +12,14 @@ from scipy.optimize import brentq
 
 from hapticx.checks import checked_array
 from hapticx.errors import InputError
-from hapticx.physics import Friction, Impedance, OutlineContact, Potential, rollout
+from hapticx.geometry.outline import Outline
+from hapticx.physics import Friction, Impedance, Potential, contact_between, rollout
 from hapticx.records import Reading, check_stiffness
 from hapticx.robots.robot import Truth
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise, Sensor
-from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation, wrap
+from hapticx.spaces import Array, checked_pose
+from hapticx.spaces.se2 import rotation
 
 _RATE = 50.0  # Hz
 _STRIDE = 1e-3  # m that the command may move any point of the tool in one step of the physics
@@ -42,13 +44,13 @@ class ModelRobot:
     def __init__(self, scene: Scene, noise: Noise | None = None, seed: int = 0) -> None:
         if scene.obstacle is not None:
             raise InputError("Only robot=mujoco can hold an obstacle.")
-        self._scene, self._axis = scene, scene.axis
-        self._sensor = Sensor(noise or Noise(), seed)
-        self._contact = OutlineContact(scene.tool, [scene.head])
-        # Shrunk until the tool no longer overlaps it, so the shortest line to it is a normal.
-        self._core = scene.head.polygon.buffer(-min(_SKIN, scene.head.least_width / 8))
+        self._scene, self._axis, self._space = scene, scene.axis, scene.space
+        self._sensor = Sensor(noise or Noise(), seed, scene.space)
+        self._contact = contact_between(scene.tool, [scene.head])
+        self._spin = scene.space.axes(scene.head_pose)[:, -1]
         self._friction = Friction(scene.friction, passes=_PASSES)
-        self._state, self._command, self._wrench = scene.start, scene.start, np.zeros(3)
+        self._state, self._command = scene.start, scene.start
+        self._wrench = np.zeros(scene.space.dof)
         self._periods, self._turned, self._peak_force, self._slip = 0, 0.0, 0.0, 0.0
         self._reading = self._sensor.measure(0.0, self._state, self._wrench)
 
@@ -68,17 +70,18 @@ class ModelRobot:
         )
 
     def apply(self, pose: Array, stiffness: Array) -> None:
-        """Move to ``pose`` ``(3,)`` under ``stiffness`` ``(3, 3)``, base axes, in one period."""
-        pose = checked_array("The commanded pose", pose, (3,))
-        stiffness = checked_array("The commanded stiffness", stiffness, (3, 3))
+        """Move to ``pose`` ``(S,)`` under ``stiffness`` ``(D, D)``, base axes, in one period."""
+        space = self._space
+        pose = checked_pose("The commanded pose", pose, space)
+        stiffness = checked_array("The commanded stiffness", stiffness, (space.dof, space.dof))
         check_stiffness(stiffness)
         potential = Impedance(torch.from_numpy(stiffness)) + self._contact
-        move = pose - self._command
-        move[2] = wrap(float(move[2]))
-        travel = math.hypot(move[0], move[1]) + self._contact.radius * abs(move[2])
+        move = space.difference(pose, self._command)
+        shift, turn = move[: space.linear], move[space.linear :]
+        travel = math.hypot(*shift) + self._contact.radius * math.hypot(*turn)
         steps = min(max(math.ceil(travel / _STRIDE), 1), _MOST_STEPS)
         for _ in range(steps):
-            self._command = self._command + move / steps
+            self._command = space.retract(self._command, move / steps)
             self._step(potential, 1 / (_RATE * steps))
         self._periods += 1
         self._reading = self._sensor.measure(self._periods / _RATE, self._state, self._wrench)
@@ -92,7 +95,7 @@ class ModelRobot:
         if abs(torque := self._screw_torque(state, wrench)) > self._scene.breakaway + 1e-6:
             turn = self._yield(potential, dt, math.copysign(1.0, torque))
             state, wrench = self._settle(potential, dt, turn)
-        force = math.hypot(wrench[0], wrench[1])
+        force = math.hypot(*wrench[: self._space.linear])
         if force > _TOUCHING:
             self._slip += self._slid(state, turn)
         self._peak_force = max(self._peak_force, force)
@@ -107,12 +110,13 @@ class ModelRobot:
 
     def _carried(self, turn: float) -> Array:
         """Where the tool would be if it stuck to the screw, which is what slip is measured from."""
-        place = self._axis + rotation(turn) @ (self._state[:2] - self._axis)
-        return np.append(place, self._state[2] + turn)
+        space = self._space
+        on_head = space.compose(space.inverse(self._scene.head_pose), self._state)
+        return space.compose(self._scene.turned_pose(turn), on_head) if turn else self._state
 
     def _screw_torque(self, state: Array, wrench: Array) -> float:
-        x, y = state[:2] - self._axis
-        return -float(wrench[2] + x * wrench[1] - y * wrench[0])
+        with_screw = self._space.transfer(state[: self._space.linear] - self._axis) @ self._spin
+        return -float(wrench @ with_screw)
 
     def _yield(self, potential: Potential, dt: float, sense: float) -> float:
         """The turn (rad) that brings the torque on the screw down to what it resists."""
@@ -131,9 +135,24 @@ class ModelRobot:
     def _slid(self, state: Array, turn: float) -> float:
         """m of slip in this step, at the deepest contact."""
         head = self._scene.turned_pose(self._turned + turn)
+        motion = self._space.difference(state, self._carried(turn))
+        return float(np.linalg.norm(self._tangents(state, head) @ motion))
+
+    def _tangents(self, state: Array, head: Array) -> Array:
+        """``(M, D)`` the slip of the deepest contact for a step of the tool."""
+        if not isinstance(self._scene.tool, Outline):
+            poses = torch.from_numpy(np.array([state, head]))
+            touches = self._contact.touches(poses[0], poses[1], torch.tensor(0))
+            return np.asarray(touches.directions[touches.force.argmax()])
         axes = rotation(float(head[2]))
         tool = shapely.LinearRing((self._scene.tool.placed(state) - head[:2]) @ axes)
         ends = shapely.get_coordinates(shapely.shortest_line(tool, self._core)) @ axes.T
         normal, arm = ends[0] - ends[1], ends[0] + head[:2] - state[:2]
-        tangent = np.array([-normal[1], normal[0], arm @ normal]) / (math.hypot(*normal) + 1e-12)
-        return abs(float(tangent @ (state - self._carried(turn))))
+        return np.array([[-normal[1], normal[0], arm @ normal]]) / (math.hypot(*normal) + 1e-12)
+
+    @cached_property
+    def _core(self) -> shapely.Geometry:
+        """The outline, shrunk until the tool is clear of it: the shortest line is a normal."""
+        head = self._scene.head
+        assert isinstance(head, Outline)
+        return head.polygon.buffer(-min(_SKIN, head.least_width / 8))

@@ -11,7 +11,9 @@ from hapticx.robots.mujoco_plant import MujocoRobot
 from hapticx.robots.robot import Simulated
 from hapticx.robots.scene import Scene
 from hapticx.robots.sensor import Noise
-from hapticx.spaces import SE2
+from hapticx.spaces import SE2, SE3
+from tests.physics.spatial import STIFFNESS as SPATIAL
+from tests.physics.spatial import standard, tip_at
 
 STIFFNESS = np.diag([1000.0, 1000.0, 15.0])
 
@@ -61,3 +63,34 @@ def test_the_screw_turns_only_once_its_breakaway_torque_is_passed(breakaway, sen
 def test_a_command_that_is_not_finite_is_refused():
     with pytest.raises(InputError, match="commanded pose"):
         ModelRobot(scene("hex-34", (0.2, 0, 0))).apply(np.full(3, np.nan), STIFFNESS)
+
+
+def in_space(tool, head, start, breakaway):
+    parts = standard(tool), standard(head)
+    return Scene(*parts, SE3.identity, 0.3, breakaway, start.numpy(), np.zeros(3))
+
+
+def test_a_peg_pressed_on_a_rim_ends_where_it_does_in_mujoco():
+    way = np.linspace((6, 0, 3), (4, 0, -4), 50)
+    commands = tip_at(np.vstack([way, np.tile(way[-1], (25, 1))]), (0, -0.1, 0))
+    setting = in_space("peg-square-16", "hole-square-16.3", commands[0], 1e3)
+    robots = [kind(setting, Noise.none()) for kind in (ModelRobot, MujocoRobot)]
+    for robot in robots:
+        for command in commands.numpy():
+            robot.apply(command, SPATIAL.numpy())
+    model, mujoco = (robot.read() for robot in robots)
+    assert model.wrench[2] > 3
+    assert model.pose[:3] == pytest.approx(mujoco.pose[:3], abs=3e-4)
+    assert model.wrench == pytest.approx(mujoco.wrench, abs=0.4)
+
+
+def test_a_socket_turns_a_bolt_against_its_breakaway_torque():
+    commands = tip_at((0, 0, -6), [(0, 0, angle) for angle in np.linspace(0, 0.3, 16)])
+    robot = ModelRobot(in_space("socket-19", "bolt-hex-19", commands[0], 0.4), Noise.none())
+    for command in commands.numpy():
+        robot.apply(command, SPATIAL.numpy())
+    truth = robot.truth()
+    assert truth.wrench[5] == pytest.approx(-0.4, abs=0.01)
+    # It lags by the spring's twist, 0.08 rad, and by the play in the socket, 0.03 rad.
+    assert truth.turned == pytest.approx(0.19, abs=0.01)
+    assert truth.slip < 1e-3

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import torch
 import warp as wp
+from numpy.typing import NDArray
 from scipy import ndimage
 from torch import Tensor
 
@@ -94,7 +95,9 @@ class _Grid:
         body.origin, body.cell = wp.vec3d(*self._origin), cell
         self._clear = np.zeros((*self._shape, 2), dtype=np.float32)
         self._spans = np.zeros((*self._shape, 4), dtype=np.int32)
+        self._lists: NDArray[np.int32] = np.zeros(0, dtype=np.int32)
         self._has_edges = False
+        self._uploads: list[object] = []
         self._list_faces()
 
     def list_edges(self) -> None:
@@ -106,8 +109,7 @@ class _Grid:
         down = SHEET * normal / np.linalg.norm(normal, axis=1, keepdims=True).clip(min=1e-12)
         corners = np.concatenate([ends, ends - down])
         tree = wp.Bvh(*(self._array(x, dtype=wp.vec3f) for x in (corners.min(0), corners.max(0))))
-        middles = self._middles(np.indices(self._shape).reshape(3, -1).T)
-        middles = torch.from_numpy(middles).to(self._device)
+        middles = self._tensor(self._middles(np.indices(self._shape).reshape(3, -1).T))
         counts = middles.new_zeros(len(middles), dtype=torch.int32)
         for _ in range(2):  # to count, then to list
             starts, found = (counts.cumsum(0) - counts).int(), counts.new_empty(int(counts.sum()))
@@ -128,12 +130,12 @@ class _Grid:
         slack = self._cell * np.linalg.norm(places % _BLOCK - _BLOCK // 2, axis=-1) + radius
         clear, outer = coarse - slack, float(cells.MARGIN)
         near = (clear < outer) & (coarse + slack > -_LISTED)
-        middles = self._middles(places[near])
-        distance, faces = self._nearest(middles)
+        points = self._middles(places[near])
+        distance, nearest = self._nearest(points)
         clear[near] = distance - radius
         listed = (distance - radius < outer) & (distance + radius > -_LISTED)
         near[near] = listed
-        middles, faces = (torch.from_numpy(x[listed]).to(self._device) for x in (middles, faces))
+        middles, faces = self._tensor(points[listed]), self._tensor(nearest[listed])
         found = faces.new_full((len(faces), cells.MOST_FACES), -1, dtype=torch.int32)
         arguments = [self.body, view(middles, wp.vec3d), view(faces), view(found)]
         launch(cells.list_faces, len(faces), arguments, self._device)
@@ -147,13 +149,18 @@ class _Grid:
         self.body.clear = self._array(self._clear, dtype=wp.vec2f)
         self.body.spans = self._array(self._spans, dtype=wp.vec4i)
         self.body.lists = self._array(self._lists, dtype=wp.int32)
+        # Tables made while the solid was only an object still point at the earlier arrays.
+        self._uploads += [self.body.clear, self.body.spans, self.body.lists]
+
+    def _tensor(self, values: NDArray[Any]) -> Tensor:
+        return torch.from_numpy(values).to(self._device)
 
     def _middles(self, places: Any) -> Array:
         return np.ascontiguousarray(self._origin + (places + 0.5) * self._cell)
 
     def _nearest(self, points: Array) -> tuple[Array, Any]:
         """The signed distances of centred ``points``, and their nearest faces."""
-        own = torch.from_numpy(points + self._centre).to(self._device)
+        own = self._tensor(points + self._centre)
         found = self._surfaces.distances(own, torch.tensor(0, device=self._device))
         return found.distance.cpu().numpy(), found.face.cpu().numpy()
 

@@ -40,6 +40,7 @@ def newton_functions(real, space):
     curved, unwinding, spin = algebra.curved, algebra.unwinding, algebra.spin
     Tables, Touch, Slots, unpack = contact.Tables, shared.Touch, shared.Slots, shared.unpack
     query, travel, shape_count = contact.query, contact.travel, contact.shape_count
+    last = algebra.tangents * dof  # the column of a slot that holds its force
     lengths, widths = Step(*space.tangent(1, LEVER)), contact.cull
     rounding = ROUNDING * 2.0 ** (-23 if real is wp.float32 else -52)
 
@@ -94,8 +95,11 @@ def newton_functions(real, space):
             for slot in range(problem.count):
                 tangents, bound, width = rubbing(problem, slot)
                 slid = tangents * motion
-                slip = wp.max(wp.length(slid) / width, real(1e-12))
-                against = (slid / (slip * width)) * tangents
+                if wp.static(curved):
+                    slip = wp.max(wp.length(slid) / width, real(1e-12))
+                    against = (slid / (slip * width)) * tangents
+                else:
+                    slip, against = wp.abs(slid[0]) / width, wp.sign(slid[0]) * tangents[0]
                 log_cosh, tanh, along = slip - real(LOG_2), real(1), real(0)
                 if slip < real(20):
                     small = wp.exp(real(-2) * slip)
@@ -132,13 +136,13 @@ def newton_functions(real, space):
         """The share of ``step`` at which a sliding contact first comes nearest to rest."""
         strongest, share = real(0), real(1)
         for slot in range(problem.count):
-            _tangents, bound, _width = rubbing(problem, slot)
-            strongest = wp.max(strongest, bound)
+            strongest = wp.max(strongest, problem.mu * problem.points[slot, last])
         motion = difference(state, problem.anchor)
         for slot in range(problem.count):
             tangents, bound, width = rubbing(problem, slot)
             slip, change = tangents * motion, tangents * step
-            sliding = bound > real(0.1) * strongest and wp.length(slip) > real(SLIDING) * width
+            creep = real(SLIDING) * width
+            sliding = bound > real(0.1) * strongest and wp.length_sq(slip) > creep * creep
             if sliding and wp.dot(slip, slip + change) < real(0):
                 share = wp.min(share, -wp.dot(slip, change) / wp.length_sq(change))
         return share
