@@ -17,7 +17,10 @@ from hapticx.spaces import SE3, Array
 
 _Steps = Generator[None, None, None]
 _Z = 2  # the axis of approach
-_TARE, _SMOOTHING = 0.2, 0.04  # s
+_TARE, _SMOOTHING, _EASING, _UPRIGHTING = 0.2, 0.04, 0.5, 0.4  # s
+_BLEND, _YIELDING = 8.0, 3.0  # 1/s
+_QUARTERS = math.pi / 2 * np.array([1, 0, 0, 1, 0, 0])  # make circles of pairs of sines
+_LIMP = 0.05  # share of its stiffness in tilt that the tool keeps while the bottom rights it
 _TOUCH = 1.5  # N
 _PROGRESS = 4e-4  # m of descent that count as moving on
 _UNLOADED, _UNLOADING = 0.25, (0.4, 3.0)  # N; the least and the most s
@@ -44,31 +47,33 @@ class SpiralSettings:
         twist: The amplitude of the twisting, over the guess's bound on twist.
         twist_rate: Hz.
         drop: m below the first touch from which the tool counts as in the hole.
-        wiggle: Share of ``tilt`` and ``twist`` that is kept in the hole.
+        wiggle: rad by which it rocks there, about all three axes.
+        wiggle_rate: Hz.
         follow: 1/s at which the centre of the motion there follows the tool.
         patience: s without progress, after which it is at the bottom or else searches again.
         back: m from the bottom of the hole to the goal.
     """
 
-    approach: float = 0.02
+    approach: float = 0.025
     descent: float = 0.025
-    press: float = 6.0
+    press: float = 5.0
     push: float = 7.0
     axial: float = 800.0
-    lateral: float = 800.0
-    tilt_stiffness: float = 3.0
-    twist_stiffness: float = 2.0
-    reach: float = 1.4
-    spiral_rate: float = 0.6
-    spiral_time: float = 6.0
+    lateral: float = 750.0
+    tilt_stiffness: float = 6.0
+    twist_stiffness: float = 0.08
+    reach: float = 2.25
+    spiral_rate: float = 2.6
+    spiral_time: float = 1.6
     tilt: float = 0.1
-    tilt_rate: float = 1.0
-    twist: float = 1.3
-    twist_rate: float = 0.37
+    tilt_rate: float = 0.4
+    twist: float = 2.7
+    twist_rate: float = 1.1
     drop: float = 3e-3
-    wiggle: float = 0.3
-    follow: float = 3.0
-    patience: float = 0.8
+    wiggle: float = 0.015
+    wiggle_rate: float = 2.5
+    follow: float = 5.0
+    patience: float = 0.6
     back: float = 5e-4
 
     def __post_init__(self) -> None:
@@ -111,6 +116,7 @@ class SpiralSearch:
         )
         self._place, self._target, self._wrench, self._bias = np.zeros((4, 6))
         self._start: float | None = None
+        self._first = self._place
         self._t, self._dt, self._overloads = 0.0, 0.0, 0
         self._phase, self._steps = "approach", self._run()
         self.result = Result(None, {name: 1 / len(names) for name in names})
@@ -170,51 +176,62 @@ class SpiralSearch:
 
     def _search(self) -> _Steps:
         """Spiral and wiggle until the tool stops at a depth where the bottom may be."""
-        s, guess, began = self._settings, self._guess, self._t
+        s, began = self._settings, self._t
         surface = mark = self._place[_Z]
         since, centre, inside = self._t, np.zeros(6), 0.0
         while True:
             depth, t = self._place[_Z], self._t - began
-            if depth > mark + _PROGRESS:
+            if abs(depth - mark) > _PROGRESS:
                 mark, since = depth, self._t
             stalled, deep = self._t - since > s.patience, depth > -self._deepest
             if stalled and deep:
                 return
             if depth > self._deepest + s.drop:
                 yield from self._give_up("The hole has no bottom.")
-            dropped = deep or (depth > surface + s.drop and not stalled)
+            # Just under the surface, a tool that stalls may only have dipped a corner in.
+            dropped = deep or depth > surface + s.drop * (2 if stalled else 1)
             self._phase = "insert" if dropped else "explore"
-            inside += (dropped - inside) * min(5 * self._dt, 1)
-            if dropped or depth > surface + 2 * s.drop:
-                centre += (self._place - centre) * min(s.follow * self._dt, 1)
-            else:
-                centre *= 1 - min(self._dt, 1)
-            radius = s.reach * guess.position * abs((t / s.spiral_time + 1) % 2 - 1) * (1 - inside)
-            turn, lean, twist = math.tau * t * np.array([s.spiral_rate, s.tilt_rate, s.twist_rate])
-            share = min(2 * t, 1) * (1 - inside * (1 - s.wiggle))
-            swing = share * s.tilt * np.array([math.cos(lean), math.sin(lean)])
-            spin = share * s.twist * guess.twist * math.sin(twist)
+            inside += (dropped - inside) * min(_BLEND * self._dt, 1)
+            centre += inside * (self._place - centre) * min(s.follow * self._dt, 1)
+            centre *= 1 - (1 - inside) * min(self._dt, 1)
             # The rest pose moves on until the sensor feels the wanted force.
-            lack = (s.push if dropped else s.press) + self._wrench[_Z]
+            lack = s.press + inside * (s.push - s.press) + self._wrench[_Z]
             advance = s.descent * self._dt * min(max(lack / s.press, -1), 1)
             ahead = min(self._target[_Z] + advance, depth + self._governor.force / s.axial)
-            self._target = centre + np.array(
-                [radius * math.cos(turn), radius * math.sin(turn), 0, *swing, spin]
-            )
-            self._target[_Z], self._centre = ahead, centre
+            self._target = centre + (1 - inside) * self._spiral(t) + inside * self._wiggle(t)
+            self._target[_Z] = ahead
             yield
 
+    def _spiral(self, t: float) -> Array:
+        """``(6,)`` the search's place after ``t`` s."""
+        s, guess, share = self._settings, self._guess, min(t / _EASING, 1)
+        radius = s.reach * guess.position * abs((t / s.spiral_time + 1) % 2 - 1)
+        tilt, twist = share * s.tilt, share * s.twist * guess.twist
+        turn, lean, spin = math.tau * t * np.array([s.spiral_rate, s.tilt_rate, s.twist_rate])
+        phases = np.array([turn, turn, 0, lean, lean, spin]) + _QUARTERS
+        return np.array([radius, radius, 0, tilt, tilt, twist]) * np.sin(phases)
+
+    def _wiggle(self, t: float) -> Array:
+        phase = math.tau * t * self._settings.wiggle_rate
+        return SE3.tangent(0, self._settings.wiggle) * np.sin(phase + _QUARTERS)
+
     def _unload(self) -> _Steps:
-        """Come to rest at the middle of the wiggle, just off the bottom."""
-        began, rest = self._t, self._centre.copy()
-        rest[_Z] = self._place[_Z] - self._settings.back
-        self._target, mean = rest, self._wrench.copy()
+        """Let the bottom stand the tool upright, then come to rest just off it."""
+        gains, began, ahead = self._gains, self._t, self._target[_Z]
+        self._gains = gains * (1, 1, 1, _LIMP, _LIMP, 1)
+        while self._t - began < _UPRIGHTING:
+            self._target = self._place.copy()
+            self._target[_Z] = ahead
+            yield
+        self._gains, self._target = gains, self._place.copy()
+        self._target[_Z] -= self._settings.back
+        began, mean = self._t, self._wrench.copy()
         while (t := self._t - began) < _UNLOADING[1]:
-            mean += (self._wrench - mean) * min(8 * self._dt, 1)
+            mean += (self._wrench - mean) * min(_BLEND * self._dt, 1)
             if t > _UNLOADING[0]:
                 if math.hypot(*mean[:3]) < _UNLOADED:
                     return
-                self._target[:3] += 3 * self._dt * mean[:3] / self._gains[:3]
+                self._target[:3] += _YIELDING * self._dt * mean[:3] / gains[:3]
             yield
 
     def _give_up(self, reason: str) -> _Steps:
