@@ -23,6 +23,8 @@ _FLAT = 1e-3  # rad
 _SPACING = 3e-3  # m between the points of an edge, within the next two
 _STEPS = 64, 12  # of that length along the solid's greatest width
 _MOST_POINTS = 4000
+_SAGITTA = 1e-5  # m by which a chain may cut a corner
+_FACING = 0.2  # rad within which vertices face the same way
 _RUN = 6  # points in a leaf
 
 
@@ -54,22 +56,26 @@ def skeleton(solid: Solid, *, facets: bool) -> Skeleton:
 
     With ``facets``, the long edges of curved surfaces count too. One body of a pair needs them.
     """
-    vertices, (edges, _, angles) = np.array(solid.mesh.vertices), convex_edges(solid)
+    vertices, (edges, faces, angles) = np.array(solid.mesh.vertices), convex_edges(solid)
     lengths = np.linalg.norm(np.diff(vertices[edges], axis=1)[:, 0], axis=1)
     spacing = float(np.clip(_SPACING, *solid.greatest_width / np.array(_STEPS)))
-    chained = (angles > SHARP) | (facets & (lengths > 2 * spacing))
+    chained = angles > SHARP
+    if facets:
+        long = np.flatnonzero(~chained & (lengths > 2 * spacing))
+        normals = solid.mesh.face_normals[faces[long]].mean(1)
+        chained[long[_distinct(vertices[edges[long]].mean(1), normals, spacing)]] = True
     # Of a rough scan, only the sharpest edges are kept.
     order = np.flatnonzero(chained)[np.argsort(-(angles * lengths)[chained], kind="stable")]
     order = order[np.ceil(lengths[order] / spacing).cumsum() <= _MOST_POINTS]
     runs = []
     for chain in _chains(edges[order]):
-        points = _subdivided(vertices[chain], spacing)
+        points = _subdivided(_simplified(vertices[chain]), spacing)
         for start in range(0, len(points) - 1, _RUN - 1):
             run = points[start : start + _RUN]
             runs.append(np.column_stack([run, np.arange(len(run)) > 0]))
     # An open sheet may have no convex edge at all.
-    loose = vertices[np.setdiff1d(edges, edges[order])] if len(edges) else vertices
-    loose = _thinned(loose, spacing / 16)
+    index = np.setdiff1d(edges, edges[order]) if len(edges) else np.arange(len(vertices))
+    loose = _thinned(vertices[index], np.array(solid.mesh.vertex_normals)[index], spacing / 2)
     runs += [np.pad(run, ((0, 0), (0, 1))) for run in _groups(loose)]
     return _tree(runs)
 
@@ -97,11 +103,29 @@ def _subdivided(corners: Array, spacing: float) -> Array:
     return np.vstack([corners[edge] + shares[:, None] * steps[edge], corners[-1:]])
 
 
-def _thinned(points: Array, cell: float) -> Array:
-    while len(points) > _MOST_POINTS:
-        points = points[np.unique(np.floor(points / cell), axis=0, return_index=True)[1]]
-        cell *= 1.3
-    return points
+def _simplified(chain: Array) -> Array:
+    """``chain`` without the vertices that it hardly bends at (Douglas and Peucker)."""
+    if len(chain) < 3:
+        return chain
+    arms, chord = chain - chain[0], chain[-1] - chain[0]
+    shares = (arms @ chord / max(float(chord @ chord), 1e-30)).clip(0, 1)
+    off = np.linalg.norm(arms - shares[:, None] * chord, axis=1).round(9)
+    if off[worst := int(off.argmax())] < _SAGITTA:
+        return chain[[0, -1]]
+    return np.vstack([_simplified(chain[: worst + 1])[:-1], _simplified(chain[worst:])])
+
+
+def _distinct(points: Array, normals: Array, cell: float, facing: float = _FACING) -> Indices:
+    """One of ``points`` for each ``cell`` m of space and ``facing`` rad of their ``normals``."""
+    bins = np.hstack([points / cell, normals / facing]).round()
+    return np.unique(bins, axis=0, return_index=True)[1]
+
+
+def _thinned(points: Array, normals: Array, cell: float) -> Array:
+    scale = 1.0
+    while len(kept := _distinct(points, normals, scale * cell, scale * _FACING)) > _MOST_POINTS:
+        scale *= 1.3
+    return points[kept]
 
 
 def _halves(points: Array) -> list[Indices]:
