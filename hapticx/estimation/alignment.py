@@ -15,19 +15,21 @@ from torch import Tensor
 from hapticx.estimation.belief import cheapest
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
-from hapticx.estimation.points import PointLikelihood
+from hapticx.estimation.points import point_objective
 from hapticx.estimation.prior import GuessPrior
 from hapticx.estimation.solver import Quadratic, Work, minimise
+from hapticx.geometry.skeleton import convex_edges
 from hapticx.geometry.solid import Solid
 from hapticx.records import Guess
 from hapticx.spaces import SE3, Array
 
-_SITES = 2048  # on the tool, and an eighth as many on each candidate
+_SITES = 1024  # of each kind on the tool, and a quarter as many on each candidate
 # Each round's noise as a share of the objects' size, its iterations, and the share that it keeps.
 _WIDE = (1 / 12, 5, 1 / 3), (1 / 30, 6, 1 / 4), (1 / 80, 6, 1.0)
 _NARROW = ((1 / 30, 4, 1.0),)
 _LOOSE = 0.6  # rad of a guess's tilt, beyond which the search is as wide as without one
-_DRAWN = 4  # times the usual number of starts, for a wide search
+_DRAWN = 4  # times the usual number of starts for a wide search, and times fewer for a narrow one
+_SPOTS = 8  # at which the tool may have been touched, if there is no torque to say where
 _SLICE = 512  # particles between two pauses
 
 
@@ -43,9 +45,9 @@ class Alignment:
     def __init__(self, model: Model, prior: GuessPrior, radius: float = 0.0) -> None:
         self._model, self._prior, guess = model, prior, prior.guess
         self.wide = not isinstance(guess, Guess) or guess.tilt > _LOOSE
-        self._points = PointLikelihood(radius, rough=self.wide)
+        self._radius = radius
         solids = [each.centred for each in model.objects if isinstance(each, Solid)]
-        self._sites = model.tensor(np.array([each.resample(_SITES // 8)[0] for each in solids]))
+        self._sites = model.tensor(np.array([each.resample(_SITES // 4)[0] for each in solids]))
         tool = None if model.outlines is None else model.outlines[0]
         self._tool = model.tensor(_tool_sites(tool)) if isinstance(tool, Solid) else None
 
@@ -53,17 +55,18 @@ class Alignment:
         self, touches: Observations, candidates: Tensor, count: int, generator: torch.Generator
     ) -> Work[tuple[Tensor, Tensor, Tensor]]:
         """Poses ``(P, 7)``, shapes and rough costs, from a search ``count`` wide for each shape."""
-        model, prior, touches = self._model, self._prior, self._touched(touches)
-        count *= _DRAWN if self.wide else 1
+        model, prior, points = self._model, self._prior, self._touched(touches)
+        count = count * _DRAWN if self.wide else math.ceil(count / _DRAWN)
         shapes = candidates.repeat_interleave(count)
         if prior.guess is None:
-            poses = self._anywhere(touches.pose[:, :3], shapes, generator)
+            poses = self._anywhere(points.mean(1), shapes, generator)
         else:
             poses = prior.draw(shapes, generator)
         reach = model.tensor(SE3.tangent(0.25 * model.size, 0.5))
         for noise, iterations, share in _WIDE if self.wide else _NARROW:
-            scale = np.array([noise * model.size / model.settings.least_noise])
-            misses = self._points.objective(model, touches, scale)
+            misses = point_objective(
+                model, points, touches.weight, noise * model.size, self._radius, rough=self.wide
+            )
 
             def objective(states: Tensor, shapes: Tensor, misses=misses) -> Quadratic:  # type: ignore[no-untyped-def]
                 return prior.add_to(misses(states, shapes), states, shapes)
@@ -75,7 +78,7 @@ class Alignment:
                     *part,
                     reach,
                     iterations=iterations,
-                    samples=1 + len(touches) // 8,
+                    samples=1 + points.numel() // 48,
                     tolerance=0.05,
                     retract=SE3.retract,
                 )
@@ -98,31 +101,46 @@ class Alignment:
         poses = torch.cat([middle.expand(len(shapes), 3), turns / turns.norm(dim=1)[:, None]], -1)
         return SE3.shifted(poses, -share[shapes, None] * sites)
 
-    def _touched(self, touches: Observations) -> Observations:
-        """``touches`` with each position moved to where the wrench most likely acts on the tool."""
+    def _touched(self, touches: Observations) -> Tensor:
+        """``(N, K, 3)`` base frame: for each of ``touches``, the spots at which it may have been."""
         if self._tool is None:
-            return touches
+            return touches.pose[:, None, :3]
         model, turn = self._model, SE3.rotation(touches.pose)
         force, torque = (touches.wrench.view(-1, 2, 3) @ turn).unbind(1)
         size = force.norm(dim=1, keepdim=True).clamp(min=1e-9)
         points, normals = self._tool[:, :3], self._tool[:, 3:]
         # The object pushes into the tool's surface, somewhere on the line of action.
-        misfit = ((force / size) @ normals.T + 0.3).clamp(min=0).square() / 0.1**2
+        slant = (-force / size @ normals.T).clamp(-1, 1).acos()
         if model.torque:
             moments = torch.linalg.cross(points[None], force[:, None]) - torque[:, None]
-            misfit += moments.square().sum(-1) / (0.01 * model.lever * size) ** 2
+            misfit = moments.square().sum(-1) / (0.01 * model.lever * size) ** 2
+            misfit += ((slant - math.atan(model.settings.most_friction)).clamp(min=0) / 0.1) ** 2
         else:
-            # Most likely it is the far end, on the side that faces the force.
-            lead = points.norm(dim=1) - (force / size) @ points.T / 2
-            misfit -= 2 * lead / (0.01 * model.lever)
-        table = touches.table.clone()
-        table[:, :3] = SE3.act(touches.pose, (-misfit / 2).softmax(-1) @ points)
-        return Observations(table)
+            # Most likely it is the far end, where that faces the force.
+            misfit = (slant / 0.4) ** 2 - points.norm(dim=1) / (0.05 * model.lever)
+        chance = (-misfit / 2).softmax(-1)
+        if model.torque:
+            return SE3.act(touches.pose, chance @ points)[:, None]
+        # The likeliest spot, and then each time the one that is likely and far from the others.
+        spots, apart = [], torch.ones_like(chance)
+        for _ in range(_SPOTS):
+            spots.append(points[(chance * apart).argmax(1)])
+            apart = apart.minimum(torch.cdist(spots[-1], points).square())
+        return SE3.act(touches.pose[:, None], torch.stack(spots, 1))
 
 
 def _tool_sites(tool: Solid) -> Array:
-    """``(M, 6)`` points and outward normals: of the surface, and of the faces at its corners."""
-    mesh = tool.mesh
-    corners = np.hstack([mesh.triangles.reshape(-1, 3), mesh.face_normals.repeat(3, axis=0)])
-    corners = corners[np.random.default_rng(0).permutation(len(corners))[: _SITES // 4]]
-    return np.vstack([np.hstack(tool.resample(_SITES)), corners])
+    """``(M, 6)`` points and outward normals: on faces, and on the fans at edges and corners."""
+    random, mesh = np.random.default_rng(0), tool.mesh
+    normals = random.normal(size=(_SITES, 3))
+    corners = tool.corners[[(tool.corners @ each).argmax() for each in normals]]
+    sites = [tool.resample(_SITES), (corners, normals)]
+    edges, faces, angles = convex_edges(tool)
+    if len(edges):
+        ends, sides = mesh.vertices[edges], mesh.face_normals[faces]
+        areas = angles * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        at = np.searchsorted(areas.cumsum(), np.linspace(0, areas.sum(), _SITES, endpoint=False))
+        shares = random.dirichlet((1, 1), (2, _SITES))[..., None]
+        sites.append(((ends[at] * shares[0]).sum(1), (sides[at] * shares[1]).sum(1)))
+    points, normals = map(np.vstack, zip(*sites, strict=True))
+    return np.hstack([points, normals / np.linalg.norm(normals, axis=1)[:, None].clip(min=1e-12)])

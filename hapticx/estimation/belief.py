@@ -105,14 +105,16 @@ def distinct(
     costs: Tensor,
     radius: float,
     space: Space = SE2,
+    reach: float = math.inf,
 ) -> Array:
     """Greedy clustering: for each particle, the index of the cheapest one of its cluster.
 
     Two poses of one shape are together if no point of its outline moves more than about
-    ``radius`` (m) between them, the shape's symmetry allowed for.
+    ``radius`` (m) between them, the shape's symmetry allowed for. Points that are more than
+    ``reach`` (m) from its centroid do not count.
     """
     symmetry = poses.new_tensor(space.symmetries([each.symmetry for each in objects]))[shapes]
-    lever = poses.new_tensor([each.centred.radius for each in objects])[shapes]
+    lever = poses.new_tensor([min(each.centred.radius, reach) for each in objects])[shapes]
     leaders = np.full(len(shapes), -1)
     # A few rows of the table at a time, so that memory does not grow with the square of the count.
     for rows in ranking(costs).split(max(1, _PAIRS // max(1, len(shapes)))):

@@ -10,13 +10,13 @@ from torch import Tensor
 
 from hapticx.errors import InputError
 from hapticx.estimation import kernels, solid_kernels
+from hapticx.estimation.bounds import add_bound
 from hapticx.estimation.deviation import Contacts, Deviation, Gaps
 from hapticx.estimation.friction import Slides
 from hapticx.estimation.likelihood import Assessment, Likelihood
 from hapticx.estimation.memory import WEIGHT, working_end
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
-from hapticx.estimation.prior import add_bound
 from hapticx.estimation.solver import Objective, Quadratic
 from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.proximity import Proximity

@@ -15,11 +15,12 @@ from hapticx.estimation.observations import Observations
 from hapticx.estimation.prior import GuessPrior, Parents, Particles
 from hapticx.estimation.search import Search
 from hapticx.estimation.solver import Objective, Quadratic, Work, minimise
-from hapticx.spaces import Array
+from hapticx.spaces import SE2, Array
 
 _CLUSTER, _FIRST_CLUSTER = 0.03, 0.15  # shares of the objects' size within which particles merge
 _DORMANT = 25.0  # nats behind the best, beyond which a shape is not searched
 _FLOOR = 60.0  # nats; under a recursive window no shape falls further behind, so any can recover
+_THRIFT = 4  # times fewer starts are fitted in space, where each costs more
 _REDRAWN = 4  # particles of each shape that a batch with contact replaces
 
 
@@ -41,6 +42,7 @@ class ParticleSet:
         self._vague = np.append(tangent(0.15 * model.size, 0.3), self._spread)
         self._precision = model.tensor([*tangent(0, 0), *self._spread**-2])
         self._everyone = torch.ones(len(model.names), dtype=torch.bool, device=model.device)
+        self._thrifty = model.space is not SE2
         self.particles: Particles | None = None
         self.scale = np.ones(1)
 
@@ -98,7 +100,8 @@ class ParticleSet:
             states, shapes, costs, few = yield from self._search.starts(
                 observations, searched, effort, coarse, old
             )
-            keep = cheapest(shapes, costs, count := effort * settings.particles)
+            count = math.ceil(effort * settings.particles / (_THRIFT if self._thrifty else 1))
+            keep = cheapest(shapes, costs, count)
             states, shapes = states[keep], shapes[keep]
             states, fit = yield from self._minimise(
                 self.objective(few, coarse), states, shapes, len(few), 6, 0.05
@@ -109,7 +112,12 @@ class ParticleSet:
         states, fit = yield from self._minimise(
             objective, states, shapes, len(observations), settings.iterations, 0.02
         )
-        keep = self._survivors(states, shapes, fit.cost, settings.particles, 15.0)
+        count = settings.particles
+        if self._thrifty:
+            # The shapes that are still in the running share two shapes' worth of particles.
+            rivals = int((self._least(shapes, fit.cost) < fit.cost.min() + _DORMANT).sum())
+            count = min(count, max(2 * count // max(rivals, 1), 3))
+        keep = self._survivors(states, shapes, fit.cost, count, 15.0)
         prior, precisions = self._prior.precision[shapes[keep]], fit.curvature[keep]
         precisions[:, : prior.shape[1], : prior.shape[1]] += prior
         # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
@@ -184,8 +192,9 @@ class ParticleSet:
             self._reach,
             iterations=most,
             samples=rows * self._likelihood.work * self._model.query,
-            tolerance=gain,
+            tolerance=2 * gain if self._thrifty else gain,
             retract=self._model.retract,
+            margin=_DORMANT if self._thrifty else None,
         )
 
     def _keep(self, particles: Particles, cluster: float) -> None:
@@ -208,9 +217,15 @@ class ParticleSet:
         """Indices of each cluster's best, if within ``margin`` nats of the best of its shape."""
         model = self._model
         poses, radius = states[:, : model.space.size], cluster * model.size
-        leaders = distinct(model.objects, shapes, poses, costs, radius, model.space)
+        # Of a large solid, only what can be touched tells two poses apart.
+        lever = model.extent / 2 if self._thrifty else math.inf
+        leaders = distinct(model.objects, shapes, poses, costs, radius, model.space, lever)
         keep = shapes.new_tensor(np.unique(leaders))
-        keep = keep[costs[keep] <= self._least(shapes, costs)[shapes[keep]] + margin]
+        least = self._least(shapes, costs)
+        if self._thrifty:
+            # A shape that is far behind keeps only its best.
+            margin = (margin - least + least.min()).clamp(min=1e-6)
+        keep = keep[costs[keep] <= (least + margin)[shapes[keep]]]
         return keep[cheapest(shapes[keep], costs[keep], count)]
 
     def _least(self, shapes: Tensor, costs: Tensor) -> Tensor:

@@ -26,37 +26,16 @@ class PointLikelihood(Likelihood):
 
     Args:
         radius: m, of the ball.
-        rough: Whether to measure to the tangent planes of a coarse lattice, as a search may.
     """
 
     work = 1
 
-    def __init__(self, radius: float = 0.0, *, rough: bool = False) -> None:
-        self.radius, self._rough = radius, rough
+    def __init__(self, radius: float = 0.0) -> None:
+        self.radius = radius
 
     def objective(self, model: Model, observations: Observations, scale: Array) -> Objective:
-        noise, weights = float(scale[0]) * model.settings.least_noise, observations.weight
-        lattices = _Lattices(model) if self._rough else None
-
-        def objective(states: Tensor, shapes: Tensor) -> Quadratic:
-            turn, own = _in_frames(observations, states)
-            if lattices is None:
-                distance, slope = _distances(model, own, shapes[:, None])
-            else:
-                distance, slope = lattices.distances(own, shapes)
-            residual = (distance - self.radius) / noise
-            cost, weight = student(residual.square(), _FREEDOM)
-            # The sums are taken in each object's axes, and turned to the base's once.
-            rows = torch.cat(
-                [-slope, torch.linalg.cross(slope, own), noise * residual[..., None]], -1
-            )
-            sums = (rows[..., :6] * (weight * weights)[..., None]).mT @ rows / noise**2
-            axes = turn.new_zeros(len(turn), 6, 6)
-            axes[:, :3, :3] = axes[:, 3:, 3:] = turn
-            sums = axes @ sums
-            return Quadratic(cost @ weights, sums[..., 6].clone(), sums[..., :6] @ axes.mT)
-
-        return objective
+        noise, points = float(scale[0]) * model.settings.least_noise, observations.pose[:, None, :3]
+        return point_objective(model, points, observations.weight, noise, self.radius)
 
     def coarse(self, model: Model, scale: Array) -> Array:
         return np.maximum(scale, model.size / 100 / model.settings.least_noise)
@@ -70,7 +49,7 @@ class PointLikelihood(Likelihood):
         scale: Array,
         slides: Slides | None = None,
     ) -> Assessment:
-        unit, own = model.settings.least_noise, _in_frames(observations, state[None])[1]
+        unit, own = model.settings.least_noise, _in_frames(observations.pose[:, :3], state[None])[1]
         misses = (_distances(model, own, shape)[0][0] - self.radius).abs().cpu().numpy()
         # A pose can zero the six least, so they say nothing of the noise.
         spare = np.sort(misses)[SE3.dof :]
@@ -81,10 +60,47 @@ class PointLikelihood(Likelihood):
         return Assessment(np.array([noise / unit]), pose_noise=noise)
 
 
-def _in_frames(observations: Observations, states: Tensor) -> tuple[Tensor, Tensor]:
-    """The rotations ``(P, 3, 3)`` of ``states``, and the points ``(P, N, 3)`` in those frames."""
+def point_objective(
+    model: Model, points: Tensor, weights: Tensor, noise: float, radius: float, rough: bool = False
+) -> Objective:
+    """The cost of touches that miss the surface.
+
+    Args:
+        model: Has the surfaces.
+        points: ``(N, K, 3)`` m, base frame. Of each ``K``, the deepest is the one that touches.
+        weights: ``(N,)`` how many independent touches each counts as.
+        noise: m, of a distance.
+        radius: m of distance that is expected.
+        rough: Whether to measure to the tangent planes of a coarse lattice, as a search may.
+    """
+    lattices, flat = _Lattices(model) if rough else None, points.flatten(0, 1)
+    firsts = torch.arange(0, len(flat), points.shape[1], device=flat.device)
+
+    def objective(states: Tensor, shapes: Tensor) -> Quadratic:
+        turn, own = _in_frames(flat, states)
+        if lattices is None:
+            distance, slope = _distances(model, own, shapes[:, None])
+        else:
+            distance, slope = lattices.distances(own, shapes)
+        if len(flat) > len(points):
+            distance, deepest = distance.unflatten(1, points.shape[:2]).min(-1)
+            own, slope = (x.take_along_dim((firsts + deepest)[..., None], 1) for x in (own, slope))
+        miss = distance - radius
+        cost, weight = student((miss / noise).square(), _FREEDOM)
+        # The sums are taken in each object's axes, and turned to the base's once.
+        rows = torch.cat([-slope, torch.linalg.cross(slope, own), miss[..., None]], -1)
+        axes = turn.new_zeros(len(turn), 6, 6)
+        axes[:, :3, :3] = axes[:, 3:, 3:] = turn
+        sums = axes @ ((rows[..., :6] * (weight * weights / noise**2)[..., None]).mT @ rows)
+        return Quadratic(cost @ weights, sums[..., 6].clone(), sums[..., :6] @ axes.mT)
+
+    return objective
+
+
+def _in_frames(points: Tensor, states: Tensor) -> tuple[Tensor, Tensor]:
+    """The rotations ``(P, 3, 3)`` of ``states``, and ``points`` in those frames ``(P, N, 3)``."""
     turn = SE3.rotation(states[:, : SE3.size])
-    return turn, (observations.pose[:, :3] - states[:, None, :3]) @ turn
+    return turn, (points - states[:, None, :3]) @ turn
 
 
 def _distances(model: Model, points: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:

@@ -9,16 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hapticx.estimation.bounds import LEAST_EDGE, TiltBounds, add_bound
 from hapticx.estimation.likelihood import student
 from hapticx.estimation.model import Model
 from hapticx.estimation.solver import Quadratic
 from hapticx.records import Guess
 from hapticx.spaces import SE2, Array, se3
 
-_EDGE = 0.15  # share of a bound over which the prior falls off beyond it
-_LEAST_EDGE = 1e-4, 2e-3  # m and rad
 _MOST_COPIES = 24  # of a solid; more make it round, and its angle free rather than known
-_GUESS_FREEDOM, _MOVE_FREEDOM = 8.0, 6.0  # of Student's t
+_MOVE_FREEDOM = 6.0  # of Student's t
 
 
 class Disc(NamedTuple):
@@ -64,15 +63,17 @@ class GuessPrior:
             self._pose, self._bounds = model.tensor(guess.pose), (guess.position, guess.twist)
             self._tilt, axes = min(guess.tilt, math.pi), space.axes(guess.pose)
             turns = np.append(np.full(space.dof - 1, self._tilt), guess.twist)
-            precisions = np.maximum(precisions, np.maximum(turns / 2, _LEAST_EDGE[1]) ** -2)
+            precisions = np.maximum(precisions, np.maximum(turns / 2, LEAST_EDGE[1]) ** -2)
         elif guess is not None:
             self._pose = model.tensor(space.translation(guess.centre))
             self._bounds, self._tilt = (guess.radius, math.pi), math.pi
         if guess is not None:
-            width = max(self._bounds[0] / 2, _LEAST_EDGE[0])
+            width = max(self._bounds[0] / 2, LEAST_EDGE[0])
         precisions[:, :linear] = width**-2
         matrices = axes * precisions[:, None] @ axes.T
+        self._tilted: TiltBounds | None = None
         if isinstance(guess, Guess) and space is not SE2:
+            self._tilted = TiltBounds(model, guess)
             # The guess bounds the origin, and a tilt about it swings the centroid.
             arms = space.rotate(guess.pose, np.array([each.centre for each in model.objects]))
             matrices = space.transfer(-arms).mT @ matrices @ space.transfer(-arms)
@@ -91,25 +92,17 @@ class GuessPrior:
                 states[:, :linear] - self._pose[:linear],
                 None,
                 self._bounds[0],
-                _LEAST_EDGE[0],
+                LEAST_EDGE[0],
             )
             return total
+        if self._tilted is not None:
+            self._tilted.add_to(total, states[:, : space.size], shapes)
+            return total
         origins = self._model.origins(self.nearest(states, shapes), shapes)
-        off = origins[:, :linear] - self._pose[:linear]
+        off = space.difference(origins, self._pose)
         slopes = space.transfer(origins[:, :linear] - states[:, :linear])
-        add_bound(total, off, slopes[:, :linear], self._bounds[0], _LEAST_EDGE[0])
-        if space is SE2:
-            twist, spin = space.difference(origins, self._pose)[:, linear:], slopes[:, linear:]
-        else:
-            # The turn from the guess is a tilt of the z axis, and a twist about it.
-            axis, guessed = space.ahead(origins), space.ahead(self._pose)
-            turn = se3.product(se3.conjugate(self._pose[3:]), origins[:, 3:])
-            twist = 2 * (turn[:, 2:3] / turn[:, 3:]).nan_to_num(0.0).atan()
-            halfway = (axis + guessed) / (1 + axis @ guessed).clamp(min=1e-6)[:, None]
-            spin = halfway[:, None] @ slopes[:, linear:]
-            tip = space.transfer(axis)[:, :linear, linear:] @ slopes[:, linear:]
-            add_bound(total, axis - guessed, tip, 2 * math.sin(self._tilt / 2), _LEAST_EDGE[1])
-        add_bound(total, twist, spin, self._bounds[1], _LEAST_EDGE[1])
+        add_bound(total, off[:, :linear], slopes[:, :linear], self._bounds[0], LEAST_EDGE[0])
+        add_bound(total, off[:, linear:], slopes[:, linear:], self._bounds[1], LEAST_EDGE[1])
         return total
 
     def cost(self, states: Tensor, shapes: Tensor) -> Tensor:
@@ -120,19 +113,10 @@ class GuessPrior:
         """``(P, S)`` of each pose's symmetric copies, the nearest to the guess's angle, or to 0."""
         model, space = self._model, self._model.space
         poses = states[:, : space.size]
+        if self._tilted is not None:
+            return self._tilted.nearest(poses, shapes)
         unturned = space.translation(torch.zeros_like(poses[0, : space.linear]))
         reference = self._pose if isinstance(self.guess, Guess) else unturned
-        if space is not SE2 and isinstance(self.guess, Guess):
-            # A tilt and a twist each count against its own bound.
-            copies = model.symmetries[shapes]
-            turn = se3.product(se3.conjugate(reference[3:]), poses[:, 3:])
-            bounds = np.maximum([self._tilt, self._tilt, self._bounds[1]], _LEAST_EDGE[1])
-            table = se3.product(turn[:, None], torch.eye(4).to(turn))[..., :3] / model.tensor(
-                bounds
-            )
-            best = (copies @ table).square().sum(-1).round(decimals=6).argmin(-1)
-            copy = copies.take_along_dim(best[:, None, None], 1)[:, 0]
-            return torch.cat([poses[:, :3], se3.product(poses[:, 3:], copy)], -1)
         return space.retract(reference, model.difference(poses, reference, shapes))
 
     def draw(self, shapes: Tensor, generator: torch.Generator) -> Tensor:
@@ -155,28 +139,6 @@ class GuessPrior:
         if isinstance(self.guess, Disc):
             return poses
         return space.shifted(poses, model.centres[shapes])
-
-
-def add_bound(
-    total: Quadratic, off: Tensor, slopes: Tensor | None, bound: float, edge: float
-) -> None:
-    """Add the cost of ``off`` ``(P, K)`` being longer than ``bound``.
-
-    ``slopes`` ``(P, K, dof)`` is its Jacobian, or None if it is the first numbers of the state.
-    ``edge`` is the least width over which the cost rises.
-    """
-    edge = max(_EDGE * bound, edge)
-    length = off.norm(dim=-1, keepdim=True).clamp(min=1e-12)
-    if (length <= bound).all():
-        return
-    excess = (length - bound).clamp(min=0) / edge
-    slope = off / length * (excess > 0) / edge
-    slope = slope if slopes is None else (slope[:, None] @ slopes)[:, 0]
-    cost, weight = student(excess.square(), _GUESS_FREEDOM)
-    size = slope.shape[1]
-    total.cost.add_(cost[:, 0])
-    total.gradient[:, :size] += slope * (excess * weight)
-    total.curvature[:, :size, :size] += slope[:, :, None] * (slope * weight)[:, None, :]
 
 
 class Parents:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from hapticx.estimation.alignment import Alignment
-from hapticx.estimation.belief import cheapest, distinct
+from hapticx.estimation.belief import cheapest, distinct, ranking
 from hapticx.estimation.likelihood import Likelihood
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
@@ -62,14 +62,14 @@ class Search:
         count = effort * model.settings.starts
         if self._alignment is None:
             poses, shapes = self._draw(observations.rows(*touches), candidates, count)
+            states = torch.nn.functional.pad(poses, (0, self._extra))
         else:
-            poses, shapes = yield from self._aligned(observations.rows(*touches), candidates, count)
+            known = None if old is None else old.take(searched[old.shapes])
+            drawn = self._solids(observations.rows(*touches), candidates, effort, known)
+            states, shapes = yield from drawn
+            poses = states[:, : model.space.size]
         if self._axes is not None and isinstance(self._prior.guess, Guess):
             yield 2 * _SURPLUS * len(shapes)
-        states = torch.cat([poses, poses.new_zeros(len(poses), self._extra)], -1)
-        if self._alignment is not None and old is not None:
-            again = self._redrawn(old.take(searched[old.shapes]), count // _SCARCE)
-            states, shapes = torch.cat([states, again[0]]), torch.cat([shapes, again[1]])
         if len(free) and model.proximity is not None:
             # Only free space that came close to a touch can tell the starts apart.
             centre = model.space.translation(poses[:, : model.space.linear].mean(0, keepdim=True))
@@ -95,28 +95,39 @@ class Search:
         rows, repeats = torch.searchsorted(ends, marks).unique(return_counts=True)
         return index[rows.clamp(max=len(index) - 1)], repeats * ends[-1] / count
 
-    def _aligned(
-        self, touches: Observations, candidates: Tensor, count: int
+    def _solids(
+        self, touches: Observations, candidates: Tensor, effort: int, old: Particles | None
     ) -> Work[tuple[Tensor, Tensor]]:
-        """The best few poses that differ, of those that meet the touched points; and shapes."""
+        """States and shapes in space: some near the ``old`` ones, and some from the touches."""
         model, alignment = self._model, self._alignment
         assert alignment is not None
-        drawn = count if alignment.wide else count // 4
-        poses, shapes, costs = yield from alignment.draw(
-            touches, candidates, drawn, self._generator
-        )
-        leaders = distinct(model.objects, shapes, poses, costs, 0.05 * model.size, model.space)
-        keep = shapes.new_tensor(leaders).unique()
-        keep = keep[cheapest(shapes[keep], costs[keep], count // _SCARCE)]
-        return poses[keep], shapes[keep]
+        few = math.ceil(model.settings.starts / _SCARCE)
+        parts = [] if old is None else [self._redrawn(old, math.ceil(few / len(candidates) ** 0.5))]
+        if old is None or effort > 1 or alignment.wide:
+            count = effort * model.settings.starts
+            poses, shapes, costs = yield from alignment.draw(
+                touches, candidates, count, self._generator
+            )
+            apart, reach = 0.05 * model.size, model.extent / 2
+            leaders = distinct(model.objects, shapes, poses, costs, apart, model.space, reach)
+            keep = shapes.new_tensor(leaders).unique()
+            # The best of each shape, and the best of all.
+            own = keep[cheapest(shapes[keep], costs[keep], math.ceil(few / 4))]
+            keep = torch.cat([own, keep[ranking(costs[keep])[: effort * few]]]).unique()
+            parts.append((torch.nn.functional.pad(poses[keep], (0, self._extra)), shapes[keep]))
+        states, shapes = map(torch.cat, zip(*parts, strict=True))
+        return states, shapes
 
     def _redrawn(self, old: Particles, count: int) -> tuple[Tensor, Tensor]:
-        """``count`` states for each shape of ``old``, from its particles' Gaussians; and shapes."""
+        """``count`` states for each shape of ``old``, scattered round its particles; and shapes."""
         generator, own = self._generator, old.shapes.unique()[:, None] == old.shapes
         rows = own.double().multinomial(count, replacement=True, generator=generator).flatten()
         roots = torch.linalg.cholesky_ex(old.precisions).L[rows]
         noise = torch.empty_like(roots[..., :1]).normal_(generator=generator)
-        steps = torch.linalg.solve_triangular(roots.mT, noise, upper=True)[..., 0]
+        # Only the pose is drawn. The nuisance parameters stay, which keeps the gaps small.
+        dof = self._model.space.dof
+        steps = torch.linalg.solve_triangular(roots[:, :dof, :dof].mT, noise[:, :dof], upper=True)
+        steps = torch.nn.functional.pad(steps[..., 0], (0, self._extra))
         return self._model.retract(old.states[rows], steps), old.shapes[rows]
 
     def _draw(self, touches: Observations, candidates: Tensor, count: int) -> tuple[Tensor, Tensor]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +14,7 @@ Work = Generator[int, None, Value]
 """A computation that can be paused. It yields roughly how many contact queries it just made."""
 
 _ROUNDING = 5e-6  # share of the tolerance below which a gain is none
+_HOPE = 6.0  # times its predicted gain that a particle may yet make, under a heavy-tailed cost
 _OVERHEAD = 600  # the torch calls of one iteration, in contact queries
 
 
@@ -63,6 +65,7 @@ def minimise(
     samples: int,
     tolerance: float = 0.02,
     retract: Callable[[Tensor, Tensor], Tensor] = torch.add,
+    margin: float | None = None,
 ) -> Work[tuple[Tensor, Quadratic]]:
     """Move each particle downhill, with its own damping and its own end.
 
@@ -76,15 +79,24 @@ def minimise(
         samples: How many the objective sums over, for the count of work.
         tolerance: nats; a particle that stands to gain less has converged.
         retract: Moves states by steps, if they do not simply add.
+        margin: nats. If given, evaluations are spared: a particle also stops once it cannot come
+            this near the best, or once two steps running have gained less than the tolerance.
     """
     states, now = states.clone(), objective(states, shapes)
     yield len(states) * samples + _OVERHEAD
     damping = torch.ones_like(now.cost)
     metric = torch.diag(reach**-2)
-    for _ in range(iterations):
+    idle = torch.zeros_like(now.cost)
+    for iteration in range(iterations):
         damped = now.curvature + damping[:, None, None] * metric
         step = torch.linalg.solve_ex(damped, now.gradient).result
-        active = ((step * now.gradient).sum(-1) > 2 * tolerance).nonzero()[:, 0]
+        gain = (step * now.gradient).sum(-1) / 2
+        going = gain > tolerance
+        if margin is not None and iteration:
+            going &= (idle < 2) & (
+                now.cost - _HOPE * gain < now.cost.nan_to_num(math.inf).min() + margin
+            )
+        active = going.nonzero()[:, 0]
         if not len(active):
             break
         step = step[active]
@@ -92,6 +104,10 @@ def minimise(
         moved = retract(states[active], -step)
         trial = objective(moved, shapes[active])
         better = trial.cost < now.cost[active] - _ROUNDING * tolerance
+        if margin is not None:
+            # A failure is no sign of the end while much is to be gained.
+            slow = trial.cost > now.cost[active] - tolerance
+            idle[active] = (idle[active] + (gain[active] < 1) / 2 + 0.5) * slow
         accepted = active[better]
         for kept, tried in zip((states, *now), (moved, *trial), strict=True):
             kept[accepted] = tried[better]
