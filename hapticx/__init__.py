@@ -34,12 +34,13 @@ __all__ = [
     "estimate",
     "load_part",
     "load_solid",
+    "locate",
     "read_log",
 ]
 
 _PACKAGES = ("estimation", "physics", "planning", "robots", "spaces", "tasks")
 _MODULES = {
-    "api": ("Agent", "Estimator", "estimate"),
+    "api": ("Agent", "Estimator", "estimate", "locate"),
     "control.settings": ("Limits",),
     "errors": ("HapticxError", "InputError"),
     "estimation": ("Likelihood",),
@@ -61,7 +62,7 @@ if TYPE_CHECKING:
     from hapticx import robots as robots
     from hapticx import spaces as spaces
     from hapticx import tasks as tasks
-    from hapticx.api import Agent, Estimator, estimate
+    from hapticx.api import Agent, Estimator, estimate, locate
     from hapticx.control.settings import Limits
     from hapticx.errors import HapticxError, InputError
     from hapticx.estimation import Likelihood

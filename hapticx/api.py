@@ -7,6 +7,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from operator import length_hint
 from typing import Self
 
 import numpy as np
@@ -16,12 +17,13 @@ from numpy.typing import ArrayLike
 
 from hapticx.agent.loop import ControlLoop
 from hapticx.agent.strategy import Parts
-from hapticx.checks import checked_array, checked_instance, checked_seed
+from hapticx.checks import check_number, checked_array, checked_instance, checked_seed
 from hapticx.control.arm import Arm
 from hapticx.control.settings import Limits
 from hapticx.errors import InputError
 from hapticx.estimation import Likelihood, Model, WrenchLikelihood
 from hapticx.estimation.estimator import ParticleEstimator
+from hapticx.estimation.locating import Locator
 from hapticx.estimation.offline import replay
 from hapticx.estimation.prior import Disc
 from hapticx.geometry.body import Rigid
@@ -272,6 +274,42 @@ def estimate(
         tool, objects, guess, method, seed, device, potential=potential, likelihood=likelihood
     )
     return replay(estimator, recorded, observer)
+
+
+def locate(
+    points: ArrayLike,
+    objects: Iterable[Part],
+    radius: float = 0.0,
+    *,
+    guess: Guess | ArrayLike | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+) -> Result:
+    """Which of ``objects`` the points lie on, and where it is. Some points may be outliers.
+
+    Args:
+        points: ``(N, 3)`` m, base frame: the centre of a probe's ball at each touch.
+        objects: The candidates: solids, standard names or the paths of meshes.
+        radius: m, of the ball.
+        guess: As for :class:`Estimator`.
+        seed: The same seed and points give the same result.
+        device: ``cpu``, ``cuda`` or ``auto``.
+
+    Returns:
+        The best fit, however poor: ``cell["pose_noise"]`` is the m by which the points scatter
+        about it. The covariance takes their errors to be independent.
+    """
+    listed = _listed(objects)
+    if any(isinstance(each, Outline) for each in listed):
+        raise InputError("locate works in space. Give it solids, as from load_solid.")
+    solids = [each for each in load_candidates(listed, SE3) if isinstance(each, Solid)]
+    check_number("radius", radius, zero=True)
+    if not (count := length_hint(points, 0) if np.iterable(points) else 0):
+        raise InputError("points needs one or more rows of x, y and z, in m.")
+    checked = checked_array("points", points, (count, SE3.linear))
+    prior = None if guess is None else _prior(guess, resolve_method("hapticx"), SE3)
+    generator = torch.Generator(resolve_device(device)).manual_seed(checked_seed(seed))
+    return Locator(checked, solids, float(radius), prior, generator).update()
 
 
 def load_parts(tool: Part, objects: Iterable[Part]) -> tuple[Rigid, list[Rigid]]:

@@ -15,7 +15,7 @@ from torch import Tensor
 from hapticx.estimation.belief import cheapest
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
-from hapticx.estimation.points import point_objective
+from hapticx.estimation.points import known_noise, point_objective
 from hapticx.estimation.prior import GuessPrior
 from hapticx.estimation.solver import Quadratic, Work, minimise
 from hapticx.geometry.skeleton import convex_edges
@@ -64,9 +64,8 @@ class Alignment:
             poses = prior.draw(shapes, generator)
         reach = model.tensor(SE3.tangent(0.25 * model.size, 0.5))
         for noise, iterations, share in _WIDE if self.wide else _NARROW:
-            misses = point_objective(
-                model, points, touches.weight, noise * model.size, self._radius, rough=self.wide
-            )
+            loss = known_noise(touches.weight, noise * model.size)
+            misses = point_objective(model, points, loss, self._radius, rough=self.wide)
 
             def objective(states: Tensor, shapes: Tensor, misses=misses) -> Quadratic:  # type: ignore[no-untyped-def]
                 return prior.add_to(misses(states, shapes), states, shapes)
@@ -102,7 +101,7 @@ class Alignment:
         return SE3.shifted(poses, -share[shapes, None] * sites)
 
     def _touched(self, touches: Observations) -> Tensor:
-        """``(N, K, 3)`` base frame: for each of ``touches``, the spots at which it may have been."""
+        """``(N, K, 3)`` base frame: the spots at which each of ``touches`` may have been."""
         if self._tool is None:
             return touches.pose[:, None, :3]
         model, turn = self._model, SE3.rotation(touches.pose)

@@ -181,7 +181,10 @@ class ParticleEstimator:
         still = Observations.of(model, [touch], 1)
         extra = np.zeros(len(self._likelihood.parameters(model)))
         far = model.tensor(np.append(space.translation(np.ones(space.linear)), extra))[None]
-        self._set.objective(still, np.ones(1))(far, far.new_zeros(1, dtype=torch.int64))
+        first = far.new_zeros(1, dtype=torch.int64)
+        self._set.objective(still, np.ones(1))(far, first)
+        if model.surfaces is not None:
+            model.surfaces.distances(far[:, : space.linear], first)
 
     def add(self, sample: Sample) -> None:
         """Take a sample that has been through :attr:`tare`."""

@@ -20,7 +20,7 @@ from hapticx.spaces import SE2, Array
 _CLUSTER, _FIRST_CLUSTER = 0.03, 0.15  # shares of the objects' size within which particles merge
 _DORMANT = 25.0  # nats behind the best, beyond which a shape is not searched
 _FLOOR = 60.0  # nats; under a recursive window no shape falls further behind, so any can recover
-_THRIFT = 4  # times fewer starts are fitted in space, where each costs more
+_THRIFT = 4  # times fewer starts are fitted between solids, where each costs more
 _REDRAWN = 4  # particles of each shape that a batch with contact replaces
 
 
@@ -42,7 +42,10 @@ class ParticleSet:
         self._vague = np.append(tangent(0.15 * model.size, 0.3), self._spread)
         self._precision = model.tensor([*tangent(0, 0), *self._spread**-2])
         self._everyone = torch.ones(len(model.names), dtype=torch.bool, device=model.device)
-        self._thrifty = model.space is not SE2
+        self._thrifty, self._rough = (
+            model.space is not SE2,
+            max(6, model.settings.iterations * 3 // 4),
+        )
         self.particles: Particles | None = None
         self.scale = np.ones(1)
 
@@ -100,11 +103,11 @@ class ParticleSet:
             states, shapes, costs, few = yield from self._search.starts(
                 observations, searched, effort, coarse, old
             )
-            count = math.ceil(effort * settings.particles / (_THRIFT if self._thrifty else 1))
+            count = math.ceil(effort * settings.particles / min(_THRIFT, self._model.query))
             keep = cheapest(shapes, costs, count)
             states, shapes = states[keep], shapes[keep]
             states, fit = yield from self._minimise(
-                self.objective(few, coarse), states, shapes, len(few), 6, 0.05
+                self.objective(few, coarse), states, shapes, len(few), self._rough, 0.05
             )
             keep = self._survivors(states, shapes, fit.cost, count, 8.0)
             parts.append((states[keep], shapes[keep]))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,13 +18,22 @@ from hapticx.estimation.solver import Objective, Quadratic
 from hapticx.geometry.body import Body
 from hapticx.spaces import SE3, Array
 
-_FREEDOM = 5.0  # of Student's t
+_FREEDOMS = 2.0, 5.0, 12.0  # of Student's t
+_USUAL = 0.005  # share of the solids' size that is taken for the noise, until points show it
+_REFITS = 4  # of each particle's noise
 _NODES = 26  # along a lattice's side, if the solid is a cube
 _LATTICES: WeakKeyDictionary[Body, dict[torch.device, tuple[Tensor, Tensor]]] = WeakKeyDictionary()
+
+Loss = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
+"""From misses ``(P, N)`` in m to nats ``(P,)``, and each miss's weight in gradient and curvature."""
 
 
 class PointLikelihood(Likelihood):
     """Each observation's position is the centre of a ball that touches the surface.
+
+    The misses follow Student's t. Each particle has the noise and the tails that suit it best, so
+    one that fits most points closely beats one that fits all of them loosely. A scale above one
+    asks for the heaviest tails, which lead a rough start past the outliers.
 
     Args:
         radius: m, of the ball.
@@ -34,11 +45,18 @@ class PointLikelihood(Likelihood):
         self.radius = radius
 
     def objective(self, model: Model, observations: Observations, scale: Array) -> Objective:
-        noise, points = float(scale[0]) * model.settings.least_noise, observations.pose[:, None, :3]
-        return point_objective(model, points, observations.weight, noise, self.radius)
+        freedoms, weights = _FREEDOMS[:1] if scale[0] > 1 else _FREEDOMS, observations.weight
+
+        def loss(misses: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+            cost, variance, freedom = _fitted(model, misses, weights, freedoms)
+            pull = weights * (freedom + 1) / (freedom * variance + misses.square())
+            # That weight overstates the information, by this factor on average.
+            return cost, pull, pull * (freedom + 1) / (freedom + 3)
+
+        return point_objective(model, observations.pose[:, None, :3], loss, self.radius)
 
     def coarse(self, model: Model, scale: Array) -> Array:
-        return np.maximum(scale, model.size / 100 / model.settings.least_noise)
+        return 2 * scale
 
     def assess(
         self,
@@ -49,27 +67,52 @@ class PointLikelihood(Likelihood):
         scale: Array,
         slides: Slides | None = None,
     ) -> Assessment:
-        unit, own = model.settings.least_noise, _in_frames(observations.pose[:, :3], state[None])[1]
-        misses = (_distances(model, own, shape)[0][0] - self.radius).abs().cpu().numpy()
-        # A pose can zero the six least, so they say nothing of the noise.
-        spare = np.sort(misses)[SE3.dof :]
-        if not len(spare):
-            return Assessment(self.coarse(model, np.ones(1)))
-        capped = np.minimum(misses, 4.5 * np.median(spare))
-        noise = max(float(np.sqrt(capped @ capped / len(spare))), unit)
-        return Assessment(np.array([noise / unit]), pose_noise=noise)
+        own = _in_frames(observations.pose[:, :3], state[None])[1]
+        misses = _distances(model, own, shape)[0] - self.radius
+        variance = _fitted(model, misses, observations.weight, _FREEDOMS)[1]
+        return Assessment(scale, pose_noise=math.sqrt(variance.item()))
+
+
+def _fitted(
+    model: Model, misses: Tensor, weights: Tensor, freedoms: tuple[float, ...]
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The nats ``(P,)`` of ``misses``, with the best variance and freedom for each ``(P, 1)``."""
+    # A pose takes six degrees of freedom. One made-up miss stands in where none are left.
+    squares = torch.nn.functional.pad(misses, (0, 1), value=_USUAL * model.size).square()
+    spare = (weights.sum() - SE3.dof).clamp(min=0) + 1
+    weights, least = torch.nn.functional.pad(weights, (0, 1), value=1.0), model.settings.least_noise
+    freedom = model.tensor(freedoms)[:, None, None]
+    typical = min((squares.shape[1] + SE3.dof) // 2 + 1, squares.shape[1])
+    variance = squares.kthvalue(typical, 1, keepdim=True).values.clamp(min=least**2)
+    for _ in range(_REFITS):
+        shares = squares / (freedom + squares / variance) @ weights[:, None]
+        variance = (shares * (freedom + 1) / spare).clamp(min=least**2)
+    peaks = ((freedom + 1) / 2).lgamma() - (freedom / 2).lgamma() - freedom.log() / 2
+    costs = (freedom + 1) / 2 * (squares / (freedom * variance)).log1p() @ weights[:, None]
+    cost, best = (costs + spare * ((variance / least**2).log() / 2 - peaks)).min(0, keepdim=True)
+    return cost[0, :, 0], variance.take_along_dim(best, 0)[0], freedom.take_along_dim(best, 0)[0]
+
+
+def known_noise(weights: Tensor, noise: float) -> Loss:
+    """Student's t of scale ``noise`` m, for touches that count as ``weights`` ``(N,)``."""
+
+    def loss(misses: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        cost, weight = student((misses / noise).square(), _FREEDOMS[1])
+        pull = weight * (weights / noise**2)
+        return cost @ weights, pull, pull
+
+    return loss
 
 
 def point_objective(
-    model: Model, points: Tensor, weights: Tensor, noise: float, radius: float, rough: bool = False
+    model: Model, points: Tensor, loss: Loss, radius: float, *, rough: bool = False
 ) -> Objective:
     """The cost of touches that miss the surface.
 
     Args:
         model: Has the surfaces.
         points: ``(N, K, 3)`` m, base frame. Of each ``K``, the deepest is the one that touches.
-        weights: ``(N,)`` how many independent touches each counts as.
-        noise: m, of a distance.
+        loss: Of the misses.
         radius: m of distance that is expected.
         rough: Whether to measure to the tangent planes of a coarse lattice, as a search may.
     """
@@ -86,13 +129,14 @@ def point_objective(
             distance, deepest = distance.unflatten(1, points.shape[:2]).min(-1)
             own, slope = (x.take_along_dim((firsts + deepest)[..., None], 1) for x in (own, slope))
         miss = distance - radius
-        cost, weight = student((miss / noise).square(), _FREEDOM)
+        cost, pull, firmness = loss(miss)
         # The sums are taken in each object's axes, and turned to the base's once.
-        rows = torch.cat([-slope, torch.linalg.cross(slope, own), miss[..., None]], -1)
+        rows = torch.cat([-slope, torch.linalg.cross(slope, own)], -1)
         axes = turn.new_zeros(len(turn), 6, 6)
         axes[:, :3, :3] = axes[:, 3:, 3:] = turn
-        sums = axes @ ((rows[..., :6] * (weight * weights / noise**2)[..., None]).mT @ rows)
-        return Quadratic(cost @ weights, sums[..., 6].clone(), sums[..., :6] @ axes.mT)
+        gradient = axes @ (rows.mT @ (pull * miss)[..., None])
+        curvature = axes @ (rows.mT @ (rows * firmness[..., None])) @ axes.mT
+        return Quadratic(cost, gradient[..., 0], curvature)
 
     return objective
 

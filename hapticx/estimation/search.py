@@ -21,6 +21,7 @@ from hapticx.spaces import Array
 _ROWS = 14  # observations of contact, and again of free space, that starts are ranked on
 _SLICE = 4_000  # pairs of a start and an observation between two pauses
 _SCARCE = 8  # times fewer starts are ranked in space, where each costs more
+_HOP = 0.03  # share of the objects' size by which a particle that is drawn again may hop
 _SURPLUS = 16  # draws from the wrench axes for each one that is kept for being near the guess
 
 
@@ -102,13 +103,17 @@ class Search:
         model, alignment = self._model, self._alignment
         assert alignment is not None
         few = math.ceil(model.settings.starts / _SCARCE)
-        parts = [] if old is None else [self._redrawn(old, math.ceil(few / len(candidates) ** 0.5))]
+        parts = (
+            []
+            if old is None
+            else [self._redrawn(old, math.ceil(few * (effort / len(candidates)) ** 0.5))]
+        )
         if old is None or effort > 1 or alignment.wide:
             count = effort * model.settings.starts
             poses, shapes, costs = yield from alignment.draw(
                 touches, candidates, count, self._generator
             )
-            apart, reach = 0.05 * model.size, model.extent / 2
+            apart, reach = _HOP / 2 * model.size, model.extent / 2
             leaders = distinct(model.objects, shapes, poses, costs, apart, model.space, reach)
             keep = shapes.new_tensor(leaders).unique()
             # The best of each shape, and the best of all.
@@ -127,7 +132,11 @@ class Search:
         # Only the pose is drawn. The nuisance parameters stay, which keeps the gaps small.
         dof = self._model.space.dof
         steps = torch.linalg.solve_triangular(roots[:, :dof, :dof].mT, noise[:, :dof], upper=True)
-        steps = torch.nn.functional.pad(steps[..., 0], (0, self._extra))
+        # Half go farther, since a neighbouring minimum is not in a particle's own Gaussian.
+        far = torch.empty_like(steps).normal_(generator=generator)[..., 0]
+        far *= torch.empty_like(far[:, :1]).uniform_(-1, 1, generator=generator).relu()
+        far *= self._model.tensor(_HOP * self._model.space.tangent(self._model.size, 2))
+        steps = torch.nn.functional.pad(steps[..., 0] + far, (0, self._extra))
         return self._model.retract(old.states[rows], steps), old.shapes[rows]
 
     def _draw(self, touches: Observations, candidates: Tensor, count: int) -> tuple[Tensor, Tensor]:
