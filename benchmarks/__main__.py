@@ -1,4 +1,4 @@
-"""``python -m benchmarks [device=cuda] [threads=2] [only=NAME,...] [out=DIR]``."""
+"""``python -m benchmarks [device=cuda] [threads=2] [only=NAME,...] [out=DIR] [touches=DIR]``."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from benchmarks import (
     equilibria,
     filtering,
     insertions,
+    locating,
     memory,
     planning,
     report,
@@ -29,6 +30,7 @@ BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "planning": planning.run,
     "insertions": insertions.run,
     "filtering": filtering.run,
+    "locating": locating.run,
     "agent": agent.run,
     "scaling": scaling.run,
     "run": memory.run_peak,
@@ -40,6 +42,7 @@ _DEFAULTS = {
     "threads": "2",
     "only": ",".join(BENCHMARKS),
     "out": "outputs/benchmarks",
+    "touches": "",
 }
 
 
@@ -78,7 +81,10 @@ def _parse(arguments: Sequence[str], tiny: bool) -> tuple[Options, list[str], Pa
             raise unknown_name("benchmark", name, BENCHMARKS)
     if not given["threads"].isdecimal() or int(given["threads"]) < 1:
         raise InputError(f"threads must be a whole number from 1 up, not {given['threads']!r}.")
-    options = Options(resolve_device(given["device"]), int(given["threads"]), tiny)
+    touches = Path(given["touches"]) if given["touches"] else None
+    if touches and not (any(touches.glob("model.*")) and (touches / "points.csv").is_file()):
+        raise InputError(f"touches needs a folder with model.* and points.csv, not {touches}.")
+    options = Options(resolve_device(given["device"]), int(given["threads"]), tiny, touches)
     return options, names, Path(given["out"])
 
 

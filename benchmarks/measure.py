@@ -9,6 +9,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 import torch
@@ -18,11 +19,15 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Options:
-    """The same for every contender. ``tiny`` sizes test the code, and measure nothing."""
+    """The same for every contender. ``tiny`` sizes test the code, and measure nothing.
+
+    ``touches`` is a folder with a mesh ``model.*`` and ``points.csv``, in m, to be located.
+    """
 
     device: torch.device
     threads: int
     tiny: bool = False
+    touches: Path | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -225,10 +225,9 @@ class ParticleSet:
         leaders = distinct(model.objects, shapes, poses, costs, radius, model.space, lever)
         keep = shapes.new_tensor(np.unique(leaders))
         least = self._least(shapes, costs)
-        if self._thrifty:
-            # A shape that is far behind keeps only its best.
-            margin = (margin - least + least.min()).clamp(min=1e-6)
-        keep = keep[costs[keep] <= (least + margin)[shapes[keep]]]
+        # In space, a shape that is far behind keeps only its best.
+        most = (least + 1e-6).maximum(least.min() + margin) if self._thrifty else least + margin
+        keep = keep[costs[keep] <= most[shapes[keep]]]
         return keep[cheapest(shapes[keep], costs[keep], count)]
 
     def _least(self, shapes: Tensor, costs: Tensor) -> Tensor:

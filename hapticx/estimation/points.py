@@ -25,7 +25,7 @@ _NODES = 26  # along a lattice's side, if the solid is a cube
 _LATTICES: WeakKeyDictionary[Body, dict[torch.device, tuple[Tensor, Tensor]]] = WeakKeyDictionary()
 
 Loss = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
-"""From misses ``(P, N)`` in m to nats ``(P,)``, and each miss's weight in gradient and curvature."""
+"""From misses ``(P, N)`` in m to nats ``(P,)``, and their weights in gradient and curvature."""
 
 
 class PointLikelihood(Likelihood):

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hapticx.geometry.body import Rigid
 from hapticx.geometry.field import contact_points
 from hapticx.geometry.outline import Outline
 from hapticx.physics.proximity import Proximity
@@ -71,11 +72,12 @@ class WrenchAxis:
         return poses + noise * poses.new_tensor([0.01 * self._miss, 0.01 * self._miss, 1e-3])
 
 
-def _boundary(outline: Outline, count: int) -> Array:
+def _boundary(outline: Rigid, count: int) -> Array:
     """``(count, 3)`` points and the directions (rad) of outward normals there.
 
     Half are spread along the edges, and half over the fans of normals at the convex corners.
     """
+    assert isinstance(outline, Outline)
     points, normals = outline.resample(count // 2)
     edges = np.column_stack([points, np.arctan2(normals[:, 1], normals[:, 0])])
     corners, turns, _ = contact_points(outline, math.inf)
