@@ -17,6 +17,7 @@ _HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, 
 _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
 _SHORTFALL = 0.4  # s
 _BACK = 1.5e-3  # m
+_LAGS, _ASKEW = 4, 0.025  # times the lag for which a tool is waited for, and rad that it may trail
 _DRAG, _DRAG_TIME = 2.5e-3, 0.2  # m beyond what friction can hold, and s
 
 
@@ -81,11 +82,14 @@ class GuardedMoves:
         )
         return not lined_up or (yield from self.reach(path[-2:]))
 
-    def arrive(self, until: Callable[[], bool]) -> Steps[bool]:
-        """Let the tool catch up with its goal; true if ``until`` stopped that."""
+    def arrive(self, until: Callable[[], bool], *, pressing: bool = False) -> Steps[bool]:
+        """Let the tool catch up, in angle alone if ``pressing``; true if ``until`` stopped it."""
         arm = self._arm
-        deadline = arm.sample.t + 2 * arm.pace.lag
-        while arm.sample.t < deadline and math.hypot(*arm.towards(arm.goal)) > _BACK / 3:
+        deadline = arm.sample.t + _LAGS * arm.pace.lag
+        while arm.sample.t < deadline:
+            there = pressing or math.hypot(*arm.towards(arm.goal)) < _BACK / 3
+            if there and arm.space.angle(arm.goal, arm.seat) < _ASKEW:
+                break
             yield
             if until():
                 return True

@@ -181,7 +181,9 @@ class ProbeFirst(Strategy):
                 if (yield from arm.follow(route, jammed)):
                     return False
             horizons[0] = space.moved(leaning.upright, press / 2), 1
-        for end, remaining in horizons:
+        reached = math.inf
+        while horizons:
+            end, remaining = horizons.pop(0)
             plan, goals = self._plan(end, None if leaning else plan)
             if not plan.feasible:
                 return False
@@ -189,8 +191,16 @@ class ProbeFirst(Strategy):
             route = workspace.route(goals, obstacles, arm.pace)
             part = len(route.travel) // remaining
             if (yield from arm.follow(Route(*(row[:part] for row in route)), jammed, speed)):
-                return short() < _SHORT
-            speed = 2 * motion.touch_speed
+                if leaning is None or not _SHORT <= short() < reached - _SHORT:
+                    return short() < _SHORT
+                # It is still getting on: ease off, let it straighten, and go on from there.
+                reached, horizons, speed = short(), [(target, 1)], 0.0
+                arm.goal = space.advanced(target, -reached)
+            else:
+                speed = 2 * motion.touch_speed
+            if leaning is not None and horizons:
+                yield from self.moves.arrive(lambda: False, pressing=True)
+                yielding = arm.sample.t
         yield from arm.wait(0.0 if self.task.bottoms_out else 0.1)
         # Friction may hold the tool back of its goal, and a stop there is worth feeling anyway.
         lead = arm.offset(0.8 * motion.push * ahead)

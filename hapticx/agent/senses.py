@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from hapticx.control.arm import Arm
-from hapticx.control.calibration import Calibration, Drive
+from hapticx.control.calibration import Calibration, Drive, Sticking
 from hapticx.estimation.sensing import Sample, Tare
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 
 PERIOD = 0.015  # s; readings that come faster are averaged
 _SPIKE = 3.0  # N from the median of such readings
@@ -44,7 +44,7 @@ class Senses:
         self._times: deque[float] = deque(maxlen=32)
         self._bias = self._tool_mass = 0.0
         self._calibration: Calibration | None = None
-        self._touched = False
+        self._touched, self._sticking = False, Sticking(arm.space)
         for tare in tares:
             tare.wary = _WARY
 
@@ -80,6 +80,9 @@ class Senses:
                 push = motion.push + press - motion.press
                 arm.motion = replace(arm.motion, press=press, push=push)
         if self._calibration is None:
+            if arm.space is SE3 and arm.sticky:
+                sticking = max(arm.drive.sticking, self._sticking.add(sample))
+                arm.drive = arm.drive._replace(sticking=sticking)
             return
         elapsed = sample.t - self._begun
         # On the approach a contact sets in abruptly, so a load that lingers is the bias.
@@ -106,6 +109,8 @@ class Senses:
         if arm.drive.damping:
             found |= {"bias": self._bias, "tool_mass": self._tool_mass, "mass": arm.drive.mass}
             found |= {"lag": arm.pace.lag, "delay": arm.drive.delay, "stiction": arm.drive.stiction}
+        if arm.drive.sticking:
+            found["torque_stiction"] = arm.drive.sticking
         return found | {"press": arm.motion.press, "touch_speed": arm.motion.touch_speed}
 
     def unfit(self, most: float) -> str | None:

@@ -98,6 +98,11 @@ class Arm:
         lag = self.drive.damping / float(self.firm[0]) + self.drive.delay
         return Pace(self.motion.touch_speed, self.motion.free_speed, lag)
 
+    @property
+    def sticky(self) -> bool:
+        """Whether the drive has enough dry friction for the command to make up for it."""
+        return self.drive.stiction > _STUCK
+
     def confined(self, seats: Array, spare: float = 0.0) -> Array:
         """``seats`` ``(..., S)``, turned back to ``spare`` rad within ``limits.heading``."""
         return self.space.confined(seats, self.home, self.limits.heading - spare)
@@ -119,11 +124,14 @@ class Arm:
     def command(self) -> Command:
         """The goal and the gains, for the wrist, with a lead that makes up for stiction."""
         space, goal, stiffness = self.space, self.wrist(self.goal), self.stiffness(self.goal)
-        if self.drive.stiction > _STUCK:
+        if self.sticky:
             unspent = stiffness @ space.way(goal, self.sample.pose) + self.sample.wrench
             # A slip of the measured pose reads as stiction, and too much lead makes the arm hunt.
             most = min(_COMPENSATED * self.drive.stiction, self._most_lead)
-            force = space.tangent(most, 0) * (unspent / _STUCK).clip(-1, 1)
+            share = self.drive.sticking / self.drive.stiction
+            force = (most / _STUCK * unspent).clip(
+                *np.outer([-most, most], space.tangent(1, share))
+            )
             goal = space.retract(goal, np.linalg.solve(stiffness, force))
         return Command(goal, stiffness)
 

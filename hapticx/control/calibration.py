@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,13 +10,14 @@ import numpy as np
 from scipy.ndimage import binary_dilation, gaussian_filter1d
 
 from hapticx.estimation.sensing import Sample
-from hapticx.spaces import Array, space_of
+from hapticx.spaces import Array, Space, space_of
 
 _SMOOTHING = 0.04  # s; standard deviation of the filter through which poses are differentiated
 _MOVING = 4e-3  # m/s, below which a drive may be stuck
 _LEAST_SAMPLES = 10
 _AS_GOOD = 1.3  # times the least sum of squares
 _DELAYS = np.linspace(0, 0.1, 11)  # s that are tried
+_REST, _STILL = 0.15, 1e-3  # s for which the tool turns by less than these rad
 
 
 class Drive(NamedTuple):
@@ -26,12 +28,14 @@ class Drive(NamedTuple):
         stiction: N of dry friction in each base axis.
         mass: kg, as the tool feels it.
         delay: s from a command to the drive.
+        sticking: N·m of dry friction about each base axis.
     """
 
     damping: float = 0.0
     stiction: float = 0.0
     mass: float = 0.0
     delay: float = 0.0
+    sticking: float = 0.0
 
 
 class Calibration:
@@ -109,3 +113,28 @@ class Calibration:
             return np.asarray(values[kept])
 
         return smooth
+
+
+class Sticking:
+    """The drive's dry friction in torque: what its spring still holds when a free tool is at rest.
+
+    The first approach hardly turns the tool, so this is measured throughout.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._window: deque[tuple[float, Array, Array]] = deque()
+
+    def add(self, sample: Sample) -> float:
+        """N·m that it is at least, by the samples up to this one; zero if they do not tell."""
+        space, window = self._space, self._window
+        if not sample.free or sample.command is None or sample.stiffness is None:
+            window.clear()
+            return 0.0
+        spring = sample.stiffness @ space.difference(sample.command, sample.pose)
+        window.append((sample.t, sample.pose, spring[space.linear :]))
+        if sample.t - window[0][0] < _REST:
+            return 0.0
+        torques = np.abs([each[2] for each in window]).min(0)
+        turns = np.abs(space.difference(sample.pose, window.popleft()[1])[space.linear :])
+        return float(torques[turns < _STILL].max(initial=0.0))

@@ -70,7 +70,7 @@ class Surfaces:
         An error of up to ``tolerance`` m lets the grid answer, which is many times faster.
         """
         batch = torch.broadcast_shapes(points.shape[:-1], bodies.shape)
-        flat = points.detach().double().expand(*batch, 3).reshape(-1, 3).contiguous()
+        flat = points.new_empty((*batch, 3), dtype=torch.float64).copy_(points.detach()).view(-1, 3)
         index = bodies.long().expand(batch).reshape(-1).contiguous()
         values, faces = flat.new_empty(len(flat), 4), torch.empty_like(index)
         inputs = [self.tables, view(flat, wp.vec3d), view(index), tolerance]

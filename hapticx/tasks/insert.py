@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +12,7 @@ from hapticx.tasks.task import Ending, Engagement, Task
 
 _HOME = 1e-3  # m from the goal that counts as there
 _SETTLE = 0.1  # s
+_UNLOADED = 0.3  # N
 _RELEASES = 8
 
 
@@ -30,12 +33,20 @@ class Insert(Task):
         arm.gains = arm.firm
         # The last touches may have moved the estimate, and with it the goal.
         yield from arm.glide(engaged.home, _SETTLE)
-        for _ in range(_RELEASES):
-            yield from arm.wait(_SETTLE)
-            if not arm.sample.touching:
+        for count in range(_RELEASES):
+            wrenches = [arm.sample.wrench]
+            for _ in arm.wait(_SETTLE):
+                yield
+                wrenches.append(arm.sample.wrench)
+            # On a noisy sensor, a load that is too light for a touch still shows in the mean.
+            mean = np.mean(wrenches[len(wrenches) // 3 :], axis=0)
+            light = count < _RELEASES / 2 and math.hypot(*mean[: arm.space.linear]) > _UNLOADED
+            if not (arm.sample.touching or light):
                 break
             # Yielding to the wrench takes the load off, and leaves the tool where it is.
-            give = np.linalg.solve(arm.stiffness(arm.goal), arm.sample.wrench)
+            give = np.linalg.solve(
+                arm.stiffness(arm.goal), arm.sample.wrench if arm.sample.touching else mean
+            )
             wrist = arm.space.retract(arm.wrist(arm.goal), 1.2 * give)
             arm.goal = arm.space.compose(wrist, arm.tool.frame)
         else:
