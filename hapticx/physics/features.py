@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import trimesh
+from manifold3d import Manifold, ManifoldError, Mesh64
 from numpy.typing import NDArray
 
+from hapticx.geometry.solid import Solid
 from hapticx.spaces import Array
 
 _FLAT = 1e-3  # rad; a smaller angle between two faces is rounding
@@ -22,6 +25,10 @@ _BLEND = 3e-4  # m to either side of a vertex, at most, over which one edge hand
 _PROUD = 1e-5  # m by which an edge, so lengthened, may stand out of the surface
 _STEEP = 0.35  # m that it may rise out of the surface for each m; a steeper one ends at a corner
 _FADE = 2e-5  # m over which an edge hands over to the corner at its end
+_DENSE = 1400  # faces; a mesh with more is simplified
+_DETAIL = 1e-5  # m by which that may move its surface
+
+_THINNED: WeakKeyDictionary[Solid, Solid] = WeakKeyDictionary()
 
 
 class Features(NamedTuple):
@@ -37,6 +44,20 @@ class Features(NamedTuple):
 
     vertices: Array
     edges: Array
+
+
+def thinned(solid: Solid) -> Solid:
+    """``solid`` with fewer faces, if it is dense and closed. Each costs time in every contact."""
+    if len(solid.faces) > _DENSE and solid not in _THINNED:
+        try:
+            body = Manifold(Mesh64(np.array(solid.vertices), solid.faces.astype(np.uint64)))
+        except ManifoldError:
+            return solid
+        fewer = body.simplify(_DETAIL).to_mesh64()
+        if not len(fewer.tri_verts):
+            return solid
+        _THINNED[solid] = Solid(solid.name, fewer.vert_properties, fewer.tri_verts.astype(int))
+    return _THINNED.get(solid, solid)
 
 
 def features(mesh: trimesh.Trimesh, distance: Callable[[Array], Array]) -> Features:

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -17,6 +18,7 @@ from hapticx.physics.barrier import Barrier, ContactSettings
 from hapticx.physics.charts import SPATIAL
 from hapticx.physics.constants import KNEE, LEDGE, OVERSHOOT, PARALLEL, SAG, SHEET, SHEET_FADE
 from hapticx.physics.contact import OutlineContact
+from hapticx.physics.features import thinned
 from hapticx.physics.fused.bodies import Bodies
 from hapticx.physics.fused.kernels.sites import COLUMNS, CROSSING, OWN
 from hapticx.physics.potential import Potential, Touches
@@ -43,7 +45,8 @@ class SolidContact(Potential):
 
     The barrier acts on how deep each convex vertex of one mesh is in the other, and on how deep
     each convex edge of the object passes under one of the tool. Depths are exact, and there is no
-    force until the meshes overlap. A kernel finds the sites, and torch measures them.
+    force until the meshes overlap. A kernel finds the sites, and torch measures them. A mesh
+    of over 1,400 faces is first simplified, to a tolerance of 0.01 mm.
 
     Args:
         tool: In the tool frame.
@@ -66,6 +69,7 @@ class SolidContact(Potential):
             raise InputError("SolidContact needs a solid tool and a list of one or more solids.")
         self.barrier = Barrier(settings or _HARD)
         self.tool, self.objects, self.radius = tool, tuple(objects), tool.radius
+        self._centres = torch.from_numpy(np.array([thinned(x).centre for x in (tool, *objects)]))
 
     @property
     def shape_count(self) -> int:
@@ -121,11 +125,11 @@ class SolidContact(Potential):
         point, surface, slope = rows[..., 2:11].split(3, -1)
         curving = rows[..., 11:20].unflatten(-1, (3, 3))
         edge, sheet = (rows[..., k : k + 18].unflatten(-1, (6, 3)) for k in (20, 38))
-        centres = torch.stack([local.new_tensor(each.centre) for each in self.objects])
+        middle, centres = self._centres[0].to(local), self._centres[1:].to(local)
         # As in the kernels, each body is about its centroid.
         index = shape.clamp(0, len(centres) - 1)[..., None]
         origin, turn = local[..., None, :3] - centres[index], SE3.rotation(local)
-        centre = origin + (turn @ local.new_tensor(self.tool.centre))[..., None, :]
+        centre = origin + (turn @ middle)[..., None, :]
 
         # A crossing is where the object's edge meets the plane that halves the tool's.
         crossing, own = kind == CROSSING, kind == OWN
@@ -166,7 +170,7 @@ def contact_between(
 @functools.lru_cache(maxsize=8)
 def bodies(tool: Solid, objects: tuple[Solid, ...], device: torch.device) -> Bodies:
     """The kernels' tables. They are kept outside the module, which can then be copied and saved."""
-    return Bodies(tool, objects, device)
+    return Bodies(thinned(tool), [thinned(each) for each in objects], device)
 
 
 class _Search(torch.autograd.Function):

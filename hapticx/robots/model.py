@@ -148,7 +148,8 @@ class ModelRobot:
         tool = shapely.LinearRing((self._scene.tool.placed(state) - head[:2]) @ axes)
         ends = shapely.get_coordinates(shapely.shortest_line(tool, self._core)) @ axes.T
         normal, arm = ends[0] - ends[1], ends[0] + head[:2] - state[:2]
-        return np.array([[-normal[1], normal[0], arm @ normal]]) / (math.hypot(*normal) + 1e-12)
+        length: float = math.hypot(*normal) + 1e-12
+        return np.array([[-normal[1], normal[0], arm @ normal]], dtype=np.float64) / length
 
     @cached_property
     def _core(self) -> shapely.Geometry:

@@ -17,6 +17,7 @@ from hapticx.physics import (
     contact_between,
     equilibrium,
 )
+from hapticx.physics.features import thinned
 from hapticx.spaces import SE3
 from tests.physics.spatial import (
     FIRST,
@@ -161,3 +162,12 @@ def test_the_parts_choose_the_contact_and_may_not_be_mixed():
         SolidContact(plate(), plate())
     with pytest.raises(InputError, match="needs a pose of 7 numbers"):
         equilibrium(Impedance(STIFFNESS) + SolidContact(plate(), [plate()]), HERE, HERE, HERE[:3])
+
+
+def test_a_dense_mesh_is_simplified_and_keeps_its_clearance():
+    rod = solid(trimesh.creation.cylinder(8, segment=[(0, 0, 0), (0, 0, 80)], sections=1024))
+    contact = SolidContact(rod, peg_and_hole("square")[1])
+    assert len(thinned(rod).faces) < len(rod.faces) / 4
+    angles = [(0, 0, angle) for angle in np.linspace(0, 6, 20)]
+    assert not on_tool(contact, tip_at((0.14, 0, -5), angles)).any()
+    assert (on_tool(contact, tip_at((0.18, 0, -5), angles))[:, 0] < -0.1).all()

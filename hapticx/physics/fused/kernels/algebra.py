@@ -192,7 +192,7 @@ def space_algebra(real):
         change = joined(wp.cross(turn, push), wp.cross(turn, torque))
         return step + joined(wp.cross(turn, place(state)), vec3()), change
 
-    @wp.func
+    @wp.func(inline=False)
     def solve(matrix: Matrix, column: Step):
         """By elimination, and whether all pivots are positive. ``matrix`` is nearly symmetric."""
         a, x, definite = matrix * real(1), column * real(1), bool(True)

@@ -40,6 +40,7 @@ def newton_functions(real, space):
     curved, unwinding, spin = algebra.curved, algebra.unwinding, algebra.spin
     Tables, Touch, Slots, unpack = contact.Tables, shared.Touch, shared.Slots, shared.unpack
     query, travel, shape_count = contact.query, contact.travel, contact.shape_count
+    inline = False if curved else None  # or CUDA's compiler takes many minutes
     last = algebra.tangents * dof  # the column of a slot that holds its force
     lengths, widths = Step(*space.tangent(1, LEVER)), contact.cull
     rounding = ROUNDING * 2.0 ** (-23 if real is wp.float32 else -52)
@@ -83,7 +84,7 @@ def newton_functions(real, space):
         bound = problem.mu * force
         return tangents, bound, wp.max(bound * problem.fluidity, real(SLIP_FLOOR))
 
-    @wp.func
+    @wp.func(inline=inline)
     def total(problem: Problem, state: Pose, touch: Touch):
         """The energy, the force left unbalanced, and its derivative without ``touch.bending``."""
         stretch = difference(state, problem.command)
@@ -147,7 +148,7 @@ def newton_functions(real, space):
                 share = wp.min(share, -wp.dot(slip, change) / wp.length_sq(change))
         return share
 
-    @wp.func
+    @wp.func(inline=inline)
     def descend(
         tables: Tables, problem: Problem, start: Pose, known: Touch, guess: Step, most: int
     ):

@@ -61,7 +61,7 @@ def solid_functions():
         both = real(0.5) * (wp.outer(arm, push) + wp.outer(push, arm))
         return both - wp.identity(3, real) * wp.dot(arm, push)
 
-    @wp.func
+    @wp.func(inline=False)
     def press(tally: wp.ref[Tally], placed: Placed, site: Site):
         """Add one site. One inside the tool is taken to move itself, which is then undone."""
         smoothing = tally.settings[2]
@@ -143,7 +143,7 @@ def solid_functions():
 
     search = searcher(Tally, press)
 
-    @wp.func
+    @wp.func(inline=False)  # or CUDA's compiler takes many minutes
     def query(tables: Tables, settings: vec3, shape: int, row: int, state: Pose):
         """The contact at the tool pose ``state``."""
         tally = Tally()
