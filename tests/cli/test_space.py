@@ -12,6 +12,7 @@ from hapticx.cli.main import main
 BRIEF = ["limits.time=2.5", "tensorboard=false"]
 
 
+@pytest.mark.slow
 def test_a_run_of_two_meshes_repeats_from_its_saved_config(tmp_path):
     for name, part in (("plug", "peg-square-16"), ("socket", "hole-square-16.3")):
         load_solid(part).mesh.copy().apply_scale(1e3).export(tmp_path / f"{name}.stl")
@@ -25,6 +26,7 @@ def test_a_run_of_two_meshes_repeats_from_its_saved_config(tmp_path):
     assert json.loads((first / "result.json").read_text())["outcome"] == "aborted"
 
 
+@pytest.mark.slow
 def test_a_study_of_pegs_takes_one_variant_after_another(tmp_path):
     study = ["study", "name=pegs", "truths=[flat]", "trials=1", "hydra/launcher=basic", *BRIEF]
     assert main([*study, "variants=[spiral]", "figures=false", f"out={tmp_path}"]) == 0
