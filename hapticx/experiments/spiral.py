@@ -209,11 +209,11 @@ class SpiralSearch:
         tilt, twist = share * s.tilt, share * s.twist * guess.twist
         turn, lean, spin = math.tau * t * np.array([s.spiral_rate, s.tilt_rate, s.twist_rate])
         phases = np.array([turn, turn, 0, lean, lean, spin]) + _QUARTERS
-        return np.array([radius, radius, 0, tilt, tilt, twist]) * np.sin(phases)
+        return np.asarray(np.sin(phases) * (radius, radius, 0, tilt, tilt, twist))
 
     def _wiggle(self, t: float) -> Array:
         phase = math.tau * t * self._settings.wiggle_rate
-        return SE3.tangent(0, self._settings.wiggle) * np.sin(phase + _QUARTERS)
+        return np.asarray(SE3.tangent(0, self._settings.wiggle) * np.sin(phase + _QUARTERS))
 
     def _unload(self) -> _Steps:
         """Let the bottom stand the tool upright, then come to rest just off it."""
