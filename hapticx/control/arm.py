@@ -26,6 +26,7 @@ Steps = Generator[None, None, Value]
 _BUDGET = 10_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
 _PROMPT = 0.1  # s by which a tool may trail its goal before the waits are stretched
 _COMPENSATED = 0.85  # share of the stiction. Short of all of it, the drive cannot gain energy.
+_TORQUE_SHARE = 0.8  # of that, for a torque, whose stiction is measured more roughly
 _STUCK = 0.6  # N of spring that moves nothing, at which the compensation is full
 
 
@@ -128,7 +129,7 @@ class Arm:
             unspent = stiffness @ space.way(goal, self.sample.pose) + self.sample.wrench
             # A slip of the measured pose reads as stiction, and too much lead makes the arm hunt.
             most = min(_COMPENSATED * self.drive.stiction, self._most_lead)
-            share = self.drive.sticking / self.drive.stiction
+            share = _TORQUE_SHARE * self.drive.sticking / self.drive.stiction
             force = (most / _STUCK * unspent).clip(
                 *np.outer([-most, most], space.tangent(1, share))
             )

@@ -17,7 +17,7 @@ _MOVING = 4e-3  # m/s, below which a drive may be stuck
 _LEAST_SAMPLES = 10
 _AS_GOOD = 1.3  # times the least sum of squares
 _DELAYS = np.linspace(0, 0.1, 11)  # s that are tried
-_REST, _STILL = 0.15, 1e-3  # s for which the tool turns by less than these rad
+_REST, _STILL = 0.15, (3e-4, 1.5e-3)  # s for which the tool moves by less than these m and rad
 
 
 class Drive(NamedTuple):
@@ -135,6 +135,9 @@ class Sticking:
         window.append((sample.t, sample.pose, spring[space.linear :]))
         if sample.t - window[0][0] < _REST:
             return 0.0
-        torques = np.abs([each[2] for each in window]).min(0)
-        turns = np.abs(space.difference(sample.pose, window.popleft()[1])[space.linear :])
-        return float(torques[turns < _STILL].max(initial=0.0))
+        torque = float(np.abs([each[2] for each in window]).min(0).max())
+        # A drive's damping couples its axes, so all of them have to be at rest.
+        moved = np.array([each[1] for each in window])
+        window.popleft()
+        still = np.abs(space.difference(moved, sample.pose)) < space.tangent(*_STILL)
+        return torque if still.all() else 0.0

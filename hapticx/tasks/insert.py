@@ -13,6 +13,7 @@ from hapticx.tasks.task import Ending, Engagement, Task
 _HOME = 1e-3  # m from the goal that counts as there
 _SETTLE = 0.1  # s
 _UNLOADED = 0.3  # N
+_GIVE = 0.2  # share of the load
 _RELEASES = 8
 
 
@@ -43,12 +44,9 @@ class Insert(Task):
             light = count < _RELEASES / 2 and math.hypot(*mean[: arm.space.linear]) > _UNLOADED
             if not (arm.sample.touching or light):
                 break
-            # Yielding to the wrench takes the load off, and leaves the tool where it is.
-            give = np.linalg.solve(
-                arm.stiffness(arm.goal), arm.sample.wrench if arm.sample.touching else mean
-            )
-            wrist = arm.space.retract(arm.wrist(arm.goal), 1.2 * give)
-            arm.goal = arm.space.compose(wrist, arm.tool.frame)
+            # With its spring slack, and a little more, the tool is unloaded where it is.
+            give = _GIVE * np.linalg.solve(arm.stiffness(arm.goal), mean)
+            arm.goal = arm.space.compose(arm.space.retract(arm.sample.pose, give), arm.tool.frame)
         else:
             return Ending("aborted", "The tool could not be unloaded at the goal.")
         miss = float(np.linalg.norm(arm.towards(engaged.home)))
