@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "filtering": filtering.run,
     "locating": locating.run,
     "agent": agent.run,
+    "space": agent.run_in_space,
     "scaling": scaling.run,
     "run": memory.run_peak,
     "contact": memory.run_contact,

@@ -1,31 +1,26 @@
-"""The agent's compute in six-hypothesis trials, against the time that it has."""
+"""The agent's compute in trials in the plane and in space, against the time that it has."""
 
 from __future__ import annotations
 
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 from benchmarks.measure import Options, Row, duration
 from benchmarks.scenes import HEADS, TOOL
 from hapticx.control.settings import Limits
 from hapticx.experiments.simulation import TrialSettings, build_trial
+from hapticx.geometry.standard_solids import SECTIONS
+
+_BOLTS = (*(f"bolt-hex-{size}" for size in (13, 17, 19, 21)), "bolt-square-12")
 
 
-def run(options: Options) -> Iterator[Row]:
-    """Two MuJoCo trials with each head as the truth. Only ``Agent.step`` is timed."""
-    cases = [(HEADS[0], 0)] if options.tiny else [(h, seed) for h in HEADS for seed in (0, 1)]
-    limits = Limits(time=0.5) if options.tiny else Limits()
+def _timed(cases: Sequence[TrialSettings]) -> tuple[list[list[float]], float, int]:
+    """The s of each trial's steps, the s that the tasks took, and how many named their object."""
     trials, task, right = [], 0.0, 0
-    for truth, seed in cases:
-        settings = TrialSettings(
-            tool=TOOL,
-            objects=HEADS,
-            truth=truth,
-            seed=seed,
-            device=str(options.device),
-            limits=limits,
-        )
+    for settings in cases:
         trial, steps = build_trial(settings), []
         while not trial.agent.done:
             reading = trial.robot.read()
@@ -36,8 +31,44 @@ def run(options: Options) -> Iterator[Row]:
         trial.robot.close()
         trials.append(steps)
         task += len(steps) / settings.mujoco.rate
-        right += trial.agent.result.shape == truth
+        right += trial.agent.result.shape == trial.settings.truth
+    return trials, task, right
 
+
+def run_in_space(options: Options) -> Iterator[Row]:
+    """One MuJoCo trial with each section of peg, and one with each bolt under the socket."""
+    limits = Limits(time=0.5) if options.tiny else Limits()
+    spatial = partial(TrialSettings, space="3d", device=str(options.device), limits=limits)
+    pegs = [
+        spatial(tool=f"peg-{name}-16", objects=(f"hole-{name}-16.3",), task="insert", seed=seed)
+        for seed, name in enumerate(SECTIONS, 1000)
+    ]
+    sockets = [
+        spatial(tool="socket-19", objects=_BOLTS, truth=truth, task="loosen", seed=seed)
+        for seed, truth in enumerate(_BOLTS, 1000)
+    ]
+    groups = {"pegs": pegs[1:2]} if options.tiny else {"pegs": pegs, "sockets": sockets}
+    for name, cases in groups.items():
+        trials, task, right = _timed(cases)
+        compute = sum(map(sum, trials))
+        yield Row(
+            work=f"The agent's compute in space, {name}, against the task's duration",
+            measured=f"{duration(compute)} in {duration(task)}",
+            figure=100 * compute / task,
+            unit="%",
+            most=50,
+            check=f"{right} of {len(cases)} objects identified",
+            agrees=options.tiny or right >= 0.8 * len(cases),
+            data={"seconds": compute, "task_seconds": task, "longest": list(map(max, trials))},
+        )
+
+
+def run(options: Options) -> Iterator[Row]:
+    """Two MuJoCo trials with each head as the truth. Only ``Agent.step`` is timed."""
+    cases = [(HEADS[0], 0)] if options.tiny else [(h, seed) for h in HEADS for seed in (0, 1)]
+    limits = Limits(time=0.5) if options.tiny else Limits()
+    settings = TrialSettings(tool=TOOL, objects=HEADS, device=str(options.device), limits=limits)
+    trials, task, right = _timed([replace(settings, truth=h, seed=seed) for h, seed in cases])
     compute, longest = sum(map(sum, trials)), [max(steps) for steps in trials]
     usual = statistics.median(longest)
     batch = settings.method.estimator.batch / settings.mujoco.rate

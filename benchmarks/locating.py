@@ -71,8 +71,8 @@ def _field(solid: Solid, folder: Path, options: Options) -> Any:
     mesh, width = pv.MeshObjectFactory(str(folder / "model.obj")), solid.mesh.extents.max()
     return pv.CachedSDF(
         solid.name,
-        width / _VOXELS,
-        mesh.bounding_box(padding=width / 10),
+        float(width / _VOXELS),
+        mesh.bounding_box(padding=width / 10).tolist(),
         pv.MeshSDF(mesh),
         device=options.device,
         cache_path=str(folder / "field.pkl"),

@@ -35,23 +35,24 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 def run_peak(options: Options) -> Iterator[Row]:
-    """A six-hypothesis trial through the command line, with all of its recording."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "hapticx", "run", "experiment=six"]
-        printed = subprocess.check_output(
-            [sys.executable, "-c", _PEAK, *command, f"device={options.device}"],
-            cwd=folder,
-            env={**os.environ, "OMP_NUM_THREADS": str(options.threads)},
+    """Trials through the command line, with all of their recording."""
+    for experiment, most in (("six", 1500), ("peg", 2000), ("socket", 2000)):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "hapticx", "run", f"experiment={experiment}"]
+            printed = subprocess.check_output(
+                [sys.executable, "-c", _PEAK, *command, f"device={options.device}"],
+                cwd=folder,
+                env={**os.environ, "OMP_NUM_THREADS": str(options.threads)},
+            )
+        peak = int(printed) * (1 if sys.platform == "darwin" else 1024)
+        yield Row(
+            work=f"Peak memory of `hapticx run experiment={experiment}`",
+            measured="Resident, with recording",
+            figure=peak / 1e6,
+            unit="MB",
+            most=most,
+            data={"bytes": peak},
         )
-    peak = int(printed) * (1 if sys.platform == "darwin" else 1024)
-    yield Row(
-        work="Peak memory of `hapticx run experiment=six`",
-        measured="Resident, with recording",
-        figure=peak / 1e6,
-        unit="MB",
-        most=1500,
-        data={"bytes": peak},
-    )
 
 
 def hold(name: str, seconds: float, device: str) -> tuple[list[int], bool]:

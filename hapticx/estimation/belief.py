@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import torch
+from scipy.linalg import eigh
 from torch import Tensor
 
 from hapticx.geometry.body import Body
@@ -29,6 +30,7 @@ class Belief:
         covariances: ``(P, D, D)`` of each pose, given its own hypothesis.
         log_weights: ``(P,)``, up to a constant.
         space: Of the poses.
+        widest: ``(len(objects), D, D)`` a bound on :attr:`covariance`, if a guess sets one.
     """
 
     objects: Sequence[Body]
@@ -37,6 +39,7 @@ class Belief:
     covariances: Tensor
     log_weights: Tensor
     space: Space = SE2
+    widest: Array | None = None
 
     @cached_property
     def weights(self) -> Tensor:
@@ -79,7 +82,13 @@ class Belief:
             self.poses[own], self.poses[self.best], self.objects[self.shape].symmetry
         )
         spread = self.covariances[own] + off[:, :, None] * off[:, None, :]
-        return (weights * spread).sum(0).cpu().numpy()
+        covariance: Array = (weights * spread).sum(0).cpu().numpy()
+        if self.widest is None:
+            return covariance
+        # Along a free direction, the particles' spread and their own widths count the guess twice.
+        shares, axes = eigh(covariance, widest := self.widest[self.shape])
+        bounded: Array = widest @ axes * shares.clip(max=1) @ (widest @ axes).T
+        return bounded
 
     def origins(self, count: int) -> Array:
         """``(len(objects), count, S)`` poses of the origins of each shape's best particles."""

@@ -14,12 +14,12 @@ from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import finish
 from hapticx.geometry.body import Rigid
 from hapticx.records import Log, Result, Snapshot, resting_wrench
-from hapticx.records.bias import without_drift
-from hapticx.spaces import Array
+from hapticx.records.bias import LIGHTEST, without_drift
+from hapticx.spaces import SE3, Array
 
 _PERIOD = 0.008  # s; samples closer together than this are averaged
 _JUMP = 5e-3, 0.05  # m and rad; more than a tool moves in that time
-_MOST_UPDATES = 20  # in the plane; in space each costs more, and there are fewer
+_MOST_UPDATES = 20, 4  # in the plane, and in space, where each costs more
 _TURNED = 0.25  # rad
 
 
@@ -44,7 +44,7 @@ def replay(
             particles = None if belief is None else belief.origins(settings.particles)
             observer(Snapshot(t, "estimate", estimator.result, particles))
 
-    every, news = max(settings.batch, len(log) * model.space.angular // _MOST_UPDATES), False
+    every, news = max(settings.batch, len(log) // _MOST_UPDATES[log.space is SE3]), False
     turned = _first_turn(log, zero, tool)
     for count, sample in enumerate(islice(_samples(log, tare), turned), start=1):
         estimator.add(sample)
@@ -71,20 +71,18 @@ def _first_turn(log: Log, zero: Array, tool: Rigid) -> int | None:
     space, (end, girth) = log.space, working_end(tool)
     force, torque = np.hsplit(log.wrench - zero, [space.linear])
     couple = torque - space.cross(space.rotate(log.pose, end), force)
-    held = np.linalg.norm(couple, axis=1) > girth * (np.linalg.norm(force, axis=1) + 1.0)
-    heading = _unwrapped(log)[:, space.linear :]
+    # On a slim tool that bound is within the sensor's noise, so it has a floor.
+    most = np.maximum(girth * (np.linalg.norm(force, axis=1) + 1.0), LIGHTEST / 2 * tool.radius)
+    held = np.linalg.norm(couple, axis=1) > most
+    turns = space.difference(log.pose, np.vstack([log.pose[:1], log.pose[:-1]]))[:, space.linear :]
+    # A leap is a join between recordings.
+    heading = (turns * (np.linalg.norm(turns, axis=1, keepdims=True) < _TURNED)).cumsum(axis=0)
     edges = np.flatnonzero(np.diff(held, prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2).tolist():
         against = (heading[start] - heading[stop - 1]) @ couple[start]
         if against > _TURNED * np.linalg.norm(couple[start]):
             return int(start)
     return None
-
-
-def _unwrapped(log: Log) -> Array:
-    """``(N, D)`` the sum of the tool's steps up to each sample."""
-    steps = log.space.difference(log.pose, np.vstack([log.pose[:1], log.pose[:-1]]))
-    return steps.cumsum(axis=0)
 
 
 def _samples(log: Log, tare: Tare) -> Iterator[Sample]:

@@ -64,7 +64,9 @@ class ParticleSet:
             poses = space.moved(poses, mounts @ model.tensor(turn.T))
         covariances = torch.cholesky_inverse(torch.linalg.cholesky_ex(precisions).L)
         covariances = model.tensor(slopes) @ covariances @ model.tensor(slopes.T)
-        return Belief(model.objects, shapes, poses, covariances, log_weights, space)
+        return Belief(
+            model.objects, shapes, poses, covariances, log_weights, space, self._prior.widest
+        )
 
     def objective(
         self, observations: Observations, scale: Array, parents: Parents | None = None

@@ -77,6 +77,8 @@ class GuessPrior:
             # The guess bounds the origin, and a tilt about it swings the centroid.
             arms = space.rotate(guess.pose, np.array([each.centre for each in model.objects]))
             matrices = space.transfer(-arms).mT @ matrices @ space.transfer(-arms)
+        self.widest = None if self._tilted is None else 4 * np.linalg.inv(matrices)
+        """``(shapes, D, D)`` the covariance whose deviations are a spatial guess's bounds."""
         self.precision = model.tensor(matrices)
         """``(shapes, D, D)`` of a Gaussian as wide, which bounds what no touch has fixed."""
 

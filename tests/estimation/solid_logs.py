@@ -1,7 +1,10 @@
 """Scripted touches in MuJoCo, in space. They owe nothing to the agent."""
 
 import numpy as np
+from manifold3d import Manifold
+from scipy.spatial.transform import Rotation
 
+from hapticx.geometry.solid import Solid
 from hapticx.geometry.standard_solids import standard_solid
 from hapticx.records import Guess, Log
 from hapticx.robots.mujoco_plant import MujocoRobot
@@ -85,3 +88,33 @@ def sides(count=7):
         out = 34 * x, 34 * y
         strokes.append(((0, 0, 0), (*out, 9), (*out, -6), (10 * x, 10 * y, -6)))
     return strokes
+
+
+def casting(seed):
+    """Three blocks at random attitudes that overlap, about 50 mm across."""
+    random, blocks = np.random.default_rng(seed), []
+    for _ in range(3):
+        block = Manifold.cube(tuple(random.uniform(0.014, 0.036, 3)), center=True)
+        turned = block.rotate(tuple(random.uniform(0, 180, 3)))
+        blocks.append(turned.translate(tuple(random.uniform(-0.007, 0.007, 3))))
+    mesh = (blocks[0] + blocks[1] + blocks[2]).to_mesh64()
+    return Solid(f"casting-{seed}", mesh.vert_properties[:, :3], mesh.tri_verts)
+
+
+def poked(tool, head, seed, count=16):
+    """A pose anywhere, and a log at 25 Hz of pokes from all sides. Time jumps between them."""
+    random, rows = np.random.default_rng(seed), []
+    pose = np.append(random.uniform(-0.3, 0.3, 3), Rotation.random(rng=random).as_quat())
+    for poke, turn in enumerate(Rotation.random(count, rng=random).as_quat()):
+        aim = np.append(SE3.act(pose, head.centre) + random.normal(0, 0.004, 3), turn)
+        goal = SE3.shifted(aim, -TIP - (0, 0, head.centred.radius + 0.012))
+        scene = Scene(standard_solid(tool), head, pose, 0.35, 1e3, goal, np.zeros(3))
+        robot, pressed = MujocoRobot(scene, seed=seed + poke), 0
+        for step in range(120):
+            t, measured, wrench = robot.read()
+            rows += [(t + 5 * poke, measured, wrench)] * (step % 2)
+            if (pressed := pressed + (np.linalg.norm(wrench[:3]) > 1)) > 9:
+                break
+            goal = SE3.shifted(goal, np.array([0, 0, 4e-4 if pressed else 7e-4]))
+            robot.apply(goal, STIFFNESS)
+    return pose, Log(*map(np.array, zip(*rows, strict=True)))
