@@ -65,7 +65,7 @@ class GuardedMoves:
             nonlocal pace, leaving
             if pace != arm.pace:  # the arm is measured during its first move
                 route.speeds[:] = self._workspace.route(path, obstacles, pace := arm.pace).speeds
-            leaving = leaving and arm.towards(path[1]) @ inward < -_BACK / 2
+            leaving = leaving and float(arm.towards(path[1]) @ inward) < -_BACK / 2
             return arm.sample.touching and not (leaving and arm.force < arm.motion.push)
 
         if (yield from arm.follow(route, touched)):

@@ -80,7 +80,7 @@ class Dipping:
         shifts = (shifts * random.choice([-1, 1], count))[:, None]
         # The twist is kept, unless the goal's is near.
         twist = float(space.way(seat, corridor.goal) @ space.axes(corridor.goal)[:, -1])
-        twists = space.spin(twist * (random.random(count) < 0.5))
+        twists = space.spin(np.where(random.random(count) < 0.5, twist, 0.0))
         level = space.compose(corridor.goal, space.retract(space.identity, twists))
         leaned = _leaned(tool, corridor, level, sides, random.choice(_LEANS, (count, 1)))
         leaned = space.confined(space.moved(leaned, shifts * sides), *headings)

@@ -92,7 +92,7 @@ class _Plane(Space):
         return pose
 
     def copies(self, symmetry: int | Array) -> Array:
-        return np.arange(symmetry)[:, None] * np.array([0, 0, math.tau]) / symmetry
+        return self.spin(math.tau * np.arange(int(symmetry), dtype=float) / int(symmetry))
 
     def symmetries(self, bodies: Sequence[int | Array]) -> Array:
         return np.array(bodies, dtype=float)

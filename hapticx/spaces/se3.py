@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -55,15 +56,16 @@ def log(quaternion: Poses) -> Poses:
     if _single(quaternion):
         *axis, scalar = quaternion.tolist()
         length = math.copysign(math.hypot(*axis) or 1.0, scalar)
-        return quaternion[:3] * (2 * math.atan2(math.hypot(*axis), abs(scalar)) / length)
+        scale: float = 2 * math.atan2(math.hypot(*axis), abs(scalar)) / length
+        return quaternion[:3] * scale
     xp = library(quaternion)
     quaternion = xp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
     vector, cosine = quaternion[..., :3], quaternion[..., 3:]
     square = (vector * vector).sum(-1)[..., None]
     small = square < _SMALL / 4
     sine, near = xp.sqrt(xp.where(small, 1.0, square)), xp.where(small, cosine, 1.0)
-    scale = xp.where(small, (1 - square / (3 * near**2)) / near, xp.arctan2(sine, cosine) / sine)
-    turn: Poses = 2 * scale * vector
+    ratio = xp.where(small, (1 - square / (3 * near**2)) / near, xp.arctan2(sine, cosine) / sine)
+    turn: Poses = 2 * ratio * vector
     return turn
 
 
@@ -80,15 +82,8 @@ class _Space(Space):
     def difference(self, a: Poses, b: Poses, symmetry: Symmetry = 1) -> Poses:
         turned, back = a[..., 3:], conjugate(b[..., 3:])
         if not isinstance(symmetry, int) or symmetry > 1:
-            xp = library(a)
             table = self.copies(symmetry)[:, 3:] if isinstance(symmetry, int) else symmetry
-            table = _like(table, a)
-            # The scalar part of each copy's relative rotation; rounding does not break a tie.
-            nearness = abs(xp.einsum("...i,...gi->...g", conjugate(product(back, turned)), table))
-            best = (nearness * 1e9).round().argmax(-1)[..., None, None]
-            table = xp.broadcast_to(table, (*nearness.shape, 4))
-            take = torch.take_along_dim if xp is torch else np.take_along_axis
-            turned = product(turned, take(table, best, -2)[..., 0, :])  # type: ignore[operator]
+            turned = product(turned, _nearest(conjugate(product(back, turned)), _like(table, a)))
         return joined(a[..., :3] - b[..., :3], log(product(turned, back)))
 
     def retract(self, pose: Poses, step: Poses) -> Poses:
@@ -132,9 +127,18 @@ class _Space(Space):
 SE3: Space = _Space()
 
 
+def _nearest(quaternion: Any, table: Any) -> Any:
+    """The row of ``table`` ``(..., G, 4)`` nearest ``quaternion``. Rounding breaks no tie."""
+    xp = library(quaternion)
+    nearness = abs(xp.einsum("...i,...gi->...g", quaternion, table))
+    best = (nearness * 1e9).round().argmax(-1)[..., None, None]
+    take: Any = torch.take_along_dim if xp is torch else np.take_along_axis
+    return take(xp.broadcast_to(table, (*nearness.shape, 4)), best, -2)[..., 0, :]
+
+
 def _bilinear(a: Poses, b: Poses, table: Array) -> Poses:
     if _single(a) and _single(b):
-        return b @ (a @ table.reshape(len(a), -1)).reshape(len(b), -1)
+        return b @ (a @ table.reshape(len(a), -1)).reshape(len(b), -1)  # type: ignore[return-value]
     outer = a[..., :, None] * b[..., None, :]
     return outer.reshape(*outer.shape[:-2], len(table)) @ _like(table, outer)
 

@@ -137,7 +137,7 @@ class Space(ABC):
 
     def spin(self, angle: float | Array) -> Array:
         """``(..., D)`` the step that turns by ``angle`` ``(...)`` rad about z."""
-        return np.multiply.outer(angle, np.eye(self.dof)[-1])
+        return np.asarray(np.multiply.outer(angle, np.eye(self.dof)[-1]))
 
     def advanced(self, pose: Array, distance: float | Array) -> Array:
         """``(..., S)`` ``pose`` moved by ``distance`` ``(...)`` m along its approach."""
@@ -177,7 +177,7 @@ def joined(first: Poses, second: Poses) -> Poses:
     """Two vectors end to end, their leading axes broadcast."""
     xp = library(first)
     if first.shape[:-1] != second.shape[:-1]:
-        batch = np.broadcast_shapes(first.shape[:-1], second.shape[:-1])
+        batch: tuple[int, ...] = np.broadcast_shapes(first.shape[:-1], second.shape[:-1])
         first, second = (xp.broadcast_to(x, (*batch, x.shape[-1])) for x in (first, second))
     both: Poses = xp.concatenate([first, second], -1)
     return both
