@@ -63,15 +63,20 @@ def thinned(solid: Solid) -> Solid:
 def features(mesh: trimesh.Trimesh, distance: Callable[[Array], Array]) -> Features:
     """Those of ``mesh``, to which ``distance`` gives the signed distance of points ``(N, 3)``."""
     points = np.array(mesh.vertices)
-    ends, first, second = _edges(mesh)
+    ends, faces, first, second = _edges(mesh)
     span = points[ends[:, 1]] - points[ends[:, 0]]
     length = np.linalg.norm(span, axis=1)
     along = span / length[:, None]
     angle = np.arctan2((np.cross(first, second) * along).sum(1), (first * second).sum(1))
     vertices = np.column_stack([points, _vertex_weights(mesh, ends, along, angle)])
 
+    # The diagonals of a hollow wall are often convex by a hair. They cannot be touched first.
+    hollow = np.zeros(len(mesh.faces))
+    np.maximum.at(hollow, faces, -angle[:, None])
+    proud = angle * 2 * mesh.area_faces[faces].min(1) / length
+    kept = (angle > _FLAT) & ((hollow[faces].min(1) < angle) | (proud > _PROUD))
     ends, first, second, along, length, angle = (
-        x[angle > _FLAT] for x in (ends, first, second, along, length, angle)
+        x[kept] for x in (ends, first, second, along, length, angle)
     )
     # Where an edge runs on in another, or into the material, its weight ends beyond the vertex.
     probe = np.minimum(length / 2, _FADE)[:, None]
@@ -88,8 +93,8 @@ def features(mesh: trimesh.Trimesh, distance: Callable[[Array], Array]) -> Featu
     return Features(vertices[vertices[:, 3] > 1e-4], np.hstack([vectors, numbers]))
 
 
-def _edges(mesh: trimesh.Trimesh) -> tuple[NDArray[np.int64], Array, Array]:
-    """Each edge's ends ``(E, 2)``, and the normals ``(E, 3)`` to its left and to its right.
+def _edges(mesh: trimesh.Trimesh) -> tuple[NDArray[np.int64], NDArray[np.int64], Array, Array]:
+    """Each edge's ends and faces ``(E, 2)``, and the normals ``(E, 3)`` to its left and right.
 
     The border of an open mesh is taken as a square edge.
     """
@@ -101,7 +106,8 @@ def _edges(mesh: trimesh.Trimesh) -> tuple[NDArray[np.int64], Array, Array]:
     outward = np.cross(np.diff(mesh.vertices[mesh.edges[alone]], axis=1)[:, 0], normals[alone])
     outward /= np.linalg.norm(outward, axis=1, keepdims=True)
     left = np.concatenate([pairs[:, 0], alone])
-    return mesh.edges[left], normals[left], np.vstack([normals[pairs[:, 1]], outward])
+    faces = np.vstack([pairs, np.column_stack([alone, alone])]) // 3
+    return mesh.edges[left], faces, normals[left], np.vstack([normals[pairs[:, 1]], outward])
 
 
 def _vertex_weights(

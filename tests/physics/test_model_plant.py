@@ -70,6 +70,7 @@ def in_space(tool, head, start, breakaway):
     return Scene(*parts, SE3.identity, 0.3, breakaway, start.numpy(), np.zeros(3))
 
 
+@pytest.mark.slow
 def test_a_peg_pressed_on_a_rim_ends_where_it_does_in_mujoco():
     way = np.linspace((6, 0, 3), (4, 0, -4), 50)
     commands = tip_at(np.vstack([way, np.tile(way[-1], (25, 1))]), (0, -0.1, 0))

@@ -5,6 +5,7 @@ import pytest
 import torch
 from scipy.spatial.transform import Rotation
 
+from hapticx import Solid
 from hapticx.physics import (
     Friction,
     Impedance,
@@ -109,6 +110,7 @@ def test_a_peg_passes_within_the_clearance_and_is_blocked_just_beyond_it(section
     assert (depths[3:] < 0.1).all()
 
 
+@pytest.mark.slow
 def test_the_two_paths_roll_out_alike_up_to_a_force_limit(at_hole):
     commands = line((1, 0.5, 2), (2, 0, -4), 5)
     options = {"dt": 0.1, "friction": Friction(0.4), "force_limit": 4.0, "cost": "metric"}
@@ -182,6 +184,14 @@ def test_rollout_gradients_are_within_two_percent_of_finite_differences(section,
     (gradient,) = torch.autograd.grad(loss(at), at)
     steps = 1e-5 * torch.eye(5, dtype=torch.float64)
     torch.testing.assert_close(gradient, (loss(steps) - loss(-steps)) / 2e-5, rtol=0.02, atol=1e-3)
+
+
+def test_an_open_surface_holds_a_tool_up():
+    corners = np.array([[-20, -20, 0], [20, -20, 0], [20, 20, 0], [-20, 20, 0], [0, 0, -0.1]])
+    dish = Solid("dish", corners * MM, [[0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]])
+    potential = Impedance(STIFFNESS) + SolidContact(standard("stylus"), [dish])
+    found = equilibrium(potential, tip_at((10, 1, 3)), tip_at((10, 1, -3)), HERE)
+    assert float(found.wrench[2]) == pytest.approx(1500 * 2.9 * MM, abs=0.1)
 
 
 def test_a_bad_pose_spoils_only_its_own_element(on_plate, path):

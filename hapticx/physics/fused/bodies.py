@@ -23,7 +23,7 @@ from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import Array
 
 _CELLS = 200_000  # in a solid's grid, of 24 bytes each
-_FINEST = 1e-3  # m; smaller cells only lengthen the walk along an edge
+_SIDES = 4e-4, 1e-3  # m; the cell of a dense mesh and of a coarse one, if there is room for it
 _LISTED = 1e-3  # m under the surface down to which a cell lists its faces
 _BLOCK = 3  # cells along the side of a block, which is measured as one if it is far away
 
@@ -83,15 +83,19 @@ class _Grid:
         self._array = functools.partial(wp.array, device=wp.device_from_torch(device))
         self._centre, mesh = solid.centre, solid.centred.mesh
         self._features = features(mesh, lambda points: self._nearest(points)[0])
-        self._cell = cell = max(_FINEST, float(np.prod(mesh.extents + SHEET) / _CELLS) ** (1 / 3))
-        self._shape = tuple(np.ceil(mesh.extents / cell).astype(int) + 2)
-        self._origin = mesh.bounds.mean(0) - np.array(self._shape) * cell / 2
+        # An open surface has material behind it, which may reach beyond its box.
+        box = mesh.bounds + np.array([[-1], [1]]) * (0 if mesh.is_watertight else SHEET)
+        size = box[1] - box[0]
+        side = float(np.clip(0.4 * np.sqrt(mesh.area / len(mesh.faces)), *_SIDES))
+        self._cell = cell = max(side, float(np.prod(size + SHEET) / _CELLS) ** (1 / 3))
+        self._shape = tuple(np.ceil(size / cell).astype(int) + 2)
+        self._origin = box.mean(0) - np.array(self._shape) * cell / 2
         self.body = body = cells.Body()
         body.surface = self._surfaces.rows[0]
         body.vertices = self._array(self._features.vertices, dtype=wp.vec4d)
         body.edges = self._array(self._features.edges, dtype=cells.Edge)
         body.planes = self._array(_planes(mesh.triangles, mesh.face_normals), dtype=wp.mat44d)
-        body.low, body.high = (wp.vec3d(*corner) for corner in mesh.bounds)
+        body.low, body.high = (wp.vec3d(*corner) for corner in box)
         body.origin, body.cell = wp.vec3d(*self._origin), cell
         self._clear = np.zeros((*self._shape, 2), dtype=np.float32)
         self._spans = np.zeros((*self._shape, 4), dtype=np.int32)
