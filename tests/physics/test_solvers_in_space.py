@@ -223,3 +223,17 @@ def test_seven_numbers_are_a_pose_only_for_a_potential_that_says_so():
     torch.testing.assert_close(SE3.difference(found.state, halfway), double(np.zeros(6)))
     assert found.jacobian.shape == (6, 6)
     assert equilibrium(well, command, command, pose).gradient.shape == (6,)
+
+
+@pytest.mark.parametrize("section", ["square", "round"])
+def test_features_that_a_rollout_skips_are_not_touching(section):
+    """A fresh search at each state finds the forces balanced."""
+    potential = Impedance(STIFFNESS) + SolidContact(*peg_and_hole(section))
+    draws = np.random.default_rng(1).normal(size=(2, 20, 15, 3))
+    commands = tip_at(np.linspace((0, 0, 5), (0, 0, -10), 15) + 0.3 * draws[0], 0.02 * draws[1])
+    moved = rollout(potential, commands[:, 0], commands, HERE, dt=0.1)
+    fresh = equilibrium(potential, moved.states, commands, HERE, max_iterations=0)
+    converged = moved.statuses == Status.CONVERGED
+    assert converged.double().mean() > 0.95
+    assert (moved.wrenches.norm(dim=-1) > 0.1).sum() > 100
+    assert fresh.gradient[converged].abs().max() < 1e-3
