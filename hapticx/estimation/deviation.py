@@ -21,13 +21,16 @@ from scipy.special import logsumexp, softmax
 
 from hapticx.estimation.memory import LOAD, WEIGHT
 from hapticx.geometry.body import Rigid
-from hapticx.spaces import Array
+from hapticx.spaces import SE3, Array
 
 # Standard deviations and lengths, as shares of the outline's radius.
 _OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.12, 0.04, 0.45
 _SMALLEST = 0.012  # m of radius that they go by at least, as small sizes are not spaced closer
 # Parts of a gap's noise: a touch's own, the arm's, and the outline's.
 _OWN, _SHARED, _WAVY = 0.6, 1.5, 0.35
+# A search of all SE(3) finds a fair fit for any stranger, so there the test is stricter: this is
+# the arm's part, and the nats that it costs to call a gap an outlier.
+_SHARED_ANYWHERE, _EXCUSE = 0.6, 2.0
 _SWING = 0.8  # rad of heading over which the arm's error changes
 _WORST = 5  # times the most noise; larger gaps say no more
 _GLANCING = 0.4  # a smaller share of a normal does not count as measuring along that axis
@@ -81,6 +84,7 @@ class Gaps:
         extent: float = math.inf,
     ) -> None:
         self.space = outline.space
+        self.anywhere = self.space is SE3 and math.isinf(extent)
         self._pose, self._radius = pose, min(outline.radius, extent / 2)
         self.size = max(self._radius, _SMALLEST)
         used = contacts.present.copy()
@@ -120,7 +124,8 @@ class Gaps:
         shift = (
             normals @ normals.T * np.exp(-cdist(turns, turns, "sqeuclidean") / (2 * _SWING) ** 2)
         )
-        unit: Array = self.own + _SHARED**2 * shift + self.bumps * (_WAVY / _BUMP / self.size) ** 2
+        shift *= (_SHARED_ANYWHERE if self.anywhere else _SHARED) ** 2
+        unit: Array = self.own + shift + self.bumps * (_WAVY / _BUMP / self.size) ** 2
         return unit
 
     def evidence(self, least: float, most: float) -> tuple[float, float]:
@@ -216,6 +221,7 @@ class Deviation:
         if self.evidence < 0:
             # Nor may a log that is very precise refute a candidate by misses well within the noise.
             nats = trusted.evidence(max(least, most / 2), most)[0]
+            nats -= _EXCUSE * gaps.anywhere * (len(gaps.rows) - len(trusted.rows))
             self.lenient = max(self.evidence, nats - cost)
 
         # What has been measured is judged strictly, since one misread touch at a corner would
@@ -228,6 +234,11 @@ class Deviation:
         precision = np.eye(shape.shape[1]) + shape.T @ np.linalg.solve(errors, shape)
         self.size_error = _OFFSET * gaps.size / math.sqrt(precision[0, 0])
         self.stretch_error = _STRETCH * math.sqrt(np.linalg.inv(precision[1:, 1:]).diagonal().max())
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether it is the best of a search of all SE(3), yet the touches count against it."""
+        return self._gaps.anywhere and self.evidence < 0
 
     def gain(self, points: Array, normals: Array) -> Array:
         """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, L)`` is worth."""

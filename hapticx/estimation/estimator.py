@@ -135,6 +135,9 @@ class ParticleEstimator:
         mu = self.friction
         friction = mu.value if mu is not None and mu.error < _ROUGHEST else None
         reason = "A few touches do not fit, and were taken for outliers." if self.refuted else None
+        if self.deviation is not None and self.deviation.doubtful:
+            reason = f"{name} fits best, but is off by {1e3 * self.deviation.miss:.2f} mm (RMS). "
+            reason += "The object may be none of the candidates."
         return Result(name, weights, origin, covariance, friction, reason=reason, cell=cell)
 
     @property

@@ -114,11 +114,16 @@ class Search:
                 touches, candidates, count, self._generator
             )
             apart, reach = _HOP / 2 * model.size, model.extent / 2
-            leaders = distinct(model.objects, shapes, poses, costs, apart, model.space, reach)
-            keep = shapes.new_tensor(leaders).unique()
+            kept = []
+            for rows in cheapest(shapes, costs, count // 4 + 1).view(len(candidates), -1):
+                own = shapes[rows], poses[rows], costs[rows]
+                leaders = distinct(model.objects, *own, apart, model.space, reach)
+                kept.append(rows[rows.new_tensor(leaders).unique()])
+                yield len(rows) ** 2 // 4
+            keep = torch.cat(kept)
             # The best of each shape, and the best of all.
-            own = keep[cheapest(shapes[keep], costs[keep], math.ceil(few / 4))]
-            keep = torch.cat([own, keep[ranking(costs[keep])[: effort * few]]]).unique()
+            best = keep[cheapest(shapes[keep], costs[keep], math.ceil(few / 4))]
+            keep = torch.cat([best, keep[ranking(costs[keep])[: effort * few]]]).unique()
             parts.append((torch.nn.functional.pad(poses[keep], (0, self._extra)), shapes[keep]))
         states, shapes = map(torch.cat, zip(*parts, strict=True))
         return states, shapes

@@ -15,6 +15,7 @@ Work = Generator[int, None, Value]
 
 _ROUNDING = 5e-6  # share of the tolerance below which a gain is none
 _HOPE = 6.0  # times its predicted gain that a particle may yet make, under a heavy-tailed cost
+_SLICE = 40_000  # contact queries between two pauses, where they are costly
 _OVERHEAD = 600  # the torch calls of one iteration, in contact queries
 
 
@@ -82,8 +83,16 @@ def minimise(
         margin: nats. If given, evaluations are spared: a particle also stops once it cannot come
             this near the best, or once two steps running have gained less than the tolerance.
     """
-    states, now = states.clone(), objective(states, shapes)
-    yield len(states) * samples + _OVERHEAD
+
+    def evaluate(states: Tensor, shapes: Tensor) -> Work[Quadratic]:
+        size, parts = len(states) if margin is None else 1 + _SLICE // samples, []
+        for part in zip(states.split(size), shapes.split(size), strict=True):
+            parts.append(objective(*part))
+            yield len(part[0]) * samples + _OVERHEAD
+        return parts[0] if len(parts) == 1 else Quadratic(*map(torch.cat, zip(*parts, strict=True)))
+
+    states = states.clone()
+    now = yield from evaluate(states, shapes)
     damping = torch.ones_like(now.cost)
     metric = torch.diag(reach**-2)
     idle = torch.zeros_like(now.cost)
@@ -102,7 +111,7 @@ def minimise(
         step = step[active]
         step /= (step.abs() / reach).amax(-1, keepdim=True).clamp(min=1)
         moved = retract(states[active], -step)
-        trial = objective(moved, shapes[active])
+        trial = yield from evaluate(moved, shapes[active])
         better = trial.cost < now.cost[active] - _ROUNDING * tolerance
         if margin is not None:
             # A failure is no sign of the end while much is to be gained.
@@ -114,5 +123,4 @@ def minimise(
         # After a failure the next step is under half as long, whatever the damping was.
         stiffness = (step * now.gradient[active]).sum(-1) / (step / reach).square().sum(-1)
         damping[active] = torch.where(better, damping[active] / 4, damping[active] + 2 * stiffness)
-        yield len(active) * samples + _OVERHEAD
     return states, now
