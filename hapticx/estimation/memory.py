@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -15,6 +16,7 @@ from hapticx.spaces import SE2, Array, Space
 
 # A keyframe is a pose, a wrench and then these columns. Free ones have no wrench and no load.
 WEIGHT, LOAD, FORCE_NOISE, MOMENT_NOISE = -4, -3, -2, -1
+_SLOW, _JOIN = 0.03, 0.5  # s between samples: of a slow log, and where two recordings were joined
 _STEADY = 2.5  # factor by which a load may change and still be the same press
 
 
@@ -128,11 +130,21 @@ class Memory:
             middle = recent[1]
             if all(each.free for each in recent):
                 self._free.add(self._place(middle.pose, self._still), middle, average=False)
-            elif all(each.touching and _alike(each.load, middle.load) for each in recent):
+            elif all(each.touching and _alike(each.load, middle.load) for each in self._around()):
                 push = middle.wrench[: self._space.linear] / middle.load
                 self._contacts.add(self._place(middle.pose, push), middle, average=True)
                 self.contact_samples += 1
             recent.popleft()
+
+    def _around(self) -> Iterable[Sample]:
+        """The samples that have to bear out the second of the recent ones, for it to count."""
+        recent = self._recent
+        if self._space is SE2 or recent[1].t - recent[0].t < _SLOW:
+            return recent
+        before, middle, *after = recent
+        # In space a slow log has few samples to spare, so a touch keeps its first, and its last
+        # if the recording ends there.
+        return (before, middle) if after[0].t - middle.t > _JOIN else (middle, *after)
 
     def forget(self) -> None:
         """Drop all keyframes."""
