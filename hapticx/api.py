@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from operator import length_hint
 from typing import Self
 
 import numpy as np
-import shapely
 import torch
 from numpy.typing import ArrayLike
 
@@ -24,25 +22,22 @@ from hapticx.errors import InputError
 from hapticx.estimation import Likelihood, Model, WrenchLikelihood
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.locating import Locator
+from hapticx.estimation.model import model_error
 from hapticx.estimation.offline import replay
 from hapticx.estimation.prior import Disc
 from hapticx.geometry.body import Rigid
-from hapticx.geometry.outline import Outline
-from hapticx.geometry.solid import Solid
-from hapticx.geometry.standard_solids import is_standard_solid
-from hapticx.io import load_rigid, read_log
+from hapticx.io import read_log
+from hapticx.io.candidates import Part, load_parts, load_solids
+from hapticx.io.candidates import load_candidates as load_candidates
 from hapticx.methods import Method, resolve_method
 from hapticx.physics import Potential, contact_between
 from hapticx.physics.device import resolve_device
-from hapticx.physics.surfaces import Surfaces
 from hapticx.planning import Mppi, Planner
 from hapticx.planning.workspace import Workspace
 from hapticx.records import Guess, Log, Result, Snapshot
 from hapticx.robots.robot import Robot
-from hapticx.spaces import SE2, SE3, Array, Space, space_of
+from hapticx.spaces import SE2, SE3, Space, space_of
 from hapticx.tasks import Loosen, Task
-
-Part = str | os.PathLike[str] | Rigid
 
 
 class Estimator(ParticleEstimator):
@@ -144,7 +139,7 @@ class Estimator(ParticleEstimator):
             resolve_device(device),
             outlines=stated or parts,
             region=prior.position if isinstance(prior, Guess) else math.inf,
-            error=_distance(stated[1], parts[1]) if stated and parts else 0.0,
+            error=model_error(stated[1], parts[1]) if stated and parts else 0.0,
             space=space,
         )
         likelihood = checked_instance(likelihood or method.likelihood(potential), Likelihood)
@@ -299,10 +294,7 @@ def locate(
         The best fit, however poor: ``cell["pose_noise"]`` is the m by which the points scatter
         about it. The covariance takes their errors to be independent.
     """
-    listed = _listed(objects)
-    if any(isinstance(each, Outline) for each in listed):
-        raise InputError("locate works in space. Give it solids, as from load_solid.")
-    solids = [each for each in load_candidates(listed, SE3) if isinstance(each, Solid)]
+    solids = load_solids(objects)
     check_number("radius", radius, zero=True)
     if not (count := length_hint(points, 0) if np.iterable(points) else 0):
         raise InputError("points needs one or more rows of x, y and z, in m.")
@@ -310,41 +302,6 @@ def locate(
     prior = None if guess is None else _prior(guess, resolve_method("hapticx"), SE3)
     generator = torch.Generator(resolve_device(device)).manual_seed(checked_seed(seed))
     return Locator(checked, solids, float(radius), prior, generator).update()
-
-
-def load_parts(tool: Part, objects: Iterable[Part]) -> tuple[Rigid, list[Rigid]]:
-    """The tool and the candidates. One solid among them makes all of them solids."""
-    listed = _listed(objects)
-    space = _space_of([tool, *listed])
-    return load_rigid(tool, space), load_candidates(listed, space)
-
-
-def load_candidates(objects: Iterable[Part], space: Space | None = None) -> list[Rigid]:
-    """One or more candidates, in ``space`` or their own. Their names, which key results, differ."""
-    listed = _listed(objects)
-    space = space or _space_of(listed)
-    outlines = [load_rigid(part, space) for part in listed]
-    if not outlines:
-        raise InputError("objects is empty. Name at least one candidate, such as hex-34.")
-    name, count = Counter(outline.name for outline in outlines).most_common(1)[0]
-    if count > 1:
-        raise InputError(f"{count} of the objects are named {name!r}. Remove or rename the extra.")
-    return outlines
-
-
-def _listed(objects: Iterable[Part]) -> list[Part]:
-    if isinstance(objects, str) or not isinstance(objects, Iterable):
-        raise InputError(f"objects needs a list of parts, such as [{objects!r}].")
-    return list(objects)
-
-
-def _space_of(parts: Sequence[Part]) -> Space:
-    solid = (isinstance(x, Solid) or (isinstance(x, str) and is_standard_solid(x)) for x in parts)
-    if not any(solid):
-        return SE2
-    if any(isinstance(each, Outline) for each in parts):
-        raise InputError("The tool and the objects must be all outlines or all solids.")
-    return SE3
 
 
 def _prior(guess: Guess | ArrayLike, method: Method, space: Space = SE2) -> Guess | Disc:
@@ -355,20 +312,3 @@ def _prior(guess: Guess | ArrayLike, method: Method, space: Space = SE2) -> Gues
             f"The guess's pose has {len(guess.pose)} numbers, and these parts take {space.size}."
         )
     return guess
-
-
-def _distance(models: Sequence[Rigid], parts: Sequence[Rigid]) -> float:
-    """m; the most by which one of ``models`` misses its part, as a root mean square."""
-    misses = (
-        _misses(model, part.resample(96)[0])
-        for model, part in zip(models, parts, strict=False)
-        if model is not part
-    )
-    return max((math.sqrt(np.square(each).mean()) for each in misses), default=0.0)
-
-
-def _misses(model: Rigid, points: Array) -> Array:
-    if isinstance(model, Outline):
-        return np.asarray(shapely.distance(shapely.points(points), model.polygon.exterior))
-    surfaces = Surfaces([model], torch.device("cpu"))
-    return surfaces.distances(torch.from_numpy(points), torch.tensor(0)).distance.numpy()

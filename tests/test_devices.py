@@ -25,6 +25,7 @@ from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.routes import Obstacles, lever
 from hapticx.records import Log
 from hapticx.tasks.spanner import Spanner
+from tests.estimation.solid_logs import casting, tops, touched
 
 TOOL, HEADS = Spanner.from_outline(standard_part("spanner-34")), ("hex-34", "squ-19")
 
@@ -78,6 +79,17 @@ def test_the_estimator_names_the_head_in_a_log(loosened, device):
         result = hapticx.estimate(log, "spanner-34", HEADS, device=str(device))
     assert result.shape == "hex-34"
     assert np.hypot(*(result.pose - loosened[0].scene.head_pose)[:2]) < 1e-3
+
+
+def test_estimation_in_space_follows_the_device(device):
+    scene, log, _ = touched("peg-square-12", "hole-square-12.3", tops(), seed=1)
+    part = casting(5)
+    with torch.device("meta"), NoNumpy():
+        options = {"guess": scene.guess, "device": str(device)}
+        felt = hapticx.estimate(log, scene.tool, [scene.head], **options)
+        found = hapticx.locate(part.resample(30)[0], [part], device=str(device))
+    assert felt.shape == scene.head.name
+    assert np.linalg.norm(found.pose[:3]) < 1e-4
 
 
 def test_the_planner_lowers_the_cost(device):

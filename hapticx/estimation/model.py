@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 import torch
 from torch import Tensor
 
@@ -15,6 +16,7 @@ from hapticx.errors import InputError
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.geometry.body import Body, Rigid, Shapeless
+from hapticx.geometry.outline import Outline
 from hapticx.physics import Impedance, Potential
 from hapticx.physics.constants import LEVER
 from hapticx.physics.proximity import Proximity
@@ -136,3 +138,24 @@ class Model:
         size, dof = self.space.size, self.space.dof
         poses = self.space.retract(states[..., :size], steps[..., :dof])
         return torch.cat([poses, states[..., size:] + steps[..., dof:]], -1)
+
+
+def model_error(models: Sequence[Rigid], parts: Sequence[Rigid]) -> float:
+    """m; the most by which one of ``models`` misses its part, as a root mean square."""
+    misses = (
+        _misses(model, part.resample(96)[0])
+        for model, part in zip(models, parts, strict=False)
+        if model is not part
+    )
+    return max((math.sqrt(np.square(each).mean()) for each in misses), default=0.0)
+
+
+def _misses(model: Rigid, points: Array) -> Array:
+    if isinstance(model, Outline):
+        return np.asarray(shapely.distance(shapely.points(points), model.polygon.exterior))
+    surfaces = Surfaces([model], torch.device("cpu"))
+    return (
+        surfaces.distances(torch.from_numpy(points), torch.tensor(0, device="cpu"))
+        .distance.cpu()
+        .numpy()
+    )

@@ -174,7 +174,7 @@ class ParticleSet:
         start[0, space.linear : space.size] = model.tensor(pose[space.linear :])
         held = model.settings.least_noise * space.tangent(1, 1 / model.size)
         precision = model.tensor([*held[:-1], 0.2, *self._spread / 2]) ** -2
-        axes = torch.eye(len(precision)).to(precision)
+        axes = torch.ones_like(precision).diag()
         axes[: space.dof, : space.dof] = space.axes(start[0, : space.size])
         precision = axes * precision @ axes.T
         likelihood = self._likelihood.objective(model, observations, self.scale)
