@@ -57,7 +57,7 @@ def log(quaternion: Poses) -> Poses:
         *axis, scalar = quaternion.tolist()
         length = math.copysign(math.hypot(*axis) or 1.0, scalar)
         scale: float = 2 * math.atan2(math.hypot(*axis), abs(scalar)) / length
-        return quaternion[:3] * scale
+        return quaternion[:3] * scale  # type: ignore[no-any-return]
     xp = library(quaternion)
     quaternion = xp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
     vector, cosine = quaternion[..., :3], quaternion[..., 3:]
