@@ -196,9 +196,10 @@ class ControlLoop:
             return reason
         if elapsed > limits.time:
             return f"The time limit of {limits.time:g} s was reached."
+        torque = 0.0 if arm.sample.free else math.hypot(*arm.wrench[arm.space.linear :])
         for name, size, limit, unit in (
             ("force", arm.force, limits.force, "N"),
-            ("torque", math.hypot(*arm.wrench[arm.space.linear :]), limits.torque, "N·m"),
+            ("torque", torque, limits.torque, "N·m"),
         ):
             if size > limit:
                 self._overloads += 1

@@ -58,6 +58,7 @@ class Arm:
         self.dt, self.firm, self.gains = 0.0, firm, firm
         self.drive, self.threshold, self.safe_speed = Drive(), math.inf, math.inf
         self.space = tool.space
+        self._stiffness: tuple[object, Array] = None, firm  # the latest, which most steps repeat
         self._to_wrist, self._most_lead = self.space.inverse(tool.frame), motion.push / 2
 
     def start(self, sample: Sample) -> None:
@@ -117,6 +118,12 @@ class Arm:
 
     def stiffness(self, seat: Array) -> Array:
         """``(D, D)`` in base axes about the wrist, within the limits, for a tool at ``seat``."""
+        key = np.asarray(self.gains).tobytes(), seat[self.space.linear :].tobytes(), self.limits
+        if key != self._stiffness[0]:
+            self._stiffness = key, self._new_stiffness(seat)
+        return self._stiffness[1].copy()
+
+    def _new_stiffness(self, seat: Array) -> Array:
         matrix = about_origin(self.local_stiffness, self.tool.aligned.seat, seat)
         if not np.isfinite(matrix).all():
             raise InputError(f"The goal and the gains must be finite: {seat}, {self.gains}.")

@@ -38,7 +38,7 @@ class PoseCheck:
         self._tool, self._most = tool, speed
         self._start = self._moved = math.nan
         self._speed, self._margin, self._bound = 0.0, _JUMP, math.nan
-        self._stretch = 0.0
+        self._springs: deque[tuple[Array, Array]] = deque(maxlen=2)
 
     def jump(self, t: float, pose: Array, command: Array | None) -> float:
         """m by which ``pose`` has jumped, or zero. ``command`` is the rest pose in force."""
@@ -50,9 +50,11 @@ class PoseCheck:
             self._margin = max(self._margin, _JITTER * min(step, self._margin))
         if math.isnan(self._bound):
             # A wedged tool that has just been unloaded may spring out by its former stretch.
-            before, self._stretch = self._stretch, self._tool.travel(command, self.trusted)
-            led = min(self._most * max(elapsed, _LEAST_PERIOD), max(before, self._stretch))
-            self._bound = self._margin + led + self._speed * min(elapsed, _COASTING)
+            self._springs.append((command, self.trusted))
+            self._bound = self._margin + self._speed * min(elapsed, _COASTING)
+            if step > self._bound:
+                stretch = max(self._tool.travel(*each) for each in self._springs)
+                self._bound += min(self._most * max(elapsed, _LEAST_PERIOD), stretch)
         # The bound does not grow while a jump lasts, so only a return to the old pose ends one.
         if step > self._bound:
             return step
@@ -102,7 +104,7 @@ class WrenchCheck:
         arm, sample, window = self._arm, self._arm.sample, self._unbalanced
         if sample.command is None or sample.stiffness is None or not arm.drive.damping:
             return None
-        spring = sample.stiffness @ arm.space.difference(sample.command, sample.pose)
+        spring = sample.stiffness @ arm.space.way(sample.command, sample.pose)
         force = math.hypot(*(spring + sample.wrench)[: arm.space.linear])
         allowed = 1.5 * (arm.drive.stiction + arm.motion.press)
         if force < allowed or (window and sample.t - window[-1][0] > _BLOCKED / 2):

@@ -38,6 +38,7 @@ class Governor:
         self.bound: str | None = None
         self._last: Array | None = None
         self._allowance = 0.0
+        self._passed = b"", np.zeros(0)  # the latest stiffness, as wanted and as bounded
 
     def __call__(self, wanted: Command, pose: Array, dt: float) -> Command:
         """As much of ``wanted`` as is safe, ``dt`` s after the last, for a tool at ``pose``.
@@ -47,8 +48,10 @@ class Governor:
         limits, space = self._limits, self._space
         goal = checked_pose("The commanded pose", wanted.pose, space)
         stiffness = checked_array("The commanded stiffness", wanted.stiffness, (space.dof,) * 2)
-        check_stiffness(stiffness)
-        stiffness = bounded(stiffness, limits.stiffness, limits.angular_stiffness)
+        if (key := stiffness.tobytes()) != self._passed[0]:
+            check_stiffness(stiffness)
+            self._passed = key, bounded(stiffness, limits.stiffness, limits.angular_stiffness)
+        stiffness = self._passed[1].copy()
         self.bound = None
         goal = self._paced(goal, pose, dt)
         stretch = space.difference(goal, pose)
@@ -78,6 +81,10 @@ class Governor:
         """``goal``, or a pose on the way to it. Giving way to the measured ``pose`` is free."""
         speed, last = self._limits.speed, pose if self._last is None else self._last
         self._allowance = min(self._allowance + speed * dt, speed * max(dt, _BURST))
+        length = 0.0 if goal.tobytes() == last.tobytes() else self._tool.travel(goal, last)
+        if length <= min(speed * dt, self._allowance):
+            self._allowance -= length
+            return goal
         slack, way = self._tool.motion(pose, last), self._tool.motion(goal, last)
         along, size = float(np.vdot(slack, way)), float(np.vdot(slack, slack))
         share = min(max(along / max(size, 1e-18), 0.0), 1.0)

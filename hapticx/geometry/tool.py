@@ -75,21 +75,23 @@ class Tool:
         return np.concatenate([force, torque])
 
     def motion(self, end: Array, start: Array) -> Array:
-        """``(N, L)`` m: how its outer corners move between two poses, to first order."""
+        """``(N, L)`` m: how its outer corners move to first order, in the axes of ``start``."""
         space = self.space
-        step = space.difference(end, start)
-        arms = self._hull @ space.rotation(start).T
-        return step[: space.linear] + space.swing(step[space.linear :], arms)
+        return np.asarray(self._slopes.dot(space.difference(end, start) @ space.axes(start)))
 
     def travel(self, end: Array, start: Array) -> float:
         """m; the longest of those motions."""
-        return math.sqrt(np.square(self.motion(end, start)).sum(1).max())
+        motion = self.motion(end, start)
+        return math.sqrt(max(np.einsum("ij,ij->i", motion, motion).tolist()))
 
     @cached_property
-    def _hull(self) -> Array:
+    def _slopes(self) -> Array:
+        """``(N, L, D)`` from a step of the tool to those of its outer corners."""
         if isinstance(self.outline, Outline):
-            return np.array(self.outline.polygon.convex_hull.exterior.coords)
-        return np.array(list(itertools.product(*self.outline.mesh.bounds.T)))
+            hull = np.array(self.outline.polygon.convex_hull.exterior.coords)
+        else:
+            hull = np.array(list(itertools.product(*self.outline.mesh.bounds.T)))
+        return self.space.transfer(hull)[:, : self.space.linear].copy()
 
     @property
     def name(self) -> str:

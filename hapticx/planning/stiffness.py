@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dsyev
 
 from hapticx.errors import InputError
 from hapticx.spaces import SE2, SE3, Array, space_of
@@ -38,9 +40,14 @@ def about_origin(local: Array, centre: Array, pose: Array) -> Array:
     """
     space = space_of(pose)
     # Maps a small motion of the tool to that of the centre, in the tool's axes.
-    motion = space.transfer(centre) @ space.axes(pose).T
+    motion = _to_centre(*centre.tolist()) @ space.axes(pose).T
     matrix = motion.T @ local @ motion
     return np.asarray((matrix + matrix.T) / 2)
+
+
+@functools.lru_cache(maxsize=16)
+def _to_centre(*centre: float) -> Array:
+    return (SE3 if len(centre) == SE3.linear else SE2).transfer(np.array(centre))
 
 
 def bounded(matrix: Array, max_translation: float, max_rotation: float) -> Array:
@@ -57,7 +64,7 @@ def bounded(matrix: Array, max_translation: float, max_rotation: float) -> Array
         )
     linear = _linear(matrix)
     stiffest, turning = (
-        np.linalg.eigvalsh(block)[-1]
+        dsyev(block, compute_v=0)[0][-1]
         for block in (matrix[:linear, :linear], matrix[linear:, linear:])
     )
     # The margin keeps rounding from leaving the result just over a bound.

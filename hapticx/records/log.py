@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpotrf
 
 from hapticx.errors import InputError
 from hapticx.spaces import SE3, Array, Space, space_of
@@ -81,6 +82,9 @@ class Log:
 
 def check_stiffness(stiffness: Array) -> None:
     """Refuse matrices ``(..., D, D)`` that are not symmetric and positive definite."""
+    # A control step checks one good matrix, which is quicker this way.
+    if stiffness.ndim == 2 and (stiffness == stiffness.T).all() and not dpotrf(stiffness)[1]:
+        return
     matrices = stiffness.reshape(-1, *stiffness.shape[-2:])
     skew, size = (np.abs(x).max((1, 2)) for x in (matrices - matrices.mT, matrices))
     good = (skew <= 1e-5 * size) & (np.linalg.eigvalsh(matrices)[:, 0] > 0)

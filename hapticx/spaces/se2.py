@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
-from hapticx.spaces.space import Array, Poses, Space, Symmetry, library
+from hapticx.spaces.space import Array, Poses, Space, Symmetry, library, single
 
 Angle = TypeVar("Angle", float, Array, Tensor)
 
@@ -52,7 +52,11 @@ class _Plane(Space):
         return inverse
 
     def difference(self, a: Poses, b: Poses, symmetry: Symmetry = 1) -> Poses:
-        x, y, phi = _coordinates(a - b)
+        if single(gap := a - b) and type(symmetry) is int:
+            gap = gap.astype(float, copy=False)  # type: ignore[attr-defined]
+            gap[2] = wrap(float(gap[2]), symmetry)
+            return gap
+        x, y, phi = _coordinates(gap)
         step: Poses = _stacked(x, y, wrap(phi, symmetry))
         return step
 
@@ -66,6 +70,8 @@ class _Plane(Space):
         return rotate(pose[..., 2], vector)
 
     def rotation(self, pose: Poses) -> Poses:
+        if single(pose):
+            return rotation(pose[2])  # type: ignore[return-value, arg-type]
         xp, phi = library(pose), _coordinates(pose)[2]
         cos, sin = xp.cos(phi), xp.sin(phi)
         matrix: Poses = _stacked(cos, -sin, sin, cos).reshape(*phi.shape, 2, 2)

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hapticx.spaces.space import Array, Poses, Space, Symmetry, joined, library
+from hapticx.spaces.space import Array, Poses, Space, Symmetry, joined, library, single
 
 _SMALL = 1e-6  # a squared angle below which series take over, which keeps derivatives finite
 
@@ -41,23 +41,25 @@ def conjugate(quaternion: Poses) -> Poses:
 
 def exp(turn: Poses) -> Poses:
     """``(..., 4)`` the unit quaternion of a rotation vector ``(..., 3)`` in rad."""
-    if _single(turn):
+    if single(turn):
         half = math.hypot(*turn.tolist()) / 2
         return np.append(turn * (math.sin(half) / half / 2 if half else 0.5), math.cos(half))  # type: ignore[return-value]
     xp, square = library(turn), (turn * turn).sum(-1)[..., None]
     small = square < _SMALL
     angle = xp.sqrt(xp.where(small, 1.0, square))
     sine = xp.where(small, 0.5 - square / 48, xp.sin(angle / 2) / angle)
-    return joined(sine * turn, xp.where(small, 1 - square / 8 + square**2 / 384, xp.cos(angle / 2)))
+    cosine = xp.where(small, 1 - square / 8 + square**2 / 384, xp.cos(angle / 2))
+    quaternion: Poses = joined(sine * turn, cosine)
+    return quaternion
 
 
 def log(quaternion: Poses) -> Poses:
     """``(..., 3)`` rad: the shortest rotation vector of a quaternion ``(..., 4)``."""
-    if _single(quaternion):
+    if single(quaternion):
         *axis, scalar = quaternion.tolist()
         length = math.copysign(math.hypot(*axis) or 1.0, scalar)
         scale: float = 2 * math.atan2(math.hypot(*axis), abs(scalar)) / length
-        return quaternion[:3] * scale  # type: ignore[no-any-return]
+        return quaternion[:3] * scale
     xp = library(quaternion)
     quaternion = xp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
     vector, cosine = quaternion[..., :3], quaternion[..., 3:]
@@ -137,15 +139,10 @@ def _nearest(quaternion: Any, table: Any) -> Any:
 
 
 def _bilinear(a: Poses, b: Poses, table: Array) -> Poses:
-    if _single(a) and _single(b):
+    if single(a) and single(b):
         return b @ (a @ table.reshape(len(a), -1)).reshape(len(b), -1)  # type: ignore[return-value]
     outer = a[..., :, None] * b[..., None, :]
     return outer.reshape(*outer.shape[:-2], len(table)) @ _like(table, outer)
-
-
-def _single(value: Array | Tensor) -> bool:
-    """Whether it is one NumPy vector. A control step has many, and scalars are quicker for them."""
-    return type(value) is np.ndarray and value.ndim == 1
 
 
 def _like(table: Array | Tensor, value: Poses) -> Poses:

@@ -116,7 +116,13 @@ class Space(ABC):
 
     def axes(self, pose: Poses) -> Poses:
         """``(..., D, D)`` takes a tangent vector from the axes of ``pose`` to the parent's."""
-        return self.adjoint(self.moved(pose, -pose[..., : self.linear]))
+        if not single(pose):
+            return self.adjoint(self.moved(pose, -pose[..., : self.linear]))
+        matrix, linear = np.eye(self.dof), self.linear
+        matrix[:linear, :linear] = self.rotation(pose)
+        if self.angular == linear:
+            matrix[linear:, linear:] = matrix[:linear, :linear]
+        return matrix  # type: ignore[return-value]
 
     def transfer(self, offset: Poses) -> Poses:
         """``(..., D, D)`` from a body's step to that of its point at ``offset`` ``(..., L)``.
@@ -156,6 +162,9 @@ class Space(ABC):
     def interpolated(self, poses: Array, marks: Array, at: float | Array) -> Array:
         """``(..., S)`` the place ``at`` ``(...)`` on ``poses`` ``(N, S)`` at rising ``marks``."""
         place = np.interp(at, marks, np.arange(len(marks)))
+        if isinstance(at, float):
+            whole = int(place)
+            return self.between(poses[whole], poses[min(whole + 1, len(poses) - 1)], place - whole)
         index = np.floor(place).astype(int)
         after = poses[np.minimum(index + 1, len(poses) - 1)]
         return self.between(poses[index], after, np.asarray(place - index)[..., None])
@@ -171,6 +180,11 @@ class Space(ABC):
 def library(value: Array | Tensor) -> Any:
     """The module whose functions take ``value``."""
     return np if type(value) is np.ndarray or not isinstance(value, Tensor) else torch
+
+
+def single(value: Array | Tensor) -> bool:
+    """Whether it is one NumPy vector. A control step has many, and scalars are quicker for them."""
+    return type(value) is np.ndarray and value.ndim == 1
 
 
 def joined(first: Poses, second: Poses) -> Poses:
