@@ -238,7 +238,7 @@ class Deviation:
     @property
     def doubtful(self) -> bool:
         """Whether it is the best of a search of all SE(3), yet the touches count against it."""
-        return self._gaps.anywhere and self.evidence < 0
+        return self._gaps.anywhere and self.lenient < 0
 
     def gain(self, points: Array, normals: Array) -> Array:
         """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, L)`` is worth."""
