@@ -111,7 +111,8 @@ class Strategy(ABC):
         """A plan to ``target`` over centroids at ``poses`` ``(H, S)``, and its seats ``(N, S)``."""
         arm, parts, model = self.arm, self.parts, self.estimator.model
         tensor, measured = model.tensor, self.estimator.friction
-        friction = Friction(_USUAL_FRICTION if measured is None else measured.value)
+        mu, solid = _USUAL_FRICTION if measured is None else measured.value, model.space is SE3
+        friction = Friction(mu, passes=1) if solid else Friction(mu)
         problem = Problem(
             potential=Impedance(tensor(arm.stiffness(target))) + parts.potential,
             state=tensor(arm.sample.pose),
@@ -124,7 +125,7 @@ class Strategy(ABC):
             friction=friction if parts.potential.has_surfaces else None,
             previous=previous,
             space=model.space,
-            steps=_SOLID_STEPS if model.space is SE3 else None,
+            steps=_SOLID_STEPS if solid else None,
         )
         plan = parts.planner.plan(problem, parts.generator)
         commands = plan.commands.detach().cpu().numpy()

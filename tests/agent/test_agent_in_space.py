@@ -88,10 +88,12 @@ def test_a_socket_turns_only_the_head_that_fits(head, outcome):
 
 @pytest.mark.slow
 def test_the_papers_method_runs_in_space():
-    result, marks = trial(PEG.name, (HOLE,), task="insert", method=METHODS["paper"], seed=1)
+    changes = {"method": METHODS["paper"], "limits": hapticx.Limits(time=6), "seed": 1}
+    result, marks = trial(PEG.name, (HOLE,), task="insert", **changes)
     assert marks.peak_force < LIMITS.force
     assert result.shape == HOLE
-    assert marks.success or "jammed" in result.reason
+    assert marks.success or "time limit" in result.reason
+    assert marks.position_error < 0.01
 
 
 @pytest.mark.slow

@@ -107,7 +107,7 @@ def integrate(
         int(options.metric_cost),
         options.tolerance,
     ]
-    grain = max(1, 400 // steps)
+    grain = max(1, (40 if space is SE3 else 400) // steps)
     launch(rollout_kernel(REALS[like.dtype], space), count, arguments, like.device, grain=grain)
     integers = integers.view(*batch, 2 + steps)
     status, stop, statuses = integers[..., 0], integers[..., 1], integers[..., 2:]
