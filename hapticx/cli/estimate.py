@@ -16,13 +16,14 @@ from hapticx.cli.output import CONFIG, RESULT, OutputSettings, Recorder, claim_f
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
 from hapticx.experiments.components import Component, build
-from hapticx.experiments.configs import SPACES, Place, SpaceName, check_space
+from hapticx.experiments.configs import Place, SpaceName, check_space
 from hapticx.io import ReadSettings, load_rigid, read_log, write_result
 from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
 from hapticx.records import Guess, Result, Snapshot
 from hapticx.report.frame import Parts, replay
 from hapticx.report.terminal import print_verdict, progress
+from hapticx.spaces import SPACES
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,11 +13,12 @@ from hapticx.cli.launch import composing
 from hapticx.cli.output import make_folder
 from hapticx.cli.overrides import quoted
 from hapticx.errors import InputError
-from hapticx.experiments.configs import SPACES, SpaceName
+from hapticx.experiments.configs import SpaceName
 from hapticx.io import ReadSettings, inspect_log
 from hapticx.io.logs import Inspection
 from hapticx.io.logs.names import COMMAND, KINDS
 from hapticx.report.log_plot import Curve, log_curves, plot_log
+from hapticx.spaces import SPACES
 
 PLOT = "log.png"
 _UNITS = {"length": "m", "angle": "rad", "number": "", "force": "N", "torque": "N m"}

@@ -17,7 +17,7 @@ from hapticx.api import load_candidates
 from hapticx.cli.launch import composing
 from hapticx.cli.output import make_folder
 from hapticx.errors import InputError
-from hapticx.experiments.configs import SPACES, SpaceName
+from hapticx.experiments.configs import SpaceName
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Jaws, Outline
 from hapticx.geometry.solid import Solid
@@ -25,7 +25,7 @@ from hapticx.geometry.stitching import edge_numbers
 from hapticx.io import load_rigid
 from hapticx.io.solids import frame_in_mesh
 from hapticx.report.drawing import MOST_PARTS, draw_parts, printable, symmetry_label
-from hapticx.spaces import SE2, SE3
+from hapticx.spaces import SE2, SE3, SPACES
 from hapticx.tasks.spanner import Spanner
 
 DRAWING = "parts.png"

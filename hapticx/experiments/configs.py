@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import yaml
 
 from hapticx.errors import InputError, unknown_name
-from hapticx.spaces import SE2, SE3
 
 SpaceName = Literal["2d", "3d"]
-SPACES = {"2d": SE2, "3d": SE3}
 """The values of the key ``space``, which says whether parts are loaded as outlines or solids."""
 Place = tuple[float, ...]
 """The key ``guess``: a position in the plane, or a pose."""
@@ -24,8 +22,8 @@ CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.
 
 def check_space(space: str, guess: Place | None = None, **chosen: object) -> None:
     """Refuse a ``guess``, or an option ``chosen`` from a group, that ``space`` cannot take."""
-    if space not in SPACES:
-        raise unknown_name("space", space, SPACES)
+    if space not in get_args(SpaceName):
+        raise unknown_name("space", space, get_args(SpaceName))
     for group, name in chosen.items():
         if space == "3d" and name in _PLANAR[group]:
             raise InputError(

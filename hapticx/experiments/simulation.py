@@ -12,7 +12,7 @@ from hapticx.api import Agent, load_candidates
 from hapticx.control.settings import Limits
 from hapticx.errors import InputError, unknown_name
 from hapticx.experiments.components import Component, build, is_simulated
-from hapticx.experiments.configs import SPACES, SpaceName, check_space
+from hapticx.experiments.configs import SpaceName, check_space
 from hapticx.experiments.scoring import Score, score
 from hapticx.experiments.spiral import SpiralSearch, SpiralSettings
 from hapticx.experiments.trial import Observer, Step, run_trial
@@ -29,7 +29,7 @@ from hapticx.robots.mujoco_plant import MujocoSettings
 from hapticx.robots.robot import Robot, Simulated
 from hapticx.robots.scene import Scene, SceneSettings, draw_scene
 from hapticx.robots.sensor import Noise
-from hapticx.spaces import Array
+from hapticx.spaces import SPACES, Array
 from hapticx.tasks import Insert, Loosen, Task
 
 NOISES = {

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import hapticx
-from hapticx.control.calibration import Calibration
+from hapticx.control.calibration import Calibration, Sticking
 from hapticx.control.governor import Governor
 from hapticx.control.stiffness import StiffnessSettings
 from hapticx.estimation.sensing import Sample
@@ -177,3 +177,13 @@ def test_only_a_tool_with_an_undercut_retraces_its_way_in(name, retraces):
     poses, distance = trail.way_out(seats[-1], guessed)
     assert (len(poses) > 1) == retraces
     assert poses[-1, 2] - distance < 1.5e-3
+
+
+@pytest.mark.parametrize(("rate", "expected"), [(0.0, 0.12), (0.1, 0.0)])
+def test_stiction_in_torque_is_read_only_from_a_tool_at_rest(rate, expected):
+    sticking, stiffness, found = Sticking(SE3), np.diag(SE3.tangent(1200, 10)), []
+    for t in np.arange(0, 0.4, 0.02):
+        pose, command = (pose_at([0, 0, 0, 0, rate * t + lead, 0]) for lead in (0, 0.012))
+        sample = Sample(t, pose, np.zeros(6), 0.0, False, True, command, stiffness)
+        found.append(sticking.add(sample))
+    assert max(found) == pytest.approx(expected)

@@ -49,9 +49,9 @@ def test_mass_damping_and_rate_need_no_tuning(arm):
 
 
 def test_a_wrench_that_chatters_between_samples_is_survived(monkeypatch):
-    mean, random = MujocoRobot._mean_wrench, np.random.default_rng(0)
+    mean, random = MujocoRobot._account, np.random.default_rng(0)
     monkeypatch.setattr(
-        MujocoRobot, "_mean_wrench", lambda robot: mean(robot) * (random.random() > 0.15)
+        MujocoRobot, "_account", lambda robot: mean(robot) * (random.random() > 0.15)
     )
     assert build_trial(EXP1).run()[1].loosened
 

@@ -58,7 +58,7 @@ def test_the_drive_and_the_tool_are_measured_from_a_known_motion():
         rest = x * way + ((4 * a + 130 * v) * way + 2.5 * np.sign(way)) / 1200
         x, _, a = motion(now)
         calibration.add(Sample(now, x * way, -0.7 * a * way, 0, False, True, rest, stiffness))
-    assert calibration.drive() == pytest.approx((130, 2.5, 4, 0), rel=0.1)
+    assert calibration.drive()[:4] == pytest.approx((130, 2.5, 4, 0), rel=0.1)
     assert calibration.tool_mass() == pytest.approx(0.7, rel=0.1)
 
 

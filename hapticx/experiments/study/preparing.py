@@ -7,11 +7,11 @@ from contextlib import closing
 
 import warp as wp
 
-from hapticx.experiments.configs import SPACES
 from hapticx.experiments.simulation import build_trial
 from hapticx.experiments.study.design import Case
 from hapticx.physics.fused.kernels.equilibrium import equilibrium_kernel
 from hapticx.physics.fused.kernels.rollout import rollout_kernel
+from hapticx.spaces import SPACES
 
 
 def prepare(cases: Sequence[Case]) -> None:
