@@ -29,7 +29,7 @@ def check_space(space: str, guess: Place | None = None, **chosen: object) -> Non
             raise InputError(
                 f"{group}={name} works only in the plane. Choose another {group} for space=3d."
             )
-    if guess is not None and len(guess) not in ((2, 3) if space == "2d" else (SE3.size,)):
+    if guess is not None and len(guess) not in ((2, 3) if space == "2d" else (7,)):
         raise InputError(
             f"guess has {len(guess)} numbers. It must be 'guess=[x,y]' or 'guess=[x,y,phi]', or "
             "with space=3d 'guess=[x,y,z,qx,qy,qz,qw]'."
