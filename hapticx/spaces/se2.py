@@ -53,9 +53,8 @@ class _Plane(Space):
 
     def difference(self, a: Poses, b: Poses, symmetry: Symmetry = 1) -> Poses:
         if single(gap := a - b) and type(symmetry) is int:
-            gap = gap.astype(float, copy=False)  # type: ignore[attr-defined]
-            gap[2] = wrap(float(gap[2]), symmetry)
-            return gap
+            x, y, phi = gap.tolist()
+            return np.array([x, y, wrap(phi, symmetry)])  # type: ignore[return-value]
         x, y, phi = _coordinates(gap)
         step: Poses = _stacked(x, y, wrap(phi, symmetry))
         return step
