@@ -98,7 +98,8 @@ class Arm:
     def pace(self) -> Pace:
         """The speeds of :attr:`motion`, and the measured lag."""
         lag = self.drive.damping / float(self.firm[0]) + self.drive.delay
-        return Pace(self.motion.touch_speed, self.motion.free_speed, lag)
+        touch = self.motion.touch_speed
+        return Pace(touch, self.motion.free_speed, lag, min(self.safe_speed / touch, 1.0))
 
     @property
     def sticky(self) -> bool:

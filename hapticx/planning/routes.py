@@ -73,11 +73,15 @@ class Obstacles(NamedTuple):
 
 
 class Pace(NamedTuple):
-    """m/s near the object and away from it, and the s by which the tool trails its goal."""
+    """m/s near the object and away from it, and the s by which the tool trails its goal.
+
+    ``safe`` is the share of ``touch`` at which an impact is safe, if a heavy arm makes that less.
+    """
 
     touch: float
     free: float
     lag: float = 0.0
+    safe: float = 1.0
 
 
 class Route(NamedTuple):
@@ -145,10 +149,11 @@ def paced(
     touch: float,
     free: float,
     lag: float = 0.0,
+    safe: float = 1.0,
 ) -> Route:
     """Follow ``path`` ``(N, S)`` at up to ``free`` m/s, and at ``touch`` wherever it could hit.
 
-    A tool that trails its goal by ``lag`` s is slowed down earlier.
+    A tool that trails its goal by ``lag`` s is slowed down earlier. See :class:`Pace`.
     """
     braking = max(_BRAKING, _SETTLING * lag)
     marks = steady(tool, path, touch).travel
@@ -162,7 +167,7 @@ def paced(
     closing = -np.gradient(gaps, step, axis=0)
     allowed = touch + (gaps - obstacles.margins).clip(min=0) / braking
     # A glancing or parting motion can only meet the object obliquely.
-    oblique = np.interp(closing, [-0.5, 0, 0.7], [5, 2, 1])
+    oblique = np.interp(closing, [-0.5, 0, 0.7], [5, max(2 * safe, 1), 1])
     speeds = (allowed * oblique ** np.interp(obstacles.margins, _VAGUE, [1, 0])).min(axis=1)
     speeds = speeds.clip(max=free)
     if tool.space is SE3:

@@ -76,4 +76,5 @@ def test_a_fixed_stiffness_is_the_mean_of_the_adaptive_one(adaptive, fixed, monk
     for case in cases("ablation", trials=2, variants=(adaptive,)):
         build_trial(case.trial).run()
     stated = variant_method(fixed, Method()).stiffness.inserting
-    assert np.mean(gains, axis=0) == pytest.approx(stated, rel=0.1)
+    triples = [np.diag(each) if each.ndim == 2 else each for each in gains]
+    assert np.mean(triples, axis=0) == pytest.approx(stated, rel=0.1)
