@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -35,7 +36,6 @@ class ProbeFirst(Strategy):
     def __init__(self, parts: Parts, settings: ProbeSettings) -> None:
         super().__init__(parts)
         self._settings, self._leaning = settings, self.arm.space is SE3
-        self._walls = walls(self.workspace.tool)
         self._random = np.random.default_rng(parts.generator.initial_seed())
 
     def run(self) -> Steps[Ending]:
@@ -98,6 +98,10 @@ class ProbeFirst(Strategy):
                 yield from moves.feel(probe.normal if slide else None)
         yield from self.update(thorough=True)
         return estimator.belief is not None and (self._credible() or self._trying())
+
+    @cached_property
+    def _walls(self) -> Array:
+        return walls(self.workspace.tool)
 
     def _spread(self) -> tuple[float, float]:
         """Standard deviations of the believed position (m) and angle (rad) that matter."""
@@ -215,16 +219,16 @@ class ProbeFirst(Strategy):
     def _way_to(self, end: Array) -> Array:
         """The quickest of a few detours to ``end`` that the likely hypotheses leave clear."""
         workspace, obstacles = self.workspace, self.workspace.obstacles()
-        arm_space = workspace.space
-        tool, proximity, shares = (
-            workspace.tool,
-            workspace.proximity,
-            np.ones(1) if self._leaning else np.linspace(0.2, 1, 5),
-        )
+        tool, proximity = workspace.tool, workspace.proximity
+        if self._leaning:  # a dipped edge has to come all the way out
+            return np.asarray(
+                detours(tool, self.arm.goal, end[None], obstacles, np.ones((1, 1)))[0]
+            )
+        shares = np.linspace(0.2, 1, 5)
         ends = np.tile(end, (len(shares), 1))
         paths, times = detours(tool, self.arm.goal, ends, obstacles, shares[:, None]), []
         for route in (workspace.route(path, obstacles, self.arm.pace) for path in paths):
-            wrists = proximity.tensor(arm_space.shifted(route.poses[2:], -tool.seat))
+            wrists = proximity.tensor(workspace.space.shifted(route.poses[2:], -tool.seat))
             least = float(proximity.gaps(wrists, obstacles.poses, obstacles.shapes, 1e-3).min())
             times.append(round(route.times[-1] + 1e4 * (1e-3 - least), 6))
         return np.asarray(paths[int(np.argmin(times))])

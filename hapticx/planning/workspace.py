@@ -121,23 +121,19 @@ class Workspace:
             return self.guessed()
         likely = belief.log_weights > belief.log_weights.max() - _PLAUSIBLE
         poses, shapes = belief.poses[likely], belief.shapes[likely]
-        radii = self._radii[shapes.cpu().numpy()]
         covariances = belief.covariances[likely].cpu().numpy()
-        variances = covariances.diagonal(axis1=1, axis2=2)
-        shift, turn = (part.sum(1) for part in np.hsplit(variances, [self.space.linear]))
-        spread = np.sqrt(shift + radii**2 * turn)
-        unsized = 0.0 if deviation is None else min(deviation.size_error, 5e-4)
-        if self.space is SE3:
+        if self.space is SE2:
+            variances = covariances.diagonal(axis1=1, axis2=2)
+            radii = self._radii[shapes.cpu().numpy()]
+            spread = np.sqrt(variances[:, :2].sum(1) + radii**2 * variances[:, 2])
+            unsized = 0.0 if deviation is None else min(deviation.size_error, 5e-4)
+        else:
             # The tool comes from above, so what counts is the height of the surface round the goal.
             goal = self.target(belief.shape, belief.pose, self.home, math.pi)
-            change = self.space.axes(goal).T @ self.space.transfer(
-                (goal - poses.cpu().numpy())[:, :3]
-            )
+            change = SE3.axes(goal).T @ SE3.transfer((goal - poses.cpu().numpy())[:, :3])
             variances = (change @ covariances @ change.mT).diagonal(axis1=1, axis2=2)
-            spread, unsized = (
-                np.sqrt(variances[:, 2] + self._girth**2 * variances[:, 3:5].sum(1)),
-                0.0,
-            )
+            spread = np.sqrt(variances[:, 2] + self._girth**2 * variances[:, 3:5].sum(1))
+            unsized = 0.0
         margins = _MARGIN + spread.clip(max=2e-3)
         if deviation is not None:
             margins += unsized + 3e-3 * (deviation.evidence < -2)
