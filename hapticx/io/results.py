@@ -15,11 +15,12 @@ import numpy as np
 
 from hapticx.errors import InputError
 from hapticx.io.table import PathLike, read_text
-from hapticx.records import Result
+from hapticx.records import OutlineMap, Result
 from hapticx.records.result import FORMAT_VERSIONS
 from hapticx.spaces import Array, Space
 
 _ALWAYS = ("format_version", "shape", "weights", "pose", "covariance", "friction")
+_IF_SET = ("outcome", "reason", "cell", "size", "size_error", "standard", "parameters", "outline")
 
 
 def write_result(path: PathLike, result: Result, score: object = None) -> None:
@@ -27,18 +28,13 @@ def write_result(path: PathLike, result: Result, score: object = None) -> None:
 
     Args:
         path: The file. Its folder is made if need be.
-        result: Its ``outcome``, ``reason`` and ``cell`` are written only when set.
+        result: Its fields from ``outcome`` on are written only when set.
         score: A dataclass or a mapping to store under ``score``.
 
     A number that is not finite becomes ``null``.
     """
     fields = {name: getattr(result, name) for name in _ALWAYS}
-    extras = {
-        "outcome": result.outcome,
-        "reason": result.reason,
-        "cell": result.cell,
-        "score": score,
-    }
+    extras = {name: getattr(result, name) for name in _IF_SET} | {"score": score}
     fields |= {name: value for name, value in extras.items() if value is not None}
     text = json.dumps(_plain(fields), indent=2, allow_nan=False) + "\n"
     try:
@@ -65,23 +61,54 @@ def read_result(path: PathLike) -> Result:
         )
     if missing := [name for name in _ALWAYS if name not in fields]:
         raise InputError(f"{path} has no {', '.join(missing)}.")
-    for name in ("shape", "outcome", "reason"):
+    for name in ("shape", "outcome", "reason", "standard"):
         if not isinstance(fields.get(name), str | None):
             raise InputError(f"{path}: {name} is {fields[name]!r}, not a text.")
     if not isinstance(weights := fields["weights"], dict):
         raise InputError(f"{path}: weights must give a number for each name.")
     if not isinstance(cell := fields.get("cell") or {}, dict):
         raise InputError(f"{path}: cell must give a number for each name.")
-    friction = fields["friction"]
+    if not isinstance(parameters := fields.get("parameters") or {}, dict):
+        raise InputError(f"{path}: parameters must give two numbers for each name.")
+    friction, size, size_error = (
+        None if fields.get(name) is None else _number(path, name, fields[name])
+        for name in ("friction", "size", "size_error")
+    )
     return Result(
         shape=fields["shape"],
         weights={name: _number(path, f"the weight of {name}", w) for name, w in weights.items()},
         pose=_array(path, "pose", fields["pose"], (space.size,)),
         covariance=_array(path, "covariance", fields["covariance"], (space.dof, space.dof)),
-        friction=None if friction is None else _number(path, "friction", friction),
+        friction=friction,
         outcome=fields.get("outcome"),
         reason=fields.get("reason"),
         cell={name: _number(path, f"cell.{name}", each) for name, each in cell.items()} or None,
+        size=size,
+        size_error=size_error,
+        standard=fields.get("standard"),
+        parameters={name: _pair(path, name, each) for name, each in parameters.items()} or None,
+        outline=None if fields.get("outline") is None else _outline(path, fields["outline"]),
+    )
+
+
+def _pair(path: PathLike, name: str, value: object) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError(f"{path}: parameters.{name} must be a value and its standard deviation.")
+    first, second = (_number(path, f"parameters.{name}", each) for each in value)
+    return first, second
+
+
+def _outline(path: PathLike, fields: Any) -> OutlineMap:
+    with suppress(TypeError, ValueError, KeyError, OverflowError):
+        points, band = (np.array(fields[name], dtype=float) for name in ("points", "band"))
+        known = np.array(fields["known"])
+        rows = known.dtype == bool and band.shape == known.shape == (len(points),)
+        finite = np.isfinite(points).all() and np.isfinite(band).all()
+        if rows and finite and points.shape[1:] == (2,) and len(points) >= 3:
+            return OutlineMap(points, band, known)
+    raise InputError(
+        f"{path}: outline must hold three or more points, and for each a band and whether it is "
+        "known."
     )
 
 

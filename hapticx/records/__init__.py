@@ -3,6 +3,7 @@
 from hapticx.records.bias import resting_wrench
 from hapticx.records.guess import Guess
 from hapticx.records.log import Log, check_stiffness
+from hapticx.records.outline_map import OutlineMap
 from hapticx.records.result import FORMAT_VERSION, Outcome, Result
 from hapticx.records.signals import Command, Reading
 from hapticx.records.snapshot import Snapshot
@@ -13,6 +14,7 @@ __all__ = [
     "Guess",
     "Log",
     "Outcome",
+    "OutlineMap",
     "Reading",
     "Result",
     "Snapshot",

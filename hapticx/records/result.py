@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from hapticx.records.outline_map import OutlineMap
 from hapticx.spaces import SE2, SE3, Array, space_of
 
 FORMAT_VERSION = 1
@@ -30,6 +31,11 @@ class Result:
         format_version: 1, or 2 with a pose in space.
         cell: What was measured of the arm and its sensor, by name, in SI units; see
             ``docs/safety.md``.
+        size: m, of a candidate that stands for a range of sizes; ``None`` for a fixed one.
+        size_error: m; one standard deviation of ``size``.
+        standard: The nearest standard size, such as ``17 mm`` or ``3/4 in``.
+        parameters: The value and the standard deviation of each fitted shape parameter, by name.
+        outline: In the plane, what the touches show of an object that is none of the candidates.
     """
 
     shape: str | None
@@ -41,6 +47,11 @@ class Result:
     reason: str | None = None
     format_version: int = FORMAT_VERSION
     cell: dict[str, float] | None = None
+    size: float | None = None
+    size_error: float | None = None
+    standard: str | None = None
+    parameters: dict[str, tuple[float, float]] | None = None
+    outline: OutlineMap | None = None
 
     def __post_init__(self) -> None:
         if self.pose is not None:

@@ -8,7 +8,7 @@ import pytest
 
 from hapticx.errors import InputError
 from hapticx.io import load_part, read_result, write_result
-from hapticx.records import Result
+from hapticx.records import OutlineMap, Result
 
 
 @pytest.mark.parametrize(("unit", "metres"), [("mm", 1e-3), ("m", 1), ("in", 0.0254)])
@@ -71,4 +71,30 @@ def test_result_is_strict_json_and_reads_back(tmp_path):
 def test_foreign_result_is_refused(tmp_path, text, cause):
     (path := tmp_path / "result.json").write_text(text)
     with pytest.raises(InputError, match=cause):
+        read_result(path)
+
+
+def test_a_size_and_a_mapped_outline_survive_the_file(tmp_path):
+    mapped = OutlineMap(np.eye(3)[:, :2], np.array([1e-4, 2e-4, 3e-3]), np.arange(3) < 2)
+    sized = {"size": 0.017, "size_error": 1e-4, "standard": "17 mm", "parameters": {"a": (1, 0.1)}}
+    write_result(path := tmp_path / "result.json", Result(None, {}, outline=mapped, **sized))
+    found = read_result(path)
+    assert {name: getattr(found, name) for name in sized} == sized
+    np.testing.assert_equal(vars(found.outline), vars(mapped))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"size": "large"},
+        {"standard": 17},
+        {"parameters": {"a": 1}},
+        {"outline": [1]},
+        {"outline": {"points": [[0, 0], [1, 0], [0, 1]], "band": [1, 1], "known": [True] * 3}},
+    ],
+)
+def test_a_damaged_size_or_outline_is_named(change, tmp_path):
+    write_result(path := tmp_path / "result.json", Result(None, {}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(InputError, match=next(iter(change))):
         read_result(path)
