@@ -53,6 +53,10 @@ CASES = {
     "iso": text(OURS, stamps=[f"2025-01-31T14:05:09.0{2 * i}+01:00" for i in range(4)]),
     "day-first": text(OURS, stamps=[f"01/02/2025 2:05:09.0{2 * i} PM" for i in range(4)]),
     "midnight": text(OURS, stamps=["23:59:59.96", "23:59:59.98", "00:00:00.00", "00:00:00.02"]),
+    "elapsed": text("Time Elapsed (ms)" + OURS[1:], SI * [1e3, 1, 1, 1, 1, 1, 1]),
+    "beside-a-step": text(f"simTime{OURS[1:]},time_step", np.column_stack([SI, SI[:, 1]])),
+    "beside-elapsed": text(f"time{OURS[1:]},Time Elapsed", np.column_stack([SI, SI[:, 1]])),
+    "dated": text("Heure" + OURS[1:], stamps=[f"14:05:09.0{2 * i}" for i in range(4)]),
     "unicode-minus": text(OURS).replace("-", "\N{MINUS SIGN}"),
 }
 

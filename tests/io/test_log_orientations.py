@@ -58,6 +58,29 @@ def test_three_angles_are_taken_together(path, names, angles):
     assert_pokes(read(path, wrench_frame="tool"))
 
 
+@pytest.mark.parametrize("label", ["{}_RIst", "RIst.{}", "$POS_ACT.{}", "ActPos{}", "flange/{}"])
+def test_labels_that_differ_in_one_word(path, label):
+    names = [each.format(word) for each in ("{}_RSol", label) for word in "XYZABC"]
+    names += [f"{name}_raw" for name in SIX.split()]
+    pose = np.hstack([POSITION, RPY[:, ::-1]])
+    save(path, ["t", *names], T, pose[::-1], pose, SENSED)
+    assert_pokes(read(path, wrench_frame="tool"))
+    columns = dict(zip(["x", "y", "z", "phi"], names[6:], strict=False))
+    assert_pokes(read(path, columns=columns, wrench_frame="tool"))
+
+
+def test_a_pose_by_an_unknown_word_is_never_taken_silently(path):
+    save(path, "t x_arm y_arm yaw_arm fx fy tau", T, *PLANAR)
+    with pytest.warns(UserWarning, match="read.pose_topic=arm to confirm"):
+        assert_pokes(read(path))
+    save(path, "t x_cam y_cam yaw_cam x_arm y_arm yaw_arm fx fy tau", T, -PLANAR[0], *PLANAR)
+    with pytest.raises(InputError, match=r"x_cam .* or x_arm"):
+        read(path)
+    assert_pokes(read(path, pose_topic="arm"))
+    with pytest.raises(InputError, match="no column x"):
+        read(save(path, "t obj_x obj_y obj_yaw fx fy tau", T, *PLANAR))
+
+
 def test_in_space_a_usual_order_of_angles_is_named(path):
     save(path, f"t x y z A B C {SIX}", T, POSITION, RPY[:, ::-1], SENSED)
     with pytest.warns(UserWarning, match="read.orientation=ZYX to confirm"):
@@ -79,7 +102,6 @@ def test_a_mapped_heading_brings_its_roll_and_its_unit(path, names, angles, head
     ("names", "numbers"),
     [
         ("A B C", RPY),  # Mitsubishi
-        ("phi theta psi", RPY[:, ::-1]),
         ("phi theta psi", np.column_stack([HEADING + np.pi, ZERO + np.pi, ZERO])),
         ("rx ry rz", DOWN.as_rotvec()),
         ("rx ry rz", RPY),
@@ -90,6 +112,23 @@ def test_a_mapped_heading_brings_its_roll_and_its_unit(path, names, angles, head
 def test_one_refusal_gives_form_unit_frame_and_sign(path, names, numbers, space):
     save(path, f"t x y z {names} {SIX}", T, 1e3 * POSITION, numbers, -SENSED)
     assert_pokes(refused_then_read(path, "do not say", space))
+
+
+def test_our_own_phi_stays_the_heading_where_its_values_are_one(path):
+    save(path, f"t x y z phi theta psi {SIX}", T, POSITION, RPY[:, ::-1], SENSED)
+    assert_pokes(refused_then_read(path, "which axes"))
+    assert_pokes(refused_then_read(path, "do not say", SE3))
+    with pytest.warns(UserWarning, match="first is taken for the heading"):
+        assert_pokes(read(path, wrench_frame="tool"))
+    save(path, "t x y phi theta psi fx fy tau", T, PLANAR[0], T / 9, T / 7, PLANAR[1])
+    with pytest.warns(UserWarning, match="first is taken for the heading"):
+        assert_pokes(read(path))
+
+
+def test_a_sensor_that_was_turned_over_against_a_heading_is_not_turned_twice(path):
+    save(path, f"t x y z A B C {SIX}", T, POSITION, RPY[:, ::-1], SENSED)
+    mount = {"wrench_frame": "tool", "sensor_rotation": (np.pi, 0, 0)}
+    assert_pokes(read(path, columns={"phi": "A"}, **mount))
 
 
 @pytest.mark.slow
@@ -147,12 +186,12 @@ def test_forces_along_the_tool_do_not_show_which_way_up_it_is(path):
         read(path)
 
 
-def test_six_axes_beside_a_heading_and_no_touch(path):
-    quiet = np.random.default_rng(1).normal(size=(600, 6)) / 100
-    with pytest.raises(InputError, match=r"do not rule out read\.wrench_frame=tool"):
-        read(save(path, f"t x y yaw {SIX}", T, PLANAR[0], quiet))
-    with pytest.warns(UserWarning, match="taken to be in base axes"):
-        read(save(path, f"t x y phi {SIX}", T, PLANAR[0], quiet))
+@pytest.mark.parametrize("heading", ["yaw", "phi"])
+@pytest.mark.parametrize("rows", [slice(30), slice(100)], ids=["no touch", "one touch"])
+def test_six_axes_beside_a_heading_are_in_base_axes_until_contradicted(path, heading, rows):
+    save(path, f"t x y {heading} {SIX}", T[rows], PLANAR[0][rows], WRENCH[rows])
+    with pytest.warns(UserWarning, match=r"taken to be in base axes.*read\.wrench_frame"):
+        assert_pokes(read(path), rows)
 
 
 @pytest.mark.parametrize("space", [SE2, pytest.param(SE3, marks=pytest.mark.slow)])

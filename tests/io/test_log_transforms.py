@@ -117,7 +117,12 @@ def test_the_wrench_is_carried_from_the_sensor_to_the_chosen_frame(tmp_path, old
     }
     fixed = {("flange", "tcp"): FLANGE, ("flange", "ft"): FLANGE @ MOUNT}
     bag = write_bag(tmp_path, moving, fixed, "ft", AT_SENSOR, old=old)
-    assert_pokes(refused_then_read(bag, "tool_frame= one of tcp, flange, ft"), ROWS)
+    with pytest.warns(UserWarning, match="tool_frame=ft to confirm .* one of tcp, flange"):
+        log = read(bag, SE3)
+    np.testing.assert_allclose(log.pose[:, :3], (transforms() @ MOUNT)[ROWS, :3, 3], atol=1e-9)
+    with pytest.raises(InputError, match=r"no heading.* not rule out read\.tool_frame=tcp"):
+        read(bag)
+    assert_pokes(read(bag, tool_frame="tcp"), ROWS)
     assert_pokes(read(bag, SE3, tool_frame="/tcp", wrench_frame="tool"), ROWS)
 
 
@@ -126,6 +131,7 @@ def test_a_base_frame_on_another_branch_and_a_wrench_in_a_fixed_frame(tmp_path):
     fixed = {("world", "table"): stand, ("world", "base"): stand}
     bag = write_bag(tmp_path, ARM, fixed, "world", turned(Rotation.from_matrix(stand[:3, :3])))
     assert_pokes(read(bag, tool_frame="tool0", base_frame="table"), ROWS)
+    assert_pokes(refused_then_read(bag, "several frames", base_frame="table"), ROWS)
     for settings, cause in (
         ({"tool_frame": "hand"}, "hand is not in .* base, elbow, table, tool0, world"),
         ({"tool_frame": "table"}, "table never moves in world"),
@@ -141,7 +147,7 @@ def test_a_topic_of_poses_comes_before_tf(tmp_path):
     assert "link_ft" in reading.errors[0]
     assert reading.tracks["wrench"].values["fy"][0] == AT_SENSOR[0, 1]
     assert_pokes(read(bag, pose_topic="/tip_pose", tool_frame="tool0"), ROWS)
-    assert_pokes(refused_then_read(bag, "several frames", pose_topic="/tf"), ROWS)
+    assert_pokes(read(bag, pose_topic="/tf", tool_frame="tool0"), ROWS)
 
 
 def test_a_franka_state(tmp_path):

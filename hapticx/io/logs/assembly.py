@@ -18,7 +18,7 @@ from hapticx.io.logs.names import LAYOUTS
 from hapticx.io.logs.orientation import rotation
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.timestamps import EPOCH
-from hapticx.io.logs.tracks import Advice, Findings, Track, missing
+from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.logs.transforms import read_tree
 from hapticx.records import Log
 from hapticx.spaces import SE2, Array, Space
@@ -43,7 +43,8 @@ def interpret(
     if "pose" in found.tracks:
         t, pose = _alone(found.tracks["pose"], "pose", settings, space)
         for key, unit in unit_advice(t, pose, space).items():
-            found.advice += [Advice({f"units.{key}": unit})] * (key not in settings.units)
+            if key not in settings.units:
+                found.advise(f"units.{key}", [unit])
     log = None
     try:
         log = _joined(found, settings)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hapticx.io.header import plain_name
 from hapticx.io.logs import vectors
-from hapticx.io.logs.channels import Stream
+from hapticx.io.logs.channels import Channel, Stream
 from hapticx.io.logs.mapping import find, group_of, mapped_columns, mapped_names
 from hapticx.io.logs.names import (
     EULER,
@@ -19,15 +19,19 @@ from hapticx.io.logs.names import (
     VECTORS,
     WRENCH,
     Meaning,
+    is_clock,
     meaning,
 )
 from hapticx.io.logs.settings import ReadSettings
+from hapticx.io.logs.tracks import missing
 from hapticx.io.logs.vectors import Column, Forms, Vector
 from hapticx.spaces import SE2, Space
 
 _NAMED_FORMS = (QUATERNION, ROTATION_VECTOR, EULER)
 _ANY_UNNAMED = tuple(role for roles in UNNAMED.values() for role in roles)
 ORIENTATION = (*QUATERNION, *ROTATION_VECTOR, *EULER, *_ANY_UNNAMED)
+_TOOL = re.compile("r?ist|act|actual|cur|current|meas|measured|flange|tcp|tool|ee")
+_NO_TOOL = re.compile("obj|joint|force|torque|moment|speed")
 
 
 @dataclass
@@ -39,7 +43,8 @@ class Choice:
         doubts: A message for each quantity that has several candidates, or a mistaken setting.
         forms: What an orientation whose numbers have no names may mean.
         heading: Whether ``phi`` is the heading by our own name, or by that of the settings.
-        by_vector: Whether a quantity was told only from the name of a vector.
+        by_vector: Whether a quantity was told only from the name of a vector, or part of a label.
+        guess: A word that the labels of a pose share, if nothing says that it means the tool.
     """
 
     columns: dict[str, Column] = field(default_factory=dict)
@@ -47,6 +52,7 @@ class Choice:
     forms: Forms | None = None
     heading: bool = False
     by_vector: bool = False
+    guess: str = ""
 
     def take(self, roles: Sequence[str], vector: Vector, forms: Forms | None = None) -> None:
         """Give the parts of ``vector`` to those of ``roles`` that have no column yet."""
@@ -71,46 +77,86 @@ def choose(
 ) -> Choice:
     """The column of each of ``roles``, which are of one group, but for ``blank`` channels.
 
-    The settings come first, then the names of single numbers, then those of vectors.
+    The settings come first, then the names of single numbers, then those of vectors, and last the
+    words in which labels differ.
     """
+    choice, group = _choose(stream, roles, settings, space, blank), group_of(roles[0])
+    axes = {"x", "y", UNNAMED[16][0]} if group == "pose" else {"fx", "fy"}
+    mapped = {*settings.columns} & {*axes, *(k for k, of in VECTORS.items() if of == group)}
+    if stream.topic or choice.doubts or axes & {*choice.columns} or mapped - {"orientation"}:
+        return choice
+    aliased = replace(stream, channels=_aliased(stream.channels, group, space))
+    guess = _choose(aliased, roles, settings, space, blank)
+    if not axes & {*guess.columns, *guess.doubts}:
+        return choice
+    if {"x", "y"} <= guess.columns.keys():
+        first, second = (vectors.words_of(guess.columns[axis].label) for axis in "xy")
+        shared = [word for word in first if word in second]
+        if not any(map(_TOOL.fullmatch, shared)):
+            guess.guess = max(shared, key=len, default="")
+    return replace(guess, by_vector=True)
+
+
+def _aliased(channels: Sequence[Channel], group: str, space: Space) -> list[Channel]:
+    """``channels``, with each family that makes a whole ``group`` known by its members' words."""
+    aliased = list(channels)
+    for family in vectors.families(channels):
+        held = {known.role: word for word in family if (known := meaning(word))}
+        angles = UNNAMED[3] if any(vectors.triples(family)) else ()
+        if not missing(group, {*held, *angles}, space, "xy"):
+            for role, word in held.items():
+                i, label = family[word][:2]
+                wrong = group == "pose" and _NO_TOOL.search(label.lower())
+                if role in (*POSE, *WRENCH) and not wrong:
+                    aliased[i] = channels[i]._replace(alias=word)
+    return aliased
+
+
+def _choose(
+    stream: Stream,
+    roles: Sequence[str],
+    settings: ReadSettings,
+    space: Space,
+    blank: Collection[int],
+) -> Choice:
     group, choice = group_of(roles[0]), Choice()
     planar = space is SE2 and not _holds_depth(stream, settings)
     given = _mapped(stream, roles, settings, choice, planar=planar)
-    start = "" if stream.topic else plain_name(getattr(settings, f"{group}_topic") or "")
+    inside = _in_topic(stream, getattr(settings, f"{group}_topic"))
     barred = mapped_columns(stream.channels, settings)
     barred |= {part for i in blank for part in vectors.elements(i, stream.channels[i])}
-
-    def allowed(vector: Vector, *, free: bool = True) -> bool:
-        named = not start or f"{plain_name(vector.parts[0].label)}_".startswith(f"{start}_")
-        return named and not (free and barred & {*vector.parts})
-
     known = _meanings(stream, barred)
     for role in (role for role in roles if role not in given):
         found = [column for column, m in known.items() if m.role == role]
-        if start and role in (*POSE, *WRENCH):
-            found = [column for column in found if plain_name(column.label).startswith(f"{start}_")]
+        found = [c for c in found if c.position in inside or role not in (*POSE, *WRENCH)]
         # Our own name wins over an alias, and a wrench in base axes over the same in others.
         found = [column for column in found if known[column].stem == role] or found
         found = [c for c in found if vectors.mount_of(c.label).about_base] or found
         _settle(choice, role, found)
     if group == "pose":
-        ours = (
-            "phi" in choice.columns
-            and "phi" not in given
-            and known[choice.columns["phi"]].stem == "phi"
-        )
+        phi = choice.columns.get("phi")
+        ours = phi in known and known[phi].stem == "phi"
         choice.heading = space is SE2 and (ours or "phi" in given)
-        triples = [
-            (v, forms) for v, forms in vectors.triples(stream.channels) if allowed(v, free=False)
-        ]
-        _add_angles(
-            choice, [t for t in triples if not any(p.position in blank for p in t[0].parts)], given
-        )
-    _add_vectors(
-        choice, group, [*filter(allowed, vectors.vectors(stream.channels))], given, planar=planar
-    )
+        # A sensor that is turned over against a heading already allows for the tool's roll.
+        if not (choice.heading and any(settings.sensor_rotation[:2])):
+            _add_angles(choice, stream, inside - {*blank}, given)
+    free = [
+        vector
+        for vector in vectors.vectors(stream.channels)
+        if vector.parts[0].position in inside and not barred & {*vector.parts}
+    ]
+    _add_vectors(choice, group, free, given, planar=planar)
     _keep_one_orientation(choice, given)
     return choice
+
+
+def _in_topic(stream: Stream, topic: str | None) -> set[int]:
+    """The positions of the channels whose labels start with ``topic``, or else that hold it."""
+    if stream.topic or not (name := plain_name(topic or "")):
+        return {*range(len(stream.channels))}
+    labels = {i: f"{plain_name(channel.label)}_" for i, channel in enumerate(stream.channels)}
+    starting = {i for i, label in labels.items() if label.startswith(f"{name}_")}
+    return starting or {i for i, label in labels.items() if name in label}
 
 
 def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
@@ -122,18 +168,15 @@ def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
     for role in {"t", "nanosec"} - given:
         found = [column for column, m in known.items() if m.role == role]
         # The recorder's clock wins over a sender's.
-        found = [
-            column for column in found if "stamp" not in known[column].stem.split("_")
-        ] or found
+        found = [c for c in found if "stamp" not in known[c].stem.split("_")] or found
+        if role == "t" and not found:
+            clocks = (i for i, c in enumerate(stream.channels) if c.dated or is_clock(c.label))
+            loose = (Column(i, stream.channels[i].label) for i in clocks)
+            found = [c for c in loose if stream.channels[c.position].size == 1]
+            found = [c for c in found if c not in taken and c not in known]
         shared = [len(words & {*plain_name(column.label).split("_")}) for column in found]
-        found = [
-            column for column, count in zip(found, shared, strict=True) if count == max(shared)
-        ]
-        _settle(
-            choice,
-            role,
-            [c for c in found if plain_name(c.label) == role or known[c].stem == role] or found,
-        )
+        found = [c for c, count in zip(found, shared, strict=True) if count == max(shared)]
+        _settle(choice, role, [c for c in found if c in known and known[c].stem == role] or found)
     # A part of a second has no meaning beside a time that is not its own whole seconds.
     whole = "t" in choice.columns and re.search(
         r"(^|_)secs?$", plain_name(choice.columns["t"].label)
@@ -165,9 +208,8 @@ def _settle(choice: Choice, key: str, found: Sequence[Column]) -> None:
         choice.columns[key] = found[0]
     elif found:
         options = " or ".join(f"{c.label} (column {c.position + 1})" for c in found[:8])
-        topic = f", or how its label starts as read.{group_of(key)}_topic=" * (
-            key in (*POSE, *WRENCH)
-        )
+        topic = f", or how its label starts as read.{group_of(key)}_topic="
+        topic *= key in (*POSE, *WRENCH)
         choice.doubts[key] = f"{key} could be {options}. Give read.columns.{key}=NUMBER{topic}."
 
 
@@ -212,11 +254,16 @@ def _covered(key: str) -> tuple[str, ...]:
     return parts.get(key, WRENCH if key == "wrench" else (*POSE[:3], *ORIENTATION))
 
 
-def _add_angles(choice: Choice, triples: Sequence[tuple[Vector, Forms]], given: set[str]) -> None:
+def _add_angles(choice: Choice, stream: Stream, usable: set[int], given: set[str]) -> None:
     """Take three angles together, so that none is mistaken for the heading or left behind."""
     has = choice.columns
     if any(all(role in has for role in form) for form in (*_NAMED_FORMS, *UNNAMED.values())):
         return
+    near = {*vectors.words_of(has["x"].label if "x" in has else "")}
+    triples = [t for family in vectors.families(stream.channels) for t in vectors.triples(family)]
+    triples = [t for t in triples if usable >= {part.position for part in t[0].parts}]
+    # Of several, those that are named most like the position.
+    triples.sort(key=lambda triple: len(near ^ {*vectors.words_of(triple[0].parts[0].label)}))
     for vector, forms in triples:
         if "phi" in given:
             # Whichever end is the heading, the middle is the pitch.
@@ -226,7 +273,6 @@ def _add_angles(choice: Choice, triples: Sequence[tuple[Vector, Forms]], given: 
         elif not given & {*ORIENTATION} and has.get("phi", vector.parts[0]) in vector.parts:
             choice.drop(ORIENTATION)
             choice.take(UNNAMED[3], vector, forms)
-            choice.heading = False
             return
 
 
@@ -264,9 +310,11 @@ def _keep_one_orientation(choice: Choice, given: set[str]) -> None:
     """Of forms that repeat each other, keep the user's, or a heading of ours, or the surest."""
     forms = [*UNNAMED.values(), *_NAMED_FORMS]
     whole = [form for form in forms if all(role in choice.columns for role in form)]
-    kept = [form for form in whole if given & {*form}] or ([EULER] if choice.heading else whole)
-    if kept:
-        choice.heading &= kept[0] == EULER and not given & {*EULER[:2]}
+    own = choice.heading and "phi" in choice.columns
+    if kept := [form for form in whole if given & {*form}] or ([EULER] if own else whole):
+        # Our own phi may also be the first of three angles, which only their values tell.
+        first = kept[0] == UNNAMED[3] and not given & {*ORIENTATION}
+        choice.heading &= first or (kept[0] == EULER and not given & {*EULER[:2]})
         choice.drop({*ORIENTATION} - {*kept[0]})
         if kept[0] == EULER and EULER not in whole and not given & {*EULER[:2]}:
             choice.drop(EULER[:2])

@@ -94,12 +94,14 @@ def settled_mount(
     plain = [each for each in readings if each.mount.sensor_rotation != _QUARTER]
     rivals = [each for each in plain if each.mount.wrench_frame != best.mount.wrench_frame]
     shown = all(best.beats(each) for each in rivals)
-    planar = not (is_projected(pose, settings) and wrench.has(*FORCE))
-    if found.space is SE2 and planar and pose.source == wrench.source:
+    projected = is_projected(pose, settings)
+    if found.space is SE2 and pose.source == wrench.source:
+        based = best.mount.wrench_frame == "base"
         unturned = rotation(pose.thinned(_MOST), settings).magnitude().max() < 0.02
-        if (shown or unturned) and best.mount.wrench_frame == "base":
+        if based and (shown or unturned) and not (projected and wrench.has(*FORCE)):
             return base
-        if pose.heading and not (shown or pose.spatial):
+        # Beside a heading, base axes hold until the touches contradict them.
+        if not projected and (based or not (shown or best.fit > readings[0].fit + 2 * _CLEARLY)):
             found.warnings.append(
                 "the six-axis wrench is taken to be in base axes, and the touches do not show "
                 "whether it is. Give read.wrench_frame=base, or tool if it turns with the tool."

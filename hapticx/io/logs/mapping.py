@@ -41,6 +41,7 @@ def find(channels: Sequence[Channel], name: str | int) -> list[Vector]:
     if isinstance(name, int):
         return whole[name - 1 : name] if name > 0 else []
     plain = plain_name(str(name))
+    leaves = [re.split("[./]", c.label)[-1] if c.alias else None for c in channels]
     parts = [part for vector in whole if len(vector.parts) > 1 for part in vector.parts]
     return (
         [vector for vector in whole if vector.label == name]
@@ -48,7 +49,7 @@ def find(channels: Sequence[Channel], name: str | int) -> list[Vector]:
         or [run for run in vectors.vectors(channels) if run.name == plain]
         or [vector for vector in whole if is_called(vector.label, str(name))]
         or [Vector(part.label, "", (part,)) for part in parts if plain_name(part.label) == plain]
-        or [v for v, c in zip(whole, channels, strict=True) if c.alias and is_called(c.alias, name)]
+        or [v for v, leaf in zip(whole, leaves, strict=True) if leaf and is_called(leaf, name)]
     )
 
 

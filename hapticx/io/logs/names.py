@@ -103,13 +103,18 @@ _END = r"(?:_(?:meas|measured|actual))?"
 _HEADING = "(?:phi|φ|ϕ|theta|θ|yaw|psi|heading|angle)"
 _WANTED = "(?:cmd|command|commanded|goal|target|des|desired|ref|setpoint)"
 _DERIVED = "vel|velocity|twist|accel|covariance|error"
-_FRANKA = "o_t_ee_[dc]|f_t_ee|f_t_ne|ne_t_ee|ee_t_k"  # commands and fixed offsets
-OTHER = re.compile(rf"(?:^|_)(?:{_WANTED}|{_FRANKA}|{_DERIVED})_")
+# Franka's and KUKA's names for commands and fixed offsets.
+_MAKERS = "o_t_ee_[dc]|f_t_ee|f_t_ne|ne_t_ee|ee_t_k|r?_?soll?"
+OTHER = re.compile(rf"(?:^|_)(?:{_WANTED}|{_MAKERS}|{_DERIVED})_")
+_CLOCK = re.compile("(^|_)(t|ts|clock|ipoc)(_|$)|time|stamp|elapsed|zeit")
+_SPAN = re.compile(
+    "delta|diff|step|cycle|loop|period|interval|duration|timeout|start_?time|(^|_)dt"
+)
 
 
 def _patterns() -> dict[str, str]:
     found = {
-        "t": rf"(?:elapsed_|ros_|unix_|date_?)?(?:t|times?|time_?stamps?)|elapsed|zeit|temps"
+        "t": rf"(?:elapsed_|ros_|unix_|date_?)?(?:t|time|time_?stamp)|elapsed|zeit|temps"
         rf"|seconds|secs?|{_ANY}stamp(?:_secs?)?",
         "nanosec": rf"{_ANY}(?:nanosec|nsecs?)",
         "phi": rf"{_OWN}{_HEADING}{_END}|{_ANY}(?:orientation|rotation|pose)_(?:yaw|theta)",
@@ -161,6 +166,11 @@ def meaning(label: str) -> Meaning | None:
         if (role := _role(stem)) and factor(KINDS[role], unit) is not None:
             return Meaning(role, stem, unit)
     return None
+
+
+def is_clock(label: str) -> bool:
+    """Whether ``label`` speaks of a time, as ``Time Elapsed (s)`` does, and not of a step of it."""
+    return bool(_CLOCK.search(name := plain_name(label))) and not _SPAN.search(name)
 
 
 def unit_in(label: str, kind: str) -> str:

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from hapticx.errors import InputError
 from hapticx.io.logs.names import EULER, QUATERNION, ROTATION_VECTOR, UNNAMED
 from hapticx.io.logs.settings import ReadSettings
-from hapticx.io.logs.tracks import Advice, Findings, Track, typed
+from hapticx.io.logs.tracks import Findings, Track
 from hapticx.io.logs.vectors import Column, Forms
 from hapticx.spaces import SE2, Array
 
@@ -73,6 +73,13 @@ def resolved(
     numbers = np.stack([values.pop(role) for role in UNNAMED[size]], -1)
     labels = [columns[role].label for role in UNNAMED[size]]
     names = ", ".join(labels) if size < 9 else f"{labels[0]} to {labels[-1]}"
+    if track.heading and not settings.orientation and (angles := _headed(numbers, track)):
+        found.warnings.append(
+            f"of {names}, the first is taken for the heading. Give read.columns.phi={labels[0]} "
+            "to confirm that, or read.orientation=xyz for roll, pitch and yaw."
+        )
+        found.advise("columns.phi", labels[:1])
+        return replace(track, values=values | angles)
     form: str | None = "rows"
     if size == 16:
         position, numbers = _split_transforms(track.source, names, numbers)
@@ -86,7 +93,16 @@ def resolved(
         values |= zip(QUATERNION, _rotation(track.source, numbers, form).as_quat().T, strict=True)
         meaning = "a 4 x 4 matrix" if size == 16 else _MEANINGS.get(form, f"angles about {form}")
         found.notes.append(("orientation", f"{names}: {meaning}"))
-    return replace(track, values=values)
+    return replace(track, values=values, heading=False)
+
+
+def _headed(numbers: Array, track: Track) -> dict[str, Array]:
+    """Three angles by their roles if the first, our own ``phi``, is a heading; otherwise none."""
+    first, pitch, last = np.median(np.abs(np.sin(numbers)), axis=0) < _LEVEL / 2
+    if not first and pitch and last and np.median(np.cos(numbers[:, 1])) > 0:
+        return dict(zip(EULER[::-1], numbers.T, strict=True))
+    # Beside a position in the plane, the other two may be angles of anything.
+    return {} if first or track.has("z") else {"phi": numbers[:, 0]}
 
 
 def _in_radians(track: Track, columns: dict[str, Column], found: Findings) -> dict[str, Array]:
@@ -98,14 +114,14 @@ def _in_radians(track: Track, columns: dict[str, Column], found: Findings) -> di
             f"{label[usual.argmax()]} reads about {usual.max():.0f}, so the angles are taken to be "
             "in degrees. Give read.units.angle=deg to confirm that, or rad."
         )
-        found.advice.append(Advice({"units.angle": "deg"}))
+        found.advise("units.angle", ["deg"])
         return {role: np.radians(track.values[role]) for role in columns}
     if sizes.max() > _DEGREES and not track.heading:
         found.warnings.append(
             f"{label[sizes.max(0).argmax()]} reaches {sizes.max():.4g} rad. If the angles are in "
             "degrees, give read.units.angle=deg."
         )
-        found.advice.append(Advice({"units.angle": "deg"}))
+        found.advise("units.angle", ["deg"])
     return {}
 
 
@@ -177,7 +193,7 @@ def _told_by_data(
                 f"{names} are taken for {_MEANINGS[best]}, which keeps the tool's z axis upright. "
                 f"Give read.orientation={best} to confirm that, or {' or '.join(rivals)}."
             )
-            found.advice.append(Advice({"orientation": best}))
+            found.advise("orientation", [best])
         return best
     if not rivals and options != ["ZYZ"]:
         return best
@@ -191,6 +207,5 @@ def _told_by_data(
     found.errors.append(
         f"{source}: the names {names} do not say {doubt}. Give {choices}.{evidence}"
     )
-    open_ = () if shown else tuple(typed({"orientation": form}) for form in others)
-    found.advice.append(Advice({"orientation": best}, open_))
+    found.advise("orientation", [best] if shown else [best, *others])
     return None

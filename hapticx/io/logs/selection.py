@@ -140,6 +140,11 @@ def _read(
         _check_stiffness(stream, values, layout)
     track = _timed(stream, columns, values, group, settings, found)
     track.heading = choice.heading
+    if choice.guess and not settings.pose_topic:
+        found.warnings.append(
+            f"{choice.guess} is taken to name the tool's pose, as in {columns['x'].label}. Give "
+            f"read.pose_topic={choice.guess} to confirm that."
+        )
     found.used |= {(stream.source, column.position) for column in columns.values()}
     place = f"{stream.topic}{f' in frame {stream.frame}' * bool(stream.frame)}: " * bool(
         stream.topic

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -119,6 +119,10 @@ class Findings:
     def ask(self, cause: str, key: str, options: list[str]) -> None:
         """Refuse until the setting ``key`` chooses among ``options``, the likeliest first."""
         self.errors.append(f"{cause}. Give read.{key}= one of {', '.join(options)}.")
+        self.advise(key, options)
+
+    def advise(self, key: str, options: Sequence[str]) -> None:
+        """Put the first of ``options`` for the setting ``key`` in a remedy, and name the others."""
         others = tuple(typed({key: option}) for option in options[1:4])
         self.advice.append(Advice({key: options[0]}, others))
 

@@ -151,7 +151,7 @@ def read_tree(
 
 
 def _tool_frame(tree: Tree, base: str | None, sensor: str | None, found: Findings) -> str | None:
-    """The tool's frame, if the frames that could be it all coincide."""
+    """The sensor's frame if that moves, or else the one frame that does."""
     moving = [name for name in tree.frames if tree.moves(base or tree.lineage(name)[-1], name)]
     if not moving:
         found.errors.append(f"{tree.source}: no frame moves. Record the arm's transforms too.")
@@ -159,19 +159,23 @@ def _tool_frame(tree: Tree, base: str | None, sensor: str | None, found: Finding
 
     def rank(name: str) -> tuple[int, int]:
         hints = (i for i, hint in enumerate(_TOOL_NAMES) if re.search(hint, name, re.IGNORECASE))
-        return next(hints, len(_TOOL_NAMES) + (name != sensor)), -len(tree.lineage(name))
+        return next(hints, len(_TOOL_NAMES)), -len(tree.lineage(name))
 
-    if sensor in moving:
-        moving = [name for name in moving if tree.moves(sensor, name) is False]
     moving.sort(key=rank)
-    if not any(
-        tree.moves(moving[0], name) is not False or _apart(tree.pose(moving[0], name))
-        for name in moving
-    ):
-        return moving[0]
-    cause = "several frames could be the tool's, in which its outline or solid is drawn"
-    found.ask(f"{tree.source}: {cause}", "tool_frame", moving[:40])
-    return None
+    tool = sensor if sensor in moving else moving[0]
+    fixed = [name for name in moving if tree.moves(tool, name) is False]
+    others = [name for name in fixed if _apart(tree.pose(tool, name))]
+    if tool != sensor and (others or fixed != moving):
+        cause = "several frames could be the tool's, in which its outline or solid is drawn"
+        found.ask(f"{tree.source}: {cause}", "tool_frame", moving[:40])
+        return None
+    if others:
+        found.warnings.append(
+            f"the pose is that of the wrench's frame. Give read.tool_frame={tool} to confirm that "
+            f"the tool's outline or solid is drawn in it, or one of {', '.join(others[:40])}."
+        )
+        found.advise("tool_frame", [tool, *others])
+    return tool
 
 
 def _apart(pose: Track) -> bool:

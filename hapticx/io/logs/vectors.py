@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from hapticx.io.header import plain_name
@@ -68,8 +69,10 @@ _TRIPLES = {
     "w p r": Forms(("xyz",), True),
     "alpha beta gamma": Forms(("xyz", "ZYX", "ZYZ")),
     "rx ry rz": Forms(("rotvec", "xyz")),
+    "anglex angley anglez": Forms(("xyz", "rotvec"), True),  # or any of _ABOUT_AXES
 }
-_ABOUT_AXES = re.compile(r"(\w*(?:theta|euler|angle|rot))_?([xyz])")
+_ABOUT_AXES = re.compile(r"(theta|euler|angle|rot)_?([xyz])(?=_|$)")
+_HUMP = re.compile("(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _FORMS = {
     3: Forms(("rotvec", "xyz", "ZYX")),
     4: Forms(("xyzw", "wxyz"), True),
@@ -121,21 +124,29 @@ def vectors(channels: Sequence[Channel]) -> Iterator[Vector]:
             yield Vector(name, name, parts)
 
 
-def triples(channels: Sequence[Channel]) -> Iterator[tuple[Vector, Forms]]:
-    """Three channels whose names are those of three angles, and what they may mean."""
-    found: dict[tuple[str, str], Column] = {}
+def words_of(label: str) -> list[str]:
+    """Those of ``label`` in lower case, without its unit. ``ActPosX`` has three."""
+    return without_unit(_HUMP.sub("_", label[:200])).split("_")
+
+
+def families(channels: Sequence[Channel]) -> Iterator[dict[str, Column]]:
+    """Numbers whose labels differ only in a word or two, as ``X_RIst`` and ``Y_RIst``; by those."""
+    found: dict[tuple[str, str], dict[str, Column]] = defaultdict(dict)
     for i, channel in enumerate(channels):
-        name = without_unit(channel.label[:200])
-        if channel.size == 1 and not OTHER.search(name):
-            about = _ABOUT_AXES.fullmatch(name)
-            start, last = about.groups() if about else name.rpartition("_")[::2]
-            found[start, f"about_{last}" if about else last] = Column(i, channel.label)
-    known = _TRIPLES | {"about_x about_y about_z": Forms(("xyz", "rotvec"), True)}
-    for start in dict.fromkeys(start for start, _ in found):
-        for words, forms in known.items():
-            parts = tuple(found[start, word] for word in words.split() if (start, word) in found)
-            if len(parts) == 3:
-                yield Vector(", ".join(part.label for part in parts), start, parts), forms
+        name = "_".join(words_of(channel.label))
+        if channel.size == 1 and not OTHER.search(f"{name}_"):
+            words = _ABOUT_AXES.sub(r"angle\2", name).split("_")
+            for a, count in product(range(len(words)), (1, 2)):
+                around = "_".join(words[:a]), "_".join(words[a + count :])
+                found[around].setdefault("_".join(words[a : a + count]), Column(i, channel.label))
+    return (family for family in found.values() if len(family) > 1)
+
+
+def triples(family: dict[str, Column]) -> Iterator[tuple[Vector, Forms]]:
+    """The members of ``family`` that are named as three angles, and what they may mean."""
+    for words, forms in _TRIPLES.items():
+        if len(parts := tuple(family[word] for word in words.split() if word in family)) == 3:
+            yield Vector(", ".join(part.label for part in parts), "", parts), forms
 
 
 def key_of(name: str) -> str | None:

@@ -23,7 +23,7 @@ from hapticx.io.logs import timestamps
 from hapticx.io.logs.channels import Channel, Recording, Stream
 from hapticx.io.logs.formats import array_files as files
 from hapticx.io.logs.formats.array_files import Stored
-from hapticx.io.logs.names import OTHER
+from hapticx.io.logs.names import OTHER, is_clock
 from hapticx.spaces import Array
 
 _LISTS = {
@@ -48,7 +48,6 @@ _SUFFIXES = {
 }
 _WIDEST = 256  # numbers in a row of one array; more are an image or a scan
 _MOST_ARRAYS = 10_000
-_CLOCK = re.compile(r"(^|_)(t|ts|times?|(time_?)?stamps?)(_|$)")
 _RESAVE = {
     "NumPy": "Python objects, which are never unpickled. Save each array under a name of its own",
     "MATLAB": "objects or cells. Save a table as a struct, with table2struct(T, ToScalar=true)",
@@ -87,7 +86,7 @@ def open_arrays(path: Path, kind: str, stack: ExitStack) -> Recording:
             for a in arrays
             if math.prod(a.shape) == 1
         )
-        lengths = {math.prod(a.shape) for a in arrays if _is_clock(a.name)}
+        lengths = {math.prod(a.shape) for a in arrays if is_clock(_leaf(a.name))}
         series = [a for a in arrays if math.prod(a.shape) > 1]
         texts = [a for a in series if a.dtype.kind in "SU" and math.prod(a.shape) <= _WIDEST]
         found: dict[int, list[tuple[Channel, Callable[[], Array]]]] = defaultdict(list)
@@ -111,10 +110,6 @@ def _damaged(path: Path, kind: str) -> AbstractContextManager[None]:
 
 def _leaf(name: str) -> str:
     return re.split(r"[./]", name)[-1]
-
-
-def _is_clock(name: str) -> bool:
-    return bool(_CLOCK.search(plain_name(_leaf(name))))
 
 
 def _words(stored: Stored) -> list[str]:
@@ -149,7 +144,7 @@ def _channels(
     )
     rows = stored.shape[axis]
     size, kind = math.prod(stored.shape) // rows, stored.dtype.kind
-    if size > _WIDEST or (kind in "SU" and not (_is_clock(stored.name) and size == 1)):
+    if size > _WIDEST or (kind in "SU" and not (is_clock(_leaf(stored.name)) and size == 1)):
         return
 
     @cache
@@ -164,7 +159,7 @@ def _channels(
 
     def channel(label: str, size: int) -> Channel:
         alias = "" if OTHER.search(plain_name(label) + "_") else _leaf(label)
-        alias = "time" if size == 1 and (kind in "Mm" or _is_clock(alias)) else alias
+        alias = "time" if size == 1 and (kind in "Mm" or is_clock(alias)) else alias
         unit = "s" if kind in "Mm" else stored.unit
         return Channel(label, size, unit, alias, kind in "MSU")
 
