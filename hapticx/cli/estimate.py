@@ -76,7 +76,9 @@ def estimate(settings: EstimateSettings) -> None:
     """Estimate from one log. If stopped early, write the answer so far and say so in it."""
     console = Console(highlight=False)
     space = SPACES[settings.space]
-    parts = Parts(load_rigid(settings.tool, space), api.load_candidates(settings.objects, space))
+    parts = Parts(
+        load_rigid(settings.tool, space, is_tool=True), api.load_candidates(settings.objects, space)
+    )
     log = read_log(settings.log, settings.read, space=space)
     device = str(resolve_device(settings.device))
     potential = build("potential", settings.potential, tool=parts.tool, objects=parts.objects)

@@ -70,7 +70,7 @@ def show(settings: PartsSettings) -> None:
     objects = load_candidates(names, space) if names or settings.tool is None else []
     parts, tool = objects, None
     if settings.tool is not None:
-        parts = [load_rigid(settings.tool, space), *objects]
+        parts = [load_rigid(settings.tool, space, is_tool=True), *objects]
         tool = _tool(parts[0]) if isinstance(parts[0], Outline) else None
     path = make_folder(settings.out) / DRAWING
     if path.exists() and not settings.overwrite:

@@ -229,7 +229,7 @@ def _device(settings: TrialSettings) -> str:
 def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:
     """The task, its tool and the candidates. Standard solids supply a missing goal."""
     space = SPACES[setup.space]
-    held, candidates = load_rigid(tool, space), load_candidates(objects, space)
+    held, candidates = load_rigid(tool, space, is_tool=True), load_candidates(objects, space)
     goal = standard_goal(tool, objects[0]) if setup.space == "3d" else None
     task = build("task", setup.task, **({} if goal is None else {"goal": goal}))
     size = None if task.goal is None else len(task.goal)

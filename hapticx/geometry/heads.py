@@ -95,8 +95,10 @@ def find_head(triangles: Array) -> Head | None:
         head = min((x for x in heads if x.width > 0.8 * widest), key=lambda x: x.depth)
         stepped = any(x.width < 0.9 * widest and x.length > 0.4 * np.ptp(levels) for x in flats)
         is_base = not compact[head.middle] and head.length < 0.2 * head.width
-        if stepped or (is_base and 2 * radii[head.middle].min() > _WIDEST * shank):
-            return None  # a post with flats of its own, or a post on a plate
+        flat_to_flat = 2 * radii[head.middle].min()
+        is_holder = not compact[head.middle] and head.length > flat_to_flat > _NARROWEST * shank
+        if stepped or is_holder or (is_base and flat_to_flat > _WIDEST * shank):
+            return None  # a post with flats of its own, in a long holder, or on a plate
         # A head with a draft is still cut at half height, if that is well within it.
         half, (low, high) = levels[[0, -1]].mean(), np.quantile(levels[head.rows], (0.25, 0.75))
         return Head(half if low < half < high else levels[head.middle], True)
@@ -104,7 +106,8 @@ def find_head(triangles: Array) -> Head | None:
     heads = [x for x in prisms if max(x.depth, _NARROWEST * shank) < x.width < 7 * x.length]
     rows = max(heads, key=lambda x: x.length).rows if heads else np.arange(len(levels))
     at = rows[widths[rows].argmax()]
-    is_head = has_shank and _NARROWEST < widths[at] / shank < _WIDEST
+    is_holder = bool(heads) and np.ptp(levels[rows]) > widths[at]
+    is_head = has_shank and not is_holder and _NARROWEST < widths[at] / shank < _WIDEST
     return Head(levels[at], False) if is_head else None
 
 

@@ -21,7 +21,7 @@ def load_parts(tool: Part, objects: Iterable[Part]) -> tuple[Rigid, list[Rigid]]
     """The tool and the candidates. One solid among them makes all of them solids."""
     listed = _listed(objects)
     space = _space_of([tool, *listed])
-    return load_rigid(tool, space), load_candidates(listed, space)
+    return load_rigid(tool, space, is_tool=True), load_candidates(listed, space)
 
 
 def load_candidates(objects: Iterable[Part], space: Space | None = None) -> list[Rigid]:

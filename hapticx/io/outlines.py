@@ -42,8 +42,12 @@ _ROUGH = 1e-4  # m
 
 def read_outline(path: PathLike, **options: Unpack[PartOptions]) -> Outline:
     """Read a table, a drawing or a mesh, by its suffix. The options are those of ``load_part``."""
+    return _read(Path(path), options, is_tool=False)
+
+
+def _read(path: Path, options: Mapping[str, Any], is_tool: bool) -> Outline:
     check_options(options)
-    file = PartFile(path := Path(path), options)
+    file = PartFile(path, options, is_tool or any(key in options for key in _JAWS))
     if (suffix := path.suffix.lower()) in _FOREIGN:
         raise InputError(f"Cannot read {path}: export the part as DXF, SVG, STEP, STL or CSV.")
     reader, keys = _READERS.get(suffix, (read_vertices, ()))
@@ -82,13 +86,19 @@ def load_part(part: PathLike | Outline, **options: Unpack[PartOptions]) -> Outli
         axis: ``x``, ``y`` or ``z``, which a mesh is cut across; by default a bolt's or a plate's
             own axis, and otherwise ``z``.
         height: m along that axis; by default through a bolt's head, and otherwise the middle.
+            A part with ``seat``, ``approach`` or ``opening`` is never taken for a bolt or a plate.
         origin: The point ``(x, y)`` of the drawing, in m, that becomes the part's origin; or
             ``centroid``. A tool's origin is its wrist sensor.
         seat: For a tool, ``(x, y)`` m from its origin to the centre of a held head.
         approach: For a tool, rad counter-clockwise from +x to where its jaws open.
         opening: For a tool, m between its jaws.
     """
-    stated: Any = options
+    return outline_for(part, options, is_tool=False)
+
+
+def outline_for(part: PathLike | Outline, options: Mapping[str, Any], is_tool: bool) -> Outline:
+    """As :func:`load_part`, where it may be known that the part is a tool and so no bolt."""
+    stated = options
     named = isinstance(part, str)
     if isinstance(part, str | os.PathLike):
         part, written = split_options(os.fspath(part))
@@ -100,7 +110,7 @@ def load_part(part: PathLike | Outline, **options: Unpack[PartOptions]) -> Outli
         _check_rest(repr(part.name), stated)
         return _restated(part, stated)
     if isinstance(part, str) and (is_path(part) or not named):
-        return read_outline(os.path.expanduser(part), **stated)
+        return _read(Path(os.path.expanduser(part)), stated, is_tool)
     if isinstance(part, Solid) or (isinstance(part, str) and is_standard_solid(part)):
         raise InputError(
             f"{getattr(part, 'name', part)!r} is a solid. Give all parts as solids, from "

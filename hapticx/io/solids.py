@@ -16,7 +16,7 @@ from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import MOST_FACES, Solid
 from hapticx.geometry.standard_solids import SOLID_PATTERNS, is_standard_solid, standard_solid
-from hapticx.io.outlines import load_part
+from hapticx.io.outlines import outline_for
 from hapticx.io.shapes.files import check_file, check_size, is_path
 from hapticx.io.shapes.meshes import KINDS, read_mesh
 from hapticx.io.shapes.options import PartFile, check_options, split_options
@@ -54,10 +54,10 @@ def load_solid(
     return _framed(solid, {key: value for key, value in given if value is not None})[0]
 
 
-def load_rigid(part: PathLike | Rigid, space: Space) -> Rigid:
-    """``load_solid`` in space, and ``load_part`` in the plane."""
+def load_rigid(part: PathLike | Rigid, space: Space, *, is_tool: bool = False) -> Rigid:
+    """``load_solid`` in space, and ``load_part`` in the plane, where a tool is no bolt."""
     given: Any = part
-    return load_solid(given) if space is SE3 else load_part(given)
+    return load_solid(given) if space is SE3 else outline_for(given, {}, is_tool)
 
 
 def frame_in_mesh(solid: PathLike) -> Array:

@@ -178,16 +178,20 @@ class Table:
 
 
 def read_table(
-    path: PathLike, known: Collection[str], is_unit: Callable[[str], bool] = lambda _: False
+    path: PathLike,
+    known: Collection[str],
+    is_unit: Callable[[str], bool] = lambda _: False,
+    wanted: str = "",
 ) -> Table:
     """Open a delimited file, skipping a preamble, blank rows and ``#`` comments.
 
     The line and the delimiter that yield the most names from ``known`` are taken as the header
     and the file's delimiter. A row under it of cells that pass ``is_unit`` gives the units.
+    ``wanted`` describes a header in an error, in place of the list of names.
     """
     head = _head(Path(path))
     if (header := by_names(head, lambda label: plain_name(label) in known, 1)) is None:
-        raise _no_header(Path(path), head, f"names from {', '.join(known)}")
+        raise _no_header(Path(path), head, wanted or f"names from {', '.join(known)}")
     return Table(Path(path), head, header, is_unit)
 
 

@@ -39,9 +39,15 @@ def svg(folder, page, per_mm, before="", within=""):
         (f'width="90mm" height="60mm" {INKSCAPE}"0.91 r13725"', 90 / 25.4, "", ""),
         (f'width="400" height="300" viewBox="0 0 200 150" {INKSCAPE}"1.3"', PX / 2, "", ""),
         ('width="50" height="40" viewBox="0 0 50 40"', 1, "", "<title>OpenSCAD Model</title>"),
-        ('viewBox="0 0 595.28 841.89"', PT, "", ""),
+        ('viewBox="0 0 400 300"', PT, "<!-- generator: illustrator CC -->", ""),
+        (
+            'width="400px" height="300px"',
+            PT,
+            "",
+            "<metadata><a>Adobe Illustrator 27</a></metadata>",
+        ),
+        ('width="377.953" height="377.953" viewBox="0 0 100 100"', 1 / 1.0000007, "", ""),
         ('width="1056" height="816"', PX, "", ""),
-        ('width="297" height="210" viewBox="0 0 297 210"', 1, "", ""),
         ('width="6pc" height="6PC" viewBox="0 0 254 254"', 10, "", ""),
         ('style="width: 4cm; height: 4cm" viewBox="0 0 80 80"', 2, "", ""),
     ],
@@ -56,7 +62,9 @@ def test_svg_unit_follows_the_page_and_the_program(tmp_path, apart, page, per_mm
         ('width="400" height="300"', PX),
         ('width="400.0" height="300" viewBox="0 0 40 30"', PX / 10),
         ('width="400px" height="300px" viewBox="0 0 400 300"', PX),
+        ('width="297px" height="210px"', PX),
         ('width="100%" height="100%" viewBox="0 0 400 300"', 1),
+        (f'viewBox="0 0 400 300" {INKSCAPE}"1.2"', 1),
     ],
 )
 def test_svg_of_no_known_program_offers_each_unit(tmp_path, apart, offered, page, per_mm):
@@ -68,11 +76,26 @@ def test_svg_of_no_known_program_offers_each_unit(tmp_path, apart, offered, page
     assert widths == pytest.approx(expected, rel=1e-5)
 
 
-def test_svg_of_two_programs_or_of_no_likely_size_is_refused(tmp_path, offered):
-    path = svg(tmp_path, f'width="400" height="300" {INKSCAPE}"1.1"', PT, ADOBE)
-    widths = [1e3 * part.least_width for part in offered(path, "Illustrator and by Inkscape")]
-    assert widths == pytest.approx([25.5, 34])
-    assert len(offered(svg(tmp_path, 'viewBox="0 0 9000 9000"', 20), "no physical size")) == 3
+@pytest.mark.parametrize(
+    ("page", "per_mm", "before", "cause", "other"),
+    [
+        (f'width="400" height="300" {INKSCAPE}"1.1"', PX, ADOBE, "and by Inkscape", 34 * PX / PT),
+        ('viewBox="0 0 595.28 841.89"', PT, "", "standard paper", 34 * PT / PX),
+        ('width="297" height="210" viewBox="0 0 297 210"', 1, "", "standard paper", 34 / PX),
+    ],
+)
+def test_a_guessed_svg_unit_is_said(tmp_path, apart, offered, page, per_mm, before, cause, other):
+    path = svg(tmp_path, page, per_mm, before)
+    with pytest.warns(UserWarning, match=cause):
+        assert apart(load_part(path), HEX) < 1e-4
+    widths = [1e3 * part.least_width for part in offered(path, cause, UserWarning)]
+    assert widths == pytest.approx([34, other], rel=1e-5)
+
+
+@pytest.mark.parametrize(("page", "scale"), [('width="30" height="30"', 1 / 6), ("", 20)])
+def test_a_very_small_or_large_svg_in_mm_still_loads(tmp_path, apart, page, scale):
+    with pytest.warns(UserWarning, match="taken as mm|unit is wrong"):
+        assert apart(load_part(svg(tmp_path, page, scale)), scale * HEX) < 1e-4
 
 
 def box(left, bottom, right, top):
@@ -147,17 +170,29 @@ SHEETS = {
         lambda s: lines(s, box(20, 10, 200, 287)),
         lambda s: s.add_line((20, 65), (200, 65)),
     ],
+    "a stated scale": [
+        lambda s: ring(s, box(0, 0, 280, 200)),
+        lambda s: s.add_text("Scale 1:1").set_placement((220, 10)),
+    ],
+    "a ruled form": [
+        lambda s: ring(s, box(0, 0, 210, 297)),
+        lambda s: lines(s, box(20, 5, 205, 292)),
+        lambda s: [s.add_line((20, y), (205, y)) for y in range(17, 290, 10)],
+        lambda s: [s.add_line((x, 5), (x, 292)) for x in (40, 150, 160)],
+    ],
     "a small block with an attribute": [block_sheet],
 }
 
 
 @pytest.mark.parametrize("sheet", SHEETS)
 def test_a_frame_and_its_title_block_are_left_out(tmp_path, apart, sheet):
-    assert apart(load_part(dxf(tmp_path, *SHEETS[sheet], head)), HEX) < 1e-6
+    with pytest.warns(UserWarning, match="frame, and left out"):
+        assert apart(load_part(dxf(tmp_path, *SHEETS[sheet], head)), HEX) < 1e-6
 
 
 def test_a_round_part_is_found_on_a_full_sheet(tmp_path):
-    part = load_part(dxf(tmp_path, iso_sheet, lambda s: s.add_circle((90, 110), 8)))
+    with pytest.warns(UserWarning, match="frame, and left out"):
+        part = load_part(dxf(tmp_path, iso_sheet, lambda s: s.add_circle((90, 110), 8)))
     assert part.greatest_width == pytest.approx(0.016)
 
 
@@ -168,21 +203,24 @@ def test_an_svg_frame_is_left_out(tmp_path, apart):
         '<text transform="translate(100)"><tspan x="30" y="-12">Head</tspan></text>'
     )
     path = svg(tmp_path, 'width="20cm" height="15cm" viewBox="0 -150 200 150"', 1, "", sheet)
-    assert apart(load_part(path), HEX) < 1e-4
+    with pytest.warns(UserWarning, match="frame, and left out"):
+        assert apart(load_part(path), HEX) < 1e-4
 
 
 @pytest.mark.parametrize(
-    ("frame", "layer", "kind", "cause"),
+    ("frame", "layer", "cause"),
     [
-        (box(0, 50, 180, 170), "0", InputError, "may be a frame, or a plate"),
-        (box(60, 80, 120, 140), "BORDER", InputError, "may be a frame, or a plate"),
-        (box(60, 80, 120, 140), "0", UserWarning, "read as a plate"),
-        (box(0, 50, 180, 170), "Frame", UserWarning, "makes the outer rectangle a frame"),
+        (box(0, 50, 180, 170), "0", "read as a plate"),
+        (box(60, 80, 120, 140), "BORDER", "read as a plate"),
+        (box(60, 80, 120, 140), "0", "read as a plate"),
+        (box(0, 50, 180, 170), "Frame", "frame, and left out"),
     ],
 )
-def test_a_doubtful_rectangle_offers_both(tmp_path, apart, offered, frame, layer, kind, cause):
+def test_a_doubtful_rectangle_offers_both(tmp_path, apart, offered, frame, layer, cause):
     path = dxf(tmp_path, lambda s: ring(s, frame, layer), head)
-    plate, part = offered(f"{path}@origin=90:110mm", cause, kind)
+    with pytest.warns(UserWarning, match=cause):
+        assert apart(load_part(path), frame if "plate" in cause else HEX) < 1e-6
+    plate, part = offered(f"{path}@origin=90:110mm", cause, UserWarning)
     assert max(apart(plate, np.subtract(frame, (90, 110))), apart(part, HEX - (90, 110))) < 1e-6
 
 
@@ -196,6 +234,21 @@ def test_plates_stay_plates(tmp_path, apart):
         assert apart(load_part(dxf(tmp_path, lambda s: lines(s, plate), marks)), plate) < 1e-6
     with pytest.warns(UserWarning, match="read as a plate"):
         assert apart(load_part(dxf(tmp_path, lambda s: ring(s, plate), holes, head)), plate) < 1e-6
+
+
+@pytest.mark.parametrize(
+    "holes",
+    [
+        [lambda s: s.add_circle((90, 110), 8)],
+        [head, lambda s: s.add_circle((20, 20), 4)],
+        [head, lambda s: ring(s, box(150, 90, 180, 100))],
+    ],
+    ids=["one round", "mixed", "none round"],
+)
+def test_a_plate_of_a_papers_size_stays_a_plate(tmp_path, apart, holes):
+    plate = box(0, 0, 254, 203.2)
+    with pytest.warns(UserWarning, match="read as a plate"):
+        assert apart(load_part(dxf(tmp_path, lambda s: ring(s, plate), *holes)), plate) < 1e-6
 
 
 def test_each_view_on_a_sheet_can_be_chosen(tmp_path, apart, offered):

@@ -52,6 +52,8 @@ def wedge(space, scale=1.0, shift=0.0, **attributes):
         "x (metres),y (metres)\n-0.0055,-0.004\n0.02,-0.004\n0.003,0.0125\n",
         "cm cm\n-0.55 -0.4\n2 -0.4\n0.3 1.25\n",
         "Units: cm\nx,y\n-0.55,-0.4\n2,-0.4\n0.3,1.25\n",
+        "cm,cm\nx,y\n-0.55,-0.4\n2,-0.4\n0.3,1.25\n",
+        "x,y\n# unit: cm\n-0.55,-0.4\n2,-0.4\n0.3,1.25\n",
         "# units are in cm\n-0.55,-0.4\n2,-0.4\n0.3,1.25\n",
     ],
 )
@@ -239,7 +241,8 @@ def test_stl_is_cut_at_the_stated_height(tmp_path, write_stl, apart, kind):
 def test_stl_is_cut_across_the_stated_or_its_own_axis(tmp_path, write_stl, apart, axis, turn):
     path = write_stl(tmp_path / "part.stl", [(WEDGE, 0, 5)], turn=np.array(turn))
     assert apart(load_part(path, axis=axis), WEDGE) < 1e-4
-    assert apart(load_part(path), WEDGE) < 1e-4
+    with pytest.warns(UserWarning, match=f"read as a plate.*@axis={axis}"):
+        assert apart(load_part(path), WEDGE) < 1e-4
 
 
 @pytest.mark.parametrize("suffix", ["csv", "dxf", "svg", "stl", "step"])

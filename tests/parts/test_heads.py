@@ -1,5 +1,6 @@
 """Outlines from meshes: the heads of bolts as libraries of parts draw them, and what is no bolt."""
 
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from manifold3d import CrossSection, Manifold
 from scipy.spatial.transform import Rotation
 
 from hapticx import InputError, load_part
+from hapticx.io.candidates import load_parts
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -93,20 +95,25 @@ def saved(path, bodies, turn=TURNS["z"], **options):
 def test_the_head_is_found(tmp_path, apart, name, axis, suffix):
     way = -1 if axis == "y" else 1
     bodies = [body.scale((1, 1, way)).translate((3, -20, 9)) for body in bolt(name)]
-    part = load_part(saved(tmp_path / f"bolt.{suffix}", bodies, TURNS[axis]))
+    # Where the head is at half height across z, there is nothing to choose.
+    plain = axis == "z" and name in ("a nut", "a flanged nut", "short")
+    with nullcontext() if plain else pytest.warns(UserWarning, match=f"at {axis} = .*the head of"):
+        part = load_part(saved(tmp_path / f"bolt.{suffix}", bodies, TURNS[axis]))
     assert apart(part, np.add(BOLTS[name][1], (3, -20))) < 1e-3
 
 
 @pytest.mark.parametrize("name", ["threaded", "long, with a low head", "flanged", "a nut"])
 def test_the_head_is_found_along_a_slanted_axis(tmp_path, name):
     turn = Rotation.random(random_state=len(name)).as_matrix()
-    part = load_part(saved(tmp_path / "bolt.stl", bolt(name), turn))
+    with pytest.warns(UserWarning, match="the head of"):
+        part = load_part(saved(tmp_path / "bolt.stl", bolt(name), turn))
     assert (1e3 * part.least_width, part.symmetry) == (pytest.approx(16, abs=1e-3), 6)
 
 
 def test_what_is_stated_wins(tmp_path, apart, offered):
     path = saved(tmp_path / "bolt.stl", bolt("plain"), TURNS["y"])
-    assert apart(load_part(path, axis="y"), HEX) < 1e-3
+    head, shank = offered(f"{path}@axis=y", "the head of", UserWarning)
+    assert (apart(head, HEX) < 1e-3, shank.greatest_width) == (True, pytest.approx(0.01, abs=1e-6))
     assert load_part(path, axis="y", height=-0.01).greatest_width == pytest.approx(0.01, abs=1e-6)
     head, side = offered(f"{path}@height=1mm", "seems to lie along y", UserWarning)
     assert (apart(head, HEX) < 1e-3, np.ptp(side.vertices[:, 1])) == (True, pytest.approx(0.0464))
@@ -123,7 +130,9 @@ def test_what_is_stated_wins(tmp_path, apart, offered):
 )
 def test_a_round_head_is_read_and_a_side_view_is_offered(tmp_path, offered, head):
     bodies = [head() + rod(5, -30, 0)]
-    assert load_part(saved(tmp_path / "a.stl", bodies)).greatest_width == pytest.approx(0.016, 1e-3)
+    with pytest.warns(UserWarning, match="round head"):
+        upright = load_part(saved(tmp_path / "a.stl", bodies))
+    assert upright.greatest_width == pytest.approx(0.016, 1e-3)
     top, side = offered(saved(tmp_path / "a.stl", bodies, TURNS["x"]), "round head", UserWarning)
     assert top.greatest_width == pytest.approx(0.016, 1e-3)
     assert side.greatest_width > 0.03
@@ -138,6 +147,8 @@ def test_what_is_no_bolt_is_still_cut_across_z_at_half_height(tmp_path, offered)
             prism(HEX, 0, 20) + prism(1.5 * HEX, -5, 0),
             np.ptp(HEX[:, 0]),
         ),
+        "a probe in a long square holder": (rod(4, 0, 50) + prism(SQUARE, 50, 80), 8),
+        "a probe in a long round holder": (rod(4, 0, 50) + rod(8, 50, 80), 8),
         "a peg that lies along x": (rod(8, 0, 80).rotate((0, 90, 0)), 80),
     }
     for name, (body, length) in parts.items():
@@ -148,10 +159,39 @@ def test_what_is_no_bolt_is_still_cut_across_z_at_half_height(tmp_path, offered)
         assert 1e3 * np.ptp(confirmed.vertices[:, 0]) == pytest.approx(length, 1e-4), name
 
 
+@pytest.mark.parametrize(
+    ("body", "size"),
+    [
+        (lambda: rod(4, 0, 50) + prism(SQUARE, 50, 60), (8, 8)),
+        (lambda: rod(4, 0, 50) + prism(HEX, 50, 60), (8, 8)),
+        (lambda: rod(1.5, 0, 77) + Manifold.sphere(3, 32).translate((0, 0, 77)), (3, 3)),
+        (
+            lambda: prism([(-9, 0), (9, 0), (9, 60), (0, 70), (-9, 60)], 0, 4).rotate((90, 0, 0)),
+            (18, 4),
+        ),
+    ],
+    ids=["square holder", "hexagonal holder", "ball tip", "upright blade"],
+)
+def test_a_tool_is_never_taken_for_a_bolt_or_a_plate(tmp_path, body, size):
+    path = saved(tmp_path / "tool.stl", [body()])
+    for load in (lambda: load_parts(path, ["hex-24"])[0], lambda: load_part(path, approach=0.0)):
+        with pytest.warns(UserWarning, match="State where the tool touches"):
+            assert 1e3 * np.ptp(load().vertices, axis=0) == pytest.approx(size, 1e-4)
+
+
+def test_a_bolt_in_metres_is_asked_for_its_unit_alone(tmp_path, apart):
+    path = saved(tmp_path / "bolt.obj", bolt("plain"), 1e-3 * TURNS["y"])
+    with pytest.warns(UserWarning, match=r"bolt.obj@unit=m\."):
+        load_part(path)
+    with pytest.warns(UserWarning, match="the head of"):
+        assert apart(load_part(path, unit="m"), HEX) < 1e-3
+
+
 def test_a_step_file_is_cut_in_its_own_unit():
     pytest.importorskip("cascadio")
     pin = Path(__file__).with_name("pin.step")
-    assert load_part(pin).greatest_width == pytest.approx(0.0254, abs=2e-5)
+    with pytest.warns(UserWarning, match="round head"):
+        assert load_part(pin).greatest_width == pytest.approx(0.0254, abs=2e-5)
     assert load_part(pin, axis="z", height=0.03).greatest_width == pytest.approx(0.01, abs=2e-5)
 
 

@@ -16,10 +16,18 @@ from scipy.spatial import KDTree
 
 from hapticx.errors import InputError
 from hapticx.geometry.stitching import components
-from hapticx.io.shapes.contours import GAP, Contours, as_lines, corners, find_contours, place
-from hapticx.io.shapes.files import is_plausible
-from hapticx.io.shapes.options import PartFile, unit_name
-from hapticx.io.shapes.sheets import find_sheet, is_paper, sides
+from hapticx.io.shapes.contours import (
+    GAP,
+    Contours,
+    as_lines,
+    chained,
+    corners,
+    find_contours,
+    place,
+)
+from hapticx.io.shapes.files import SMALLEST, is_plausible
+from hapticx.io.shapes.options import METRES, PartFile, unit_name
+from hapticx.io.shapes.sheets import Sheet, find_sheet, is_paper, sides
 from hapticx.spaces import Array
 
 _FRAME = re.compile(r"frame|border|title|format|rahmen|schriftfeld|cadre|cartouche", re.IGNORECASE)
@@ -36,7 +44,7 @@ class Drawing:
         unit: m for each of the file's units.
         names: The layers that can be chosen.
         unit_doubt: Why the unit is a guess, to follow the file's name; empty if it is none.
-        other_units: The likely alternatives, in m. If the guess is among them, none is likelier.
+        other_units: The likely alternatives, in m.
         strokes: Polylines ``(M, 2)`` in m.
         layers: That of each stroke.
         texts: The place ``(2,)`` in m and the words of each.
@@ -71,10 +79,10 @@ def drawn_outline(read: Reader, file: PartFile) -> Array:
         found = Contours([choices[number - 1]])
     if found.fault:
         raise InputError(found.fault + _remedy(read, file, drawing, choices))
-    _check_unit(file, drawing, sides(found.outer[0]).max())
+    unit = _settled_unit(file, drawing, sides(found.outer[0]).max())
     if found.note:
         warnings.warn(found.note, stacklevel=2)
-    return corners(found.outer[0])
+    return corners(found.outer[0]) * (unit / drawing.unit)
 
 
 def _part(file: PartFile, drawing: Drawing) -> tuple[Contours, list[shapely.Polygon]]:
@@ -89,30 +97,36 @@ def _part(file: PartFile, drawing: Drawing) -> tuple[Contours, list[shapely.Poly
     if named := bool((framing & ~held).any() and (held & ~framing).any()):
         held &= ~framing
     inner = _within(source, [*compress(strokes, held)])
+    if sheet.titled and not held.any():
+        inner = _across_rules(source, strokes, sheet)
     paper = is_paper(sides(sheet.edge), margins=True)
-    signs = sheet.titled + paper + (named and sheet.is_large)
-    shaped = [not _is_round(contour) for contour in inner.outer]
+    scaled = any(_SCALE.search(words) for _, words in drawing.texts)
+    signs = sheet.titled + paper + sheet.is_large * (named + scaled)
+    shaped = any(not _is_round(contour) for contour in inner.outer)
     # The reading of all strokes is exact, where the sheet's edge is rounded to a grid.
     same = [x for x in whole.outer if np.abs(np.subtract(x.bounds, sheet.edge.bounds)).max() < GAP]
     edge = same[0] if same else sheet.edge
     choices = [edge, *inner.outer, *(x for x in whole.outer if x is not edge)]
-    if signs + any(shaped) >= 2:
+    # Several contours with no word beside them are likelier holes than views.
+    drilled = len(inner.outer) > 1 and not (sheet.titled or drawing.texts or whole.fault)
+    if signs + (shaped and not drilled) >= 2:
         if paper and not (inner.fault or file.unit or "contour" in file.stated):
             _check_scale(file, drawing)
-        if not (inner.fault or paper or sheet.titled):
-            note = f"{source}: its layer's name makes the outer rectangle a frame."
-            inner = inner._replace(note=note + _offer(file, choices))
-        return inner, choices
-    if whole.fault or not held.any() or not (signs or edge.area > 0.9999 * edge.envelope.area):
+        note = f"{source}: the outer rectangle is read as a sheet's frame, and left out."
+        return inner._replace(note=note + _offer(file, choices)), choices
+    is_sharp = edge.area > 0.9999 * edge.envelope.area
+    if whole.fault or not held.any() or not (signs or (shaped and is_sharp)):
         return whole, choices
-    doubt = f"{source}: the outer rectangle may be a frame, or a plate with holes."
-    lone = bool(signs) and len(shaped) <= 1
-    if lone or (any(shaped) and (named or (sheet.is_large and all(shaped)))):
-        return whole._replace(fault=doubt), choices
-    if any(shaped):
-        note = f"{doubt} It is read as a plate.{_offer(file, choices)}{_layers(drawing)}"
-        return whole._replace(note=note), choices
-    return whole, choices
+    note = f"{source}: the outer rectangle may be a frame. It is read as a plate with holes."
+    return whole._replace(note=note + _offer(file, choices) + _layers(drawing)), choices
+
+
+def _across_rules(source: str, strokes: list[Array], sheet: Sheet) -> Contours:
+    """The part on a ruled form, or over a title block: what is closed in itself and is no box."""
+    lines = np.concatenate(chained(source, strokes))
+    rings = lines[shapely.is_ring(lines) & shapely.covers(sheet.edge, lines)]
+    shaped = shapely.area(shapely.convex_hull(rings)) < 0.99 * sides(rings).prod(-1)
+    return _within(source, [np.array(ring.coords) for ring in rings[shaped]])
 
 
 def _within(source: str, strokes: list[Array]) -> Contours:
@@ -176,18 +190,20 @@ def _check_scale(file: PartFile, drawing: Drawing) -> None:
             raise InputError(
                 f"{file.path} is a sheet that states the scale {match[0]}. Write "
                 f"{file.setting(unit=scaled, contour=2)} if the part is drawn to that scale, or "
-                f"{file.setting(unit=plain)} if it is drawn at its true size."
+                f"{file.setting(unit=plain, contour=2)} if it is drawn at its true size."
             )
 
 
-def _check_unit(file: PartFile, drawing: Drawing, size: float) -> None:
-    if not drawing.unit_doubt:
-        return
+def _settled_unit(file: PartFile, drawing: Drawing, size: float) -> float:
+    """m for a unit of the file, in which the part is ``size`` m across. A guess is warned of."""
+    unit, span, doubt = drawing.unit, size / drawing.unit, drawing.unit_doubt
+    if not doubt:
+        return unit
+    if size < SMALLEST and METRES["mm"] in drawing.other_units and is_plausible(1e-3 * span):
+        unit, doubt = METRES["mm"], "would be tiny in px, so its coordinates are taken as mm"
     readings = "; or ".join(
-        f"{file.setting(unit=unit_name(unit))} if it is {1e3 * size * unit / drawing.unit:.4g} mm"
-        for unit in dict.fromkeys((drawing.unit, *drawing.other_units))
+        f"{file.setting(unit=unit_name(each))} if it is {1e3 * span * each:.4g} mm"
+        for each in dict.fromkeys((unit, drawing.unit, *drawing.other_units))
     )
-    message = f"{file.path} {drawing.unit_doubt}. Write {readings} across."
-    if drawing.unit in drawing.other_units or not is_plausible(size):
-        raise InputError(message)
-    warnings.warn(message, stacklevel=2)
+    warnings.warn(f"{file.path} {doubt}. Write {readings} across.", stacklevel=2)
+    return unit

@@ -14,7 +14,7 @@ from hapticx.io.extras import damaged
 from hapticx.io.logs.units import factor
 from hapticx.io.shapes.options import PartFile
 
-_PLAUSIBLE = 2e-3, 0.6  # m across
+SMALLEST, _LARGEST = 2e-3, 0.6  # m across a plausible part
 _UNIT = re.compile(r"\bunits?\s*(?:[:=]|\bare\b(?: in\b(?= \w))?)[\s,;]*(\w+)", re.IGNORECASE)
 
 
@@ -32,7 +32,7 @@ def commented_unit(comment: str) -> float | None:
 
 def is_plausible(size: float) -> bool:
     """Whether a part can be ``size`` m across."""
-    return _PLAUSIBLE[0] <= size <= _PLAUSIBLE[1]
+    return SMALLEST <= size <= _LARGEST
 
 
 def check_size(file: PartFile, size: float) -> bool:

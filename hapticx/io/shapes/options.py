@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -52,6 +52,7 @@ class PartFile:
 
     path: Path
     stated: Mapping[str, Any]
+    is_tool: bool = False
 
     @property
     def unit(self) -> float | None:
@@ -61,7 +62,7 @@ class PartFile:
     def changed(self, **options: object) -> PartFile:
         """The same file with other options. ``None`` takes one away."""
         merged = {**self.stated, **options}
-        return PartFile(self.path, {key: x for key, x in merged.items() if x is not None})
+        return replace(self, stated={key: x for key, x in merged.items() if x is not None})
 
     def setting(self, **options: object) -> str:
         """What to write in place of the part, to have ``options`` as well."""

@@ -15,7 +15,7 @@ from hapticx.geometry.heads import find_head, likely_axes
 from hapticx.geometry.slicing import cut
 from hapticx.geometry.stitching import edge_numbers, half_edges, vector_areas
 from hapticx.io.shapes.contours import Contours, corners, find_contours
-from hapticx.io.shapes.files import check_count
+from hapticx.io.shapes.files import SMALLEST, check_count
 from hapticx.io.shapes.meshes import read_mesh
 from hapticx.io.shapes.options import PartFile
 from hapticx.spaces import Array
@@ -30,13 +30,11 @@ _MOST_TRIANGLES = 2_000_000
 
 
 class _Cut(NamedTuple):
-    """A view as in ``_VIEWS``, m along its axis, why another cut may be meant, and whether it
-    goes through a round head."""
+    """A view as in ``_VIEWS``, m along its axis, and why another cut may be meant."""
 
     view: Array
     level: float
     doubt: str = ""
-    is_round: bool = False
 
     @property
     def axis(self) -> str | None:
@@ -61,13 +59,15 @@ def read_section(file: PartFile) -> Array:
     check_count(file.path, len(segments), "edges in its slice")
     source = f"{file.path} at {axis} = {1e3 * chosen.level:g} mm"
     found = find_contours(source, list(segments), solid=True)
-    if found.fault and chosen.is_round:  # a slot parts it
+    if found.fault and _is_round_head(triangles, chosen.level):  # a slot parts it
         found = Contours([shapely.multilinestrings(segments).convex_hull])
     if found.fault:
         remedy = f"Choose another @height=...mm ({span}) or @axis, or export one closed body."
         raise InputError(f"{found.fault} {chosen.doubt or remedy}")
-    if chosen.doubt or found.note:
-        warnings.warn(f"{source}: {chosen.doubt}" if chosen.doubt else found.note, stacklevel=2)
+    note = f"{source}: {chosen.doubt}" if chosen.doubt else found.note
+    # Heights in a wrong unit would mislead, and the caller asks for the unit.
+    if note and (file.unit or np.linalg.norm(np.ptp(vertices, axis=0)) >= SMALLEST):
+        warnings.warn(note, stacklevel=2)
     return corners(found.outer[0])
 
 
@@ -86,7 +86,8 @@ def _chosen(file: PartFile, triangles: Array) -> _Cut:
         return plain
     views = [plain.view] if axis else [*map(_view, likely_axes(triangles))]
     views.sort(key=lambda view: _slanted(triangles, view))
-    own = _through_head(file, triangles, views) or _across_prism(file, triangles, views[0], plain)
+    own = _through_head(file, triangles, views, plain)
+    own = own or _across_prism(file, triangles, views[0], plain)
     if height is None:
         return own or _checked(file, triangles, plain)
     if own and own.axis not in ("z", None):
@@ -102,19 +103,26 @@ def _view(way: Array) -> Array:
     return next((view for view in _VIEWS.values() if (view[2] == way).all()), np.asarray(tilt))
 
 
-def _through_head(file: PartFile, triangles: Array, views: list[Array]) -> _Cut | None:
+def _through_head(file: PartFile, triangles: Array, views: list[Array], plain: _Cut) -> _Cut | None:
     for view in views:
         if np.ptp(triangles @ view[2]) <= _thin(triangles):
             return _halfway(triangles, view)
         if head := find_head(triangles @ view.T):
-            found = _Cut(view, head.level, is_round=not head.has_flats)
-            if head.has_flats or "axis" in file.stated or found.axis == "z":
+            found = _Cut(view, head.level)
+            sizes = (_size(triangles @ x.view.T, x.level) for x in (found, plain))
+            if found.axis == plain.axis and np.allclose(*sizes, rtol=0.01, atol=0):
                 return found
-            side = file.setting(axis="z", height=_halfway(triangles, _VIEWS["z"]).level)
-            sure = f"{file.setting(axis=found.axis)} to confirm, or " if found.axis else ""
-            doubt = f"It is read as a screw with a round head. Write {sure}{side} for a side view."
-            return found._replace(doubt=doubt)
+            if file.is_tool and "height" not in file.stated:  # it may be a holder, or a ball tip
+                doubt = f"The tool is wider elsewhere. {_either(file, plain, found)}"
+                return plain._replace(doubt=doubt)
+            kind = "the head of a bolt or a nut" if head.has_flats else "a screw's round head"
+            return found._replace(doubt=f"This is taken for {kind}. {_either(file, found, plain)}")
     return None
+
+
+def _is_round_head(triangles: Array, level: float) -> bool:
+    head = find_head(triangles)
+    return bool(head and not head.has_flats and abs(head.level - level) <= _thin(triangles))
 
 
 def _across_prism(file: PartFile, triangles: Array, view: Array, plain: _Cut) -> _Cut | None:
@@ -124,9 +132,10 @@ def _across_prism(file: PartFile, triangles: Array, view: Array, plain: _Cut) ->
     own = _halfway(triangles, view)
     if "height" in file.stated:
         return own
-    if np.ptp(triangles @ view.T, axis=(0, 1)).argmin() == 2:
-        return _checked(file, triangles, own)
-    # A bar may as well be a peg that lies in the plane.
+    if not file.is_tool and np.ptp(triangles @ view.T, axis=(0, 1)).argmin() == 2:
+        doubt = f"It is read as a plate. {_either(file, own, plain)}"
+        return own._replace(doubt=_checked(file, triangles, own).doubt or doubt)
+    # A bar may as well be a peg that lies in the plane, and a tool is drawn as it is held.
     doubt = f"It seems to be extruded along {own.axis or 'a slanted axis'}."
     return plain._replace(doubt=f"{doubt} {_either(file, plain, own)}")
 
@@ -135,8 +144,7 @@ def _checked(file: PartFile, triangles: Array, middle: _Cut) -> _Cut:
     """The cut at half height, with a doubt if the section is another elsewhere."""
     triangles = triangles @ middle.view.T
     levels = middle.level + np.ptp(triangles[..., 2]) * np.array([0, -0.2, 0.2, -0.4, 0.4])
-    slices = (_slice(triangles, level) for level in levels)
-    sizes = np.array([np.ptp(each, axis=(0, 1)) if len(each) else (0, 0) for each in slices])
+    sizes = np.array([_size(triangles, level) for level in levels])
     changes = np.abs(sizes - sizes[0]).max(1) * sizes.any(1)
     if not (np.abs(sizes - sizes[0]) > 0.02 * sizes[0])[sizes.any(1)].any():
         return middle
@@ -175,6 +183,12 @@ def _slice(triangles: Array, level: float) -> Array:
     nudge = 1e-5 * (high - low)
     level = np.clip(level + nudge, low + nudge, high - nudge)
     return cut(points, np.arange(len(points)).reshape(-1, 3), level)
+
+
+def _size(triangles: Array, level: float) -> Array:
+    """``(2,)`` m that a slice spans."""
+    segments = _slice(triangles, level)
+    return np.asarray(np.ptp(segments, axis=(0, 1))) if len(segments) else np.zeros(2)
 
 
 def _slanted(triangles: Array, view: Array) -> float:

@@ -44,19 +44,27 @@ def user_units(path: Path, root: Element, comments: str) -> Units:
     page = [size and size[0] for size in sizes]
     zoom = _fitted(path, root, page) if view and any(page) else np.ones(2)
     writers = _writers(root, comments)
+    if view and not any(page):
+        # Inkscape writes a size. Once that is taken out, its usual unit of 1 mm is as likely.
+        writers.pop("Inkscape", None)
     if len(set(writers.values())) > 1:
-        doubt = f"was written by {' and by '.join(writers)}, whose px differ"
-        return Units(zoom * _PX, doubt, tuple(zoom[0] * px for px in writers.values()))
+        last = "Inkscape" if "Inkscape" in writers else [*writers][-1]
+        doubt = f"was written by {' and by '.join(writers)}, and its px are taken as {last}'s"
+        return Units(zoom * writers[last], doubt, tuple(zoom[0] * px for px in writers.values()))
     if writers:
         return Units(zoom * writers.popitem()[1])
-    if any(size and size[1] in _PHYSICAL for size in sizes):
+    if any(size and size[1] in _PHYSICAL for size in sizes) or abs(zoom[0] * _PX / _MM - 1) < 1e-3:
         return Units(zoom * _PX)
     if len(sides := [side for side in page if side] or view) == 2:
-        for px in (_PX, _PT, _OLD_PX, _MM):
+        if is_paper(_PX * np.array(sides), margins=False):
+            return Units(zoom * _PX)
+        in_px = any(size and size[1] == "px" for size in sizes)
+        for px in (_PT, _OLD_PX) if in_px else (_PT, _OLD_PX, _MM):
             if is_paper(px * np.array(sides), margins=False):
-                return Units(zoom * px)
+                doubt = "states no physical size, so its page is taken as a standard paper"
+                return Units(zoom * px, doubt, (zoom[0] * _PX,))
     if any(page) or any(_is_physical(value) for x in root.iter() for value in x.attrib.values()):
-        doubt = "is sized in px, taken as 96 to the inch"
+        doubt = "is sized in px, taken as 96 to the inch where Illustrator has 72"
         return Units(zoom * _PX, doubt, (zoom[0] * _PT, _MM))
     return Units(
         zoom * _MM, "states no physical size, so its coordinates are taken as mm", (_PX, _PT)
@@ -87,9 +95,11 @@ def _fitted(path: Path, root: Element, page: list[float | None]) -> Array:
 def _writers(root: Element, comments: str) -> dict[str, float]:
     """The programs that left their mark, and m for a px of each."""
     writers = {}
+    notes = (each for each in root if each.tag.endswith(("metadata", "desc")))
+    comments += " ".join(text for each in notes for text in each.itertext())
     # Illustrator's "Export As" writes no comment, but repeats each layer's name beside its id.
     if (
-        "Adobe Illustrator" in comments
+        re.search(r"(adobe|generator:)\s*illustrator", comments, re.IGNORECASE)
         or re.search(r"enable-background\W+new [-\d]", f"{root.attrib}")
         or any("data-name" in each.attrib and "id" in each.attrib for each in (root, *root))
         or any("ns.adobe.com/AdobeIllustrator" in f"{x.tag}{[*x.attrib]}" for x in root.iter())

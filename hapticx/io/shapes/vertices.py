@@ -40,27 +40,31 @@ def read_vertices(file: PartFile) -> Array:
             return _bare(path, rows[1:]) * (file.unit or np.array(units[:2]))
         return _bare(path, rows) * (file.unit or commented_unit(above) or METRES["mm"])
     known = [axis + suffix for suffix in _SUFFIXES for axis in "xy"]
-    table = read_table(path, known, lambda cell: bool(_length(cell)))
+    table = read_table(path, known, lambda cell: bool(_length(cell)), "x and y, such as x_mm, y_mm")
     suffix = next((suffix for suffix in _SUFFIXES if f"x{suffix}" in table.names), "_mm")
     points = table.numbers(names := [f"x{suffix}", f"y{suffix}"])
     if (depth := f"z{suffix}") in table.names:
         _check_flat(path, points, table.numbers([depth]))
-    return points * (file.unit or np.array([_unit(file, table, name) for name in names]))
+    comments = " ".join(line for _, line in lines[:200] if line.lstrip()[0] in "#%")
+    above = {_length(word) for word in re.findall(r"[^\s,;|]+", table.title[:500])}
+    titled = above.pop() if len(above) == 1 else None
+    titled = titled or commented_unit(f"{table.title} {comments}") or METRES["mm"]
+    return points * (file.unit or np.array([_unit(file, table, name) or titled for name in names]))
 
 
 def _length(text: str) -> float | None:
     return factor("length", text) or METRES.get(text.strip('[]()" ').lower())
 
 
-def _unit(file: PartFile, table: Table, name: str) -> float:
-    """m for a column's numbers: from its name or the row of units, else the title, else mm."""
+def _unit(file: PartFile, table: Table, name: str) -> float | None:
+    """m for a column's numbers: from its name or the row of units."""
     named, cell = _SUFFIXES[name[1:]], table.units[table.names.index(name)]
     below = _length(cell)
     if cell.strip("[-]") and not (below and named in (None, below)):
         settings = (file.setting(unit=unit_name(x)) for x in (named or METRES["mm"], below) if x)
         cause = f"{name} has the unit {cell!r} under it. Write {' or '.join(settings)}."
         raise table.error(None, cause)
-    return below or named or commented_unit(table.title) or METRES["mm"]
+    return below or named
 
 
 def _bare(path: Path, rows: list[tuple[int, str]]) -> Array:
