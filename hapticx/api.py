@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from operator import length_hint
 from typing import Self
 
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from hapticx.agent.loop import ControlLoop
 from hapticx.agent.strategy import Parts
+from hapticx.agent.survey import Survey
 from hapticx.checks import check_number, checked_array, checked_instance, checked_seed
 from hapticx.control.arm import Arm
 from hapticx.control.drive_stiffness import DriveStiffness, StiffnessFrame, StiffnessKind
@@ -27,6 +29,7 @@ from hapticx.estimation.model import model_error
 from hapticx.estimation.offline import replay
 from hapticx.estimation.prior import Disc
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.tool import Tool
 from hapticx.io import read_log
 from hapticx.io.candidates import Part, load_parts, load_solids
 from hapticx.io.candidates import load_candidates as load_candidates
@@ -34,11 +37,24 @@ from hapticx.methods import Method, resolve_method
 from hapticx.physics import Potential, contact_between
 from hapticx.physics.device import resolve_device
 from hapticx.planning import Mppi, Planner
+from hapticx.planning.uncharted import Uncharted
 from hapticx.planning.workspace import Workspace
 from hapticx.records import Guess, Log, Result, Snapshot
 from hapticx.robots.robot import Robot
 from hapticx.spaces import SE2, SE3, Space, space_of
 from hapticx.tasks import Loosen, Task
+
+
+class _NoCandidates(Potential):
+    """States the tool's outline, which is all that mapping needs."""
+
+    def __init__(self, tool: Rigid) -> None:
+        super().__init__()
+        self._tool = tool
+
+    @property
+    def outlines(self) -> tuple[Rigid, Sequence[Rigid]]:
+        return self._tool, ()
 
 
 class Estimator(ParticleEstimator):
@@ -49,7 +65,8 @@ class Estimator(ParticleEstimator):
     Args:
         tool: A standard name such as ``spanner-34``, a file's path, an outline or a solid.
         objects: The candidates, each given in the same way. If any part is a solid, or the name
-            of one, the estimator works in space and reads every file as a solid.
+            of one, the estimator works in space and reads every file as a solid. In the plane,
+            the result has an ``outline`` if none fits, or if there are none.
         guess: A :class:`Guess`; or ``(2,)`` or ``(3,)`` m, base frame, within 10 mm of the object's
             centroid. Without one, the whole space is searched.
         method: ``hapticx``, ``paper`` for the published method, or a :class:`Method`.
@@ -73,7 +90,10 @@ class Estimator(ParticleEstimator):
         likelihood: Likelihood | None = None,
     ) -> None:
         parts = load_parts(tool, objects)
-        potential = contact_between(*parts) if potential is None else potential
+        if not parts[1] and (potential is not None or likelihood is not None):
+            raise InputError("A potential or a likelihood needs candidates, and objects is empty.")
+        if potential is None:
+            potential = contact_between(*parts) if parts[1] else _NoCandidates(parts[0])
         names = [part.name for part in parts[1]]
         self._build(potential, names, parts, guess, method, seed, device, likelihood)
 
@@ -157,7 +177,8 @@ class Agent(ControlLoop):
         tool: A standard name such as ``spanner-34``, a file's path, an outline or a solid.
             A solid goes in along +z. An outline goes in along +x unless it states otherwise:
             ``key.dxf@approach=90deg@seat=0,80mm``, or the same through :func:`load_part`.
-        objects: The candidates, each given in the same way.
+        objects: The candidates, each given in the same way. With none, the agent maps the
+            object's outline, in the plane, and ends as ``unknown``.
         guess: A :class:`Guess`; or, for a task without a goal, ``(2,)`` m in the base frame,
             within 10 mm of the object's centroid.
         task: What to do; ``tasks.Loosen()`` by default.
@@ -197,7 +218,13 @@ class Agent(ControlLoop):
     ) -> None:
         method, limits = resolve_method(method), limits or Limits()
         task, (body, parts) = checked_instance(task or Loosen(), Task), load_parts(tool, objects)
-        held, prior = task.tool(body), _prior(guess, method, body.space)
+        held, prior = held_tool(task, body, parts), _prior(guess, method, body.space)
+        maps = method.mapping.explore or not parts
+        if maps and task.goal is not None:
+            raise InputError(
+                "A task with a goal keeps the tool in a corridor, so it cannot explore an outline. "
+                "Give candidates and leave mapping.explore off, or use a task without a goal."
+            )
         if task.goal is not None and not isinstance(prior, Guess):
             raise InputError("A task with a goal needs the angle too: give a hapticx.Guess(pose).")
         takes = DriveStiffness(held.space, stiffness, stiffness_frame)
@@ -222,18 +249,25 @@ class Agent(ControlLoop):
             )
         motion, goals = method.motion, [task.goals(held, part) for part in parts]
         corridor = None if task.goal is None else limits.corridor
+        uncharted = Uncharted(held, prior, model.device) if maps else None
+        workspace = Workspace(held, goals, estimator, prior, corridor) if parts else uncharted
+        assert workspace is not None
         made = Parts(
             task,
             parts,
             estimator,
             checked_instance(planner or Mppi(method.planner), Planner),
             checked_instance(potential or model.potential, Potential).to(model.device),
-            Workspace(held, goals, estimator, prior, corridor),
+            workspace,
             Arm(held, limits, motion, method.stiffness.firm, takes),
             method.stiffness,
             torch.Generator(model.device).manual_seed(checked_seed(seed)),
         )
-        super().__init__(method.strategy_for(made))
+        strategies = [method.strategy_for(made)] if parts else []
+        if uncharted is not None:
+            made = replace(made, workspace=uncharted)
+            strategies.append(Survey(made, method.probes, method.mapping))
+        super().__init__(*strategies)
 
     def run(self, robot: Robot) -> Result:
         """Drive ``robot`` until the task is done. The robot is closed on any exit."""
@@ -312,6 +346,16 @@ def locate(
     prior = None if guess is None else _prior(guess, resolve_method("hapticx"), SE3)
     generator = torch.Generator(resolve_device(device)).manual_seed(checked_seed(seed))
     return Locator(checked, solids, float(radius), prior, generator).update()
+
+
+def held_tool(task: Task, body: Rigid, objects: Sequence[Rigid]) -> Tool:
+    """The tool as ``task`` holds it. Without ``objects`` it only touches, so any will do."""
+    try:
+        return task.tool(body)
+    except InputError:
+        if objects:
+            raise
+        return Tool.at_tip(body)
 
 
 def _prior(guess: Guess | ArrayLike, method: Method, space: Space = SE2) -> Guess | Disc:

@@ -8,6 +8,7 @@ from typing import Literal
 from hapticx.agent.insert_first import InsertFirst, PressingSettings
 from hapticx.agent.probe_first import ProbeFirst
 from hapticx.agent.strategy import Parts, Strategy
+from hapticx.agent.survey import MappingSettings
 from hapticx.checks import check_fields
 from hapticx.control.settings import MotionSettings
 from hapticx.control.stiffness import StiffnessSettings
@@ -36,6 +37,7 @@ class Method:
     pressing: PressingSettings = field(default_factory=PressingSettings)
     motion: MotionSettings = field(default_factory=MotionSettings)
     stiffness: StiffnessSettings = field(default_factory=StiffnessSettings)
+    mapping: MappingSettings = field(default_factory=MappingSettings)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -48,9 +50,8 @@ class Method:
     def window(self, model: Model) -> Window:
         """The one that the settings name."""
         name, usual = self.estimator.window, self.estimator.likelihood == "mismatch"
-        return (
-            Batches(model) if name == "batches" or (name == "auto" and usual) else Keyframes(model)
-        )
+        batches = name == "batches" or (name == "auto" and usual)
+        return Batches(model) if batches and model.names else Keyframes(model)
 
     def strategy_for(self, parts: Parts) -> Strategy:
         """The one that the settings name."""

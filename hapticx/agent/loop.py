@@ -31,9 +31,11 @@ class ControlLoop:
     """Runs a strategy within the limits. Building it loads every kernel.
 
     Every command passes a :class:`Governor`. An exception in any part aborts the task.
+    The ``sequel`` takes over if ``strategy`` finds that no candidate fits.
     """
 
-    def __init__(self, strategy: Strategy) -> None:
+    def __init__(self, strategy: Strategy, sequel: Strategy | None = None) -> None:
+        self._sequel = sequel
         self._strategy, self._arm, self._estimator = strategy, strategy.arm, strategy.estimator
         model = self._estimator.model
         self._tare = Tare(
@@ -56,6 +58,8 @@ class ControlLoop:
         self._refresh(0.0)
 
         self._estimator.warm_up()
+        if not model.names:
+            return
         space = model.space
         far = model.tensor(space.translation(np.ones((1, space.linear))))
         spring = Impedance(model.tensor(np.eye(space.dof)))
@@ -176,6 +180,10 @@ class ControlLoop:
         ending = yield from self._strategy.run()
         if not isinstance(ending, Ending):
             raise InputError(f"A task's finish must return a tasks.Ending, not {ending!r}.")
+        # A strategy that no longer observes may have moved the object.
+        if ending.outcome == "unknown" and self._sequel is not None and self._strategy.observing:
+            self._sequel.moves.trail, self._strategy = self._strategy.moves.trail, self._sequel
+            ending = yield from self._sequel.run()
         yield from self._end(ending)
 
     def _end(self, ending: Ending) -> Steps[None]:
@@ -186,6 +194,8 @@ class ControlLoop:
         if ending.withdraw and not (yield from leave()):
             reason = f"{ending.reason or ''} The tool is caught, and could not be withdrawn."
             self._ending = Ending("aborted", reason.strip())
+        if ending.outcome == "unknown":
+            yield from self._arm.hold(self._estimator.stepwise_map())
         strategy.phase = "done"
 
     def _breach(self, elapsed: float) -> str | None:
@@ -220,7 +230,9 @@ class ControlLoop:
                 self._snapshot = Snapshot(t, strategy.phase, result, old.particles, old.tracked)
             return
         belief, tracked = estimator.belief, estimator.tracked
+        shown: tuple[object, ...]
         shown = strategy.phase, belief, estimator.deviation, tracked, strategy.plans
+        shown += (estimator.contour,)
         if self._shown and all(a is b for a, b in zip(shown, self._shown, strict=True)):
             return
         self._shown, result = shown, estimator.result
@@ -238,6 +250,6 @@ class ControlLoop:
         reason, cell = ending.reason or result.reason, self._senses.measured() or {}
         if ending.outcome == "unknown":
             reason = ending.reason or self._estimator.refusal()
-            result = Result(None, result.weights)
+            result = Result(None, result.weights, outline=result.outline)
         cell |= result.cell or {}
         return dataclasses.replace(result, outcome=ending.outcome, reason=reason, cell=cell or None)

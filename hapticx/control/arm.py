@@ -51,6 +51,7 @@ class Arm:
         takes: The stiffness that the drive can take.
         leading: N/m along the approach with which the drive leads a free tool, at the usual gains.
         home: ``(S,)`` the first pose.
+        deadline: s on the samples' clock, at which the task is aborted.
         drive: As measured on the first approach.
         compensating: Whether the command makes up for the drive's stiction.
         threshold: N, above which a load is surely contact.
@@ -75,6 +76,7 @@ class Arm:
         """Take the first sample, and hold the pose that it gives."""
         self.sample = sample
         self.goal = self.home = self.seat
+        self.deadline = sample.t + self.limits.time
         if self.takes.kind != "full":
             ahead, linear = self.space.ahead(self.home), self.space.linear
             self.leading = float(

@@ -15,6 +15,7 @@ from hapticx.estimation.belief import Belief
 from hapticx.estimation.deviation import Deviation
 from hapticx.estimation.friction import Coefficient, Slides
 from hapticx.estimation.likelihood import Assessment, Likelihood
+from hapticx.estimation.mapping.contour import Contour, fit_contour
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.particles import ParticleSet
@@ -23,10 +24,13 @@ from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import Work, finish
 from hapticx.estimation.windows import Window
 from hapticx.records import Command, Guess, Result, check_stiffness
-from hapticx.spaces import Array, checked_pose
+from hapticx.spaces import SE2, Array, checked_pose
 
 _REFUTED = -6.0  # nats of evidence for a candidate, below which it is not the object
 _ROUGHEST = 0.075  # standard error of a friction coefficient that is still reported
+_FOREIGN = (
+    "No touch of this tool explains the wrenches. Check its outline, and their axes and sign."
+)
 _THOROUGH = 3  # times the usual effort of a search
 
 
@@ -40,6 +44,7 @@ class ParticleEstimator:
         deviation: The test of the best particle against unlisted shapes, if there is one.
         tracked: ``(S,)`` the pose of the object's centroid, base frame, while it is turned.
         mount: ``(L,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
+        contour: The outline that the touches show, in the plane, if no candidate fits them.
         tare: Takes the sensor's bias off the readings.
     """
 
@@ -52,9 +57,10 @@ class ParticleEstimator:
         generator: torch.Generator,
     ) -> None:
         self.model, self._likelihood, self._generator = model, likelihood, generator
-        self._prior = GuessPrior(model, guess)
         self._window = window
-        self._set = ParticleSet(model, likelihood, self._prior, generator)
+        if model.names:  # without candidates there are no particles, only a contour
+            self._prior = GuessPrior(model, guess)
+            self._set = ParticleSet(model, likelihood, self._prior, generator)
         track = model.settings.tare and model.outlines is not None
         self.tare = Tare(model.lever, track=track, space=model.space)
         self._slides = Slides(model.lever, model.settings.keyframes, model.space)
@@ -63,8 +69,10 @@ class ParticleEstimator:
         self.deviation: Deviation | None = None
         self.tracked: Array | None = None
         self.mount: Array | None = None
+        self.contour: Contour | None = None
         self._noise: float | None = None
         self._time, self._seen, self._fitted = -np.inf, 0, 0
+        self._mapped, self._unmapped = 0, "There was no contact."
 
     def observe(
         self, t: float, pose: ArrayLike, wrench: ArrayLike, command: Command | None = None
@@ -109,11 +117,17 @@ class ParticleEstimator:
             finish(self._update(thorough))
         if rounds == [False] and self.refuted:
             finish(self._update(thorough=True))
+        if self.result.shape is None:
+            finish(self.stepwise_map())
         return self.result
 
     @property
     def result(self) -> Result:
         """The answer as of the last update, for the object's own origin."""
+        named = self._named() if self.model.names else Result(None, {}, reason=self.refusal())
+        return named if self.contour is None else replace(named, outline=self.contour.outline)
+
+    def _named(self) -> Result:
         model, names, belief = self.model, self.model.names, self.belief
         if belief is None:
             weights = dict.fromkeys(names, 1 / len(names))
@@ -149,6 +163,8 @@ class ParticleEstimator:
 
     def refusal(self) -> str:
         """Which candidate comes closest and by how much, once there is a belief."""
+        if not self.model.names:
+            return self._unmapped if self.contour is None else "No candidates were given."
         assert self.belief is not None
         name, test = self.model.names[self.belief.shape], self.deviation
         if test is None:
@@ -171,12 +187,15 @@ class ParticleEstimator:
         """Say whether the readings have a torque, before the first of them."""
         if torque != self.model.torque:
             model = replace(self.model, torque=torque)
-            self._set = ParticleSet(model, self._likelihood, self._prior, self._generator)
+            if model.names:
+                self._set = ParticleSet(model, self._likelihood, self._prior, self._generator)
             self.model = model
 
     def warm_up(self) -> None:
         """Evaluate the likelihood once, so that its kernels are loaded before anything moves."""
         model, space = self.model, self.model.space
+        if not model.names:
+            return
         rest = space.translation(np.zeros(space.linear))
         touch = Sample(0.0, rest, np.eye(space.dof)[0], 1.0, True, False)
         if self._window.recursive:
@@ -202,6 +221,14 @@ class ParticleEstimator:
         else:
             self.update()
 
+    def stepwise_map(self) -> Work[None]:
+        """Fit :attr:`contour` to the readings so far, if they are keyframes of a tool's outline."""
+        model, fresh, self._mapped = self.model, self._seen > self._mapped, self._seen
+        if fresh and model.space is SE2 and model.outlines and not self._window.recursive:
+            for observations in self._window.take(self.tare):
+                self.contour = yield from fit_contour(model, observations.table.cpu().numpy())
+                self._unmapped = _FOREIGN
+
     def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
         """Follow the believed object as it turns, from ``pose`` ``(S,)``; see :attr:`tracked`."""
         assert self.belief is not None
@@ -211,6 +238,9 @@ class ParticleEstimator:
 
     def _update(self, thorough: bool) -> Work[None]:
         particles, self._fitted = self._set, self._seen
+        if not self.model.names:
+            return (yield from self.stepwise_map())
+        self.contour, self._mapped = None, 0
         for observations in map(self._located, self._window.take(self.tare)):
             if self._window.recursive:
                 yield from particles.advance(observations)

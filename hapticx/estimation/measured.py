@@ -22,11 +22,11 @@ from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.proximity import Proximity
 from hapticx.spaces import SE2, Array
 
-_SLANT = 0.12  # rad by which a force may plausibly pass the edge of the friction cone
+SLANT = 0.12  # rad by which a force may plausibly pass the edge of the friction cone
 _SLACK = 1.5  # times a pose noise that is stated or measured, up to which gaps may err
 _APART = 0.7  # of the radius of a solid tool's end, between its features: eight go round it
 _BAND = 5.0  # times the noise; between solids, a wider band costs much and changes little
-_LINE = 0.01  # of the tool's length: what a sensor's gain errors do to the line of action
+LINE = 0.01  # of the tool's length: what a sensor's gain errors do to the line of action
 
 
 class GeometricLikelihood(Likelihood):
@@ -146,7 +146,7 @@ class MeasuredPose:
         guess: Array | None = None,
     ) -> None:
         self._proximity, self._cone, self._band = proximity, cone, band
-        self._line = _LINE * proximity.tool.radius if torque else 0.0
+        self._line = LINE * proximity.tool.radius if torque else 0.0
         self._space = space = proximity.tool.space
         self._precision, self._guess = np.append(np.zeros(space.dof), spread**-2), guess
         self._kernels: Any = kernels if space is SE2 else solid_kernels
@@ -189,7 +189,7 @@ class MeasuredPose:
         keys, states, shapes = keys.contiguous(), states.contiguous(), shapes.contiguous()
         sums = [states.new_empty(count, shares, *size) for size in ((), (free,), (free, free))]
         scales = kernels.Scales()
-        scales.gap, scales.cone, scales.slant, scales.band = noise, self._cone, _SLANT, self._band
+        scales.gap, scales.cone, scales.slant, scales.band = noise, self._cone, SLANT, self._band
         if self._apart:
             scales.band, scales.apart = min(self._band, _BAND * noise), self._apart
         scales.line = self._line and math.hypot(self._line, noise)

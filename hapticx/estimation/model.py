@@ -24,6 +24,7 @@ from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import SE2, Array, Space
 
 _SOLID_QUERY = 16
+_SMALLEST = 5e-3  # m that an object is taken to be wide, if nothing says more
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,8 @@ class Model:
         """m; a usual width of what is touched. The estimator's lengths are shares of it."""
         if self.outlines is None:
             return min(self.extent, LEVER)
+        if not self.names:  # a tool suits objects of about the size of its working end
+            return max(1.5 * working_end(self.outlines[0])[1], _SMALLEST)
         return min(self.extent, float(np.median([o.greatest_width for o in self.outlines[1]])))
 
     @property

@@ -54,8 +54,10 @@ def replay(
             news = False
     for _ in range(2):
         update(float(log.t[-1]), thorough=True)
+    if estimator.result.shape is None:
+        finish(estimator.stepwise_map())
     result = estimator.result
-    if turned is None or result.shape is None:
+    if turned is None or (result.shape is None and result.outline is None):
         return result
     reason = f"The tool turned the object from {log.t[turned]:g} s on; the rest was left out."
     return replace(result, reason=f"{reason} {result.reason or ''}".strip())

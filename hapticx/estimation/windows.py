@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
@@ -57,7 +58,8 @@ class Keyframes(Window):
             if not len(contacts):
                 return
             # From farther away, the tool could not have reached an object that it has touched.
-            reach = 2 * model.lever + max(each.greatest_width for each in model.outlines[1])
+            widths = (each.greatest_width for each in model.outlines[1])
+            reach = 2 * model.lever + max(widths, default=math.inf)
             linear = model.space.linear
             near = torch.cdist(free[:, :linear], contacts[:, :linear]).amin(1) < reach
             free = free[near & model.settings.free_space]

@@ -136,7 +136,8 @@ def score(
     found, tracking = _found_error(scene, result), _tracking_error(scene, samples)
     inside, semi_axis = _ellipse(scene, result)
     task, last = task or Loosen(), truths[-1]
-    expected, identified = task.expected(tool, scene.head), result.shape == scene.head.name
+    expected = task.expected(tool, scene.head) if result.weights else "unknown"
+    identified = result.shape == scene.head.name
     home = None if task.goal is None else _home_error(scene, tool, task, last)
     turned = _sense(scene, tool) * last.turned
     loosened, withdrawn = bool(turned >= LOOSENED), _withdrawn(scene, last)
@@ -149,6 +150,7 @@ def score(
         "undersized": left_alone,
         "inserted": home is not None and home <= _HOME and forces[-1] <= _UNLOADED,
         "misfit": withdrawn,
+        "unknown": result.outline is not None and abs(math.degrees(last.turned)) < TURNED_DEG,
     }.get(expected, True)
     return Score(
         truth=scene.head.name,

@@ -10,7 +10,7 @@ from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
-from hapticx.api import Agent, load_candidates
+from hapticx.api import Agent, held_tool, load_candidates
 from hapticx.control.drive_stiffness import DriveStiffness, StiffnessFrame, StiffnessKind
 from hapticx.control.settings import Limits
 from hapticx.errors import InputError, unknown_name
@@ -181,6 +181,8 @@ def build_trial(settings: TrialSettings) -> Trial:
     if not is_simulated(settings.robot):
         raise InputError("A robot without truth() has no simulated scene. Use build_real_trial.")
     task, tool, objects = load_task(settings, settings.tool, settings.objects)
+    if not objects and settings.truth is None:
+        raise InputError("objects is empty, so say what the simulation hides, as in truth=hex-32.")
     truth = settings.truth or settings.objects[_first_fit(task, tool, objects)]
     settings = dataclasses.replace(settings, truth=truth, device=_device(settings))
     head = load_rigid(truth, SPACES[settings.space])
@@ -240,7 +242,7 @@ def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, To
         )
     if size not in (None, space.size):
         raise InputError(f"task.goal has {size} numbers, which is a pose in space. Add space=3d.")
-    return task, task.tool(held), candidates
+    return task, held_tool(task, held, candidates), candidates
 
 
 def _first_fit(task: Task, tool: Tool, objects: list[Rigid]) -> int:

@@ -25,12 +25,14 @@ def load_parts(tool: Part, objects: Iterable[Part]) -> tuple[Rigid, list[Rigid]]
 
 
 def load_candidates(objects: Iterable[Part], space: Space | None = None) -> list[Rigid]:
-    """One or more candidates, in ``space`` or their own. Their names, which key results, differ."""
+    """The candidates, in ``space`` or their own. Their names, which key results, differ."""
     listed = _listed(objects)
     space = space or _space_of(listed)
     outlines = [load_rigid(part, space) for part in listed]
+    if not outlines and space is SE3:
+        raise InputError("objects is empty. Name a candidate: only outlines are mapped without.")
     if not outlines:
-        raise InputError("objects is empty. Name at least one candidate, such as hex-34.")
+        return outlines
     name, count = Counter(outline.name for outline in outlines).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} of the objects are named {name!r}. Remove or rename the extra.")

@@ -31,6 +31,7 @@ class Aiming:
         random: np.random.Generator,
         wanted: int,
         sites: Array | None,
+        flanks: bool = False,
     ) -> None:
         self._tool, self._proximity, self._random, self._wanted = tool, proximity, random, wanted
         if sites is None:
@@ -38,6 +39,9 @@ class Aiming:
         self._points, self._normals = np.moveaxis(sites @ (1, 1j), 1, 0)
         corners = tool.corners @ (1, 1j)
         self._tips = corners[corners.real >= corners.real.max() - max(tool.reach / 2, 1e-3)]
+        # Behind its widest point, the tool would hook round the object.
+        widest = corners[np.abs(corners.imag) > np.abs(corners.imag).max() - 1e-6].real.max()
+        self._flanks = corners[(corners.real >= widest) & flanks]
 
     def paths(
         self,
@@ -69,6 +73,12 @@ class Aiming:
         lead = -(tips * normal.conj()[:, None]).real
         lead -= random.choice([-1, 1], (count, 1)) * self._tips.imag < 0
         touch = point - tips[np.arange(count), lead.argmax(axis=1)]
+        if len(self._flanks):
+            flanks = np.exp(1j * heading)[:, None] * self._flanks
+            leading = flanks[
+                np.arange(count), (flanks * normal.conj()[:, None]).real.argmin(axis=1)
+            ]
+            touch = np.where(random.random(count) < 0.5, point - leading, touch)
         doubt = (2 * spreads[aimed]).clip(max=5e-3) + obstacles.margins.min()
         before, after = touch + normal * (doubt + 1e-3), touch - normal * (doubt + 4e-3)
         ready, end = (np.column_stack([z.real, z.imag, heading]) for z in (before, after))

@@ -14,6 +14,7 @@ from torch import Tensor
 from hapticx.checks import check_fields
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.deviation import Deviation
+from hapticx.estimation.mapping.contour import Contour
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
@@ -70,12 +71,14 @@ class Probe(NamedTuple):
         normal: ``(L,)`` of the contact that the best hypothesis expects; zero for none.
         candidates: ``(M, N, S)``.
         scores: ``(M,)``; the highest are the best.
+        gain: nats that the chosen one promises.
     """
 
     path: Array
     normal: Array
     candidates: Array
     scores: Array
+    gain: float = 0.0
 
 
 class Prober:
@@ -88,6 +91,7 @@ class Prober:
         speeds: m/s near the object, and away from it.
         random: The only source of randomness.
         sites: ``(shapes, 2, K, 2)`` points (m) of outlines to aim at, and their normals.
+        flanks: Whether the tool's sides may touch as well as its tips, to reach the far side.
     """
 
     def __init__(
@@ -98,19 +102,21 @@ class Prober:
         speeds: tuple[float, float],
         random: np.random.Generator,
         sites: Array | None = None,
+        *,
+        flanks: bool = False,
     ) -> None:
         self._tool, self._proximity, self._settings = tool, proximity, settings
         self._speeds, self._random = speeds, random
         self._touched: list[Array] = []
         parts = tool, proximity, random, settings.candidates
-        self._source = Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites)
+        self._source = Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites, flanks)
 
     def choose(
         self,
         seat: Array,
         headings: tuple[Array, float],
         belief: Belief,
-        deviation: Deviation | None,
+        deviation: Deviation | Contour | None,
         obstacles: Obstacles,
         *,
         shapes_only: bool = False,
@@ -145,7 +151,7 @@ class Prober:
 
         if self._settings.choice == "random":
             best = int((firm[:, 0] * self._random.random(len(paths))).argmax())
-            return Probe(paths[best], normal[best, 0], paths, scores)
+            return Probe(paths[best], normal[best, 0], paths, scores, float(gain[best]))
         finalists, count = {}, min(_FINALISTS, 1 + len(paths) // _FINALISTS)
         for path in np.argsort(-scores.round(9), kind="stable")[:count].tolist():
             route = paced(self._tool, proximity, paths[path], obstacles, touch, free)
@@ -154,7 +160,7 @@ class Prober:
             yield proximity.work * len(route.poses) * len(obstacles.poses) // 2
         best = max(finalists, key=finalists.__getitem__)
         self._touched.append(np.append(point[best, 0], _SAME * normal[best, 0]))
-        return Probe(paths[best], normal[best, 0], paths, scores)
+        return Probe(paths[best], normal[best, 0], paths, scores, float(gain[best]))
 
     def _screen(self, belief: Belief, swept: Sweep, shapes_only: bool) -> np.ndarray:
         """Indices of the motions that promise most under the best hypothesis alone."""

@@ -74,6 +74,10 @@ class Workspace:
         around = max(_boundary(part, model.size) for part in parts)
         count = _SITES if corridor is None else min(round(_SITES * around), 40 * _SITES)
         self.sites = np.array([each.resample(count) for each in self.proximity.objects])
+        self._load_kernels()
+
+    def _load_kernels(self) -> None:
+        space = self.space
         far = self.proximity.tensor(space.translation(np.eye(space.linear)))
         first = far.new_zeros(1, dtype=torch.int64)
         self.proximity.gaps(far[:1], far[1:2], first)  # these load the kernels

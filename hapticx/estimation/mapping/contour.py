@@ -1,0 +1,171 @@
+"""The outline as a Gaussian-process contour, fitted to the touches and kept out of free space.
+
+The unknowns are the offsets of a closed curve's nodes along their normals. The prior is on the
+angle by which the curve turns at each node. Its variance follows the angle that was last found,
+which makes it heavy-tailed: faces come out straight, and corners sharp.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
+
+from hapticx.estimation.mapping.curve import Curve, Feet, pairs
+from hapticx.estimation.mapping.sketch import sketch
+from hapticx.estimation.mapping.symmetry import symmetric
+from hapticx.estimation.mapping.touches import TILT, Touches
+from hapticx.estimation.model import Model
+from hapticx.estimation.solver import Work
+from hapticx.records import OutlineMap
+from hapticx.spaces import Array
+
+_NODES = 180
+_SHARPNESS = (0.0,) * 4 + (0.3, 0.6) + (1.0,) * 8  # of the prior, in each iteration
+_BENDING = 10.0  # rad²; the sum of the squared turns round a usual head
+_CORNER, _STRAIGHT = 0.9, 0.01  # the sharp prior's variance at a turn of 1 rad, and rad of none
+_POWER = 1.5
+_TENSION = 2.0  # nats for each width of length, which closes the side that was never reached
+_STRIDE = 0.06  # of the width: the most that a node moves in one iteration
+_TAIL = 4.0  # degrees of freedom of Student's t
+_LEAST_EXPLAINED = 0.3  # share of the wrenches, below which they are not those of this tool
+_WORK = 4000  # contact queries that one iteration counts as
+_SIGMAS = float(ndtri(0.975))
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    """A fitted outline.
+
+    Attributes:
+        curve: In the base frame.
+        spread: ``(N,)`` m; the standard deviation of each node along its normal.
+        noise: m by which a touch errs, apart from the others.
+        common: m by which all may err together, which no touch reveals.
+        resolution: m of ``spread`` up to which the outline counts as known.
+    """
+
+    curve: Curve
+    spread: Array
+    noise: float
+    common: float
+    resolution: float
+
+    @cached_property
+    def outline(self) -> OutlineMap:
+        """The same as a record."""
+        band = _SIGMAS * np.hypot(self.spread, self.common)
+        return OutlineMap(pairs(self.curve.nodes), band, self.spread <= self.resolution)
+
+    def gain(self, points: Array, normals: Array) -> Array:
+        """``(M,)`` nats that a touch at each of ``points`` ``(M, 2)`` is worth."""
+        spread = self.spread[self.curve.feet(points @ (1, 1j)).edge]
+        return np.asarray(np.log1p((spread / self.resolution) ** 2) / 2 * normals.any(axis=1))
+
+    def completed(self) -> Contour:
+        """This outline made symmetric under a turn, if the touches bear that out."""
+        found = symmetric(self.curve, np.hypot(self.spread, self.noise), self.outline.known)
+        if found is None:
+            return self
+        feet = self.curve.feet(found.nodes)
+        # The symmetry is an assumption, so it makes no stretch better known than it was.
+        spread = np.hypot(self.spread[feet.edge], feet.gap / _SIGMAS)
+        return Contour(found, spread, self.noise, self.common, self.resolution)
+
+
+def fit_contour(model: Model, keys: Array) -> Work[Contour | None]:
+    """The outline that the keyframes ``keys`` ``(N, 10)`` show; ``None`` if they show none."""
+    touches, settings = Touches(model, keys), model.settings
+    yield 3 * _WORK
+    if not touches.sure.any() or touches.explained < _LEAST_EXPLAINED:
+        return None
+    points = touches.spots[touches.sure, 0]
+    width = max(float(np.abs(points[:, None] - points).max()), model.size / 4)
+    fit = _Fit(touches, Curve(sketch(touches, width), _NODES), width, model)
+    yield 3 * _WORK
+    for sharpness in _SHARPNESS:
+        fit.iterate(sharpness)
+        yield _WORK
+    resolution = max(settings.most_noise, width / 150, 1.5 * fit.noise)
+    common = math.hypot(settings.arm_error, fit.noise)
+    return Contour(fit.curve, fit.spread(), fit.noise, common, resolution)
+
+
+class _Fit:
+    """Gauss-Newton steps on ``curve``, for an object that is about ``width`` m wide."""
+
+    def __init__(self, touches: Touches, curve: Curve, width: float, model: Model) -> None:
+        self._touches, self.curve, self._width = touches, curve, width
+        self._weights, settings = touches.weights(width), model.settings
+        self._free = touches.free(complex(curve.nodes.mean()), 1.2 * width)
+        self._stated, self._least = settings.pose_noise, settings.least_noise
+        self.noise = self._stated or max(settings.most_noise, width / 150)
+        self._slack = width / 30
+
+    def iterate(self, sharpness: float) -> None:
+        """Take one step, under a prior from smooth at 0 to cornered at 1."""
+        curve, count = self.curve, len(self.curve)
+        self._slack = max(self._slack / 2, self.noise)
+        sharp = _CORNER * np.hypot(curve.turns, _STRAIGHT) ** _POWER
+        variances = sharp**sharpness * (_BENDING / count) ** (1 - sharpness)
+        feet, slopes, weights, trust = self._gaps()
+        precision = _gram(slopes, weights) + _gram(curve.bends, 1 / variances)
+        pull = slopes.T @ (weights * feet.gap) - curve.bends.T @ (curve.turns / variances)
+        # The force lies within the friction cone about the normal.
+        tilts = np.angle(self._touches.pushes / curve.facing[feet.edge])
+        firm = trust / (TILT**2 + tilts**2 / 2)
+        precision += _gram(curve.tilts[feet.edge], firm)
+        pull += curve.tilts[feet.edge].T @ (firm * tilts)
+        tension = _TENSION / self._width
+        precision += tension * curve.step * curve.tilts.T @ curve.tilts
+        precision += np.eye(count) / (count * (_STRIDE * self._width) ** 2)
+        pull -= tension * curve.turns
+
+        walls, room = self._walls()
+        offsets, stiffness = np.zeros(count), curve.step / (0.04 * self._width) / self.noise**2
+        for _ in range(3):
+            hit = walls @ offsets > room
+            factor = cho_factor(precision + stiffness * walls[hit].T @ walls[hit])
+            offsets = cho_solve(factor, pull + stiffness * walls[hit].T @ room[hit])
+        if self._stated is None:
+            # MacKay's update. The prior is worth one touch at the least noise.
+            used = weights @ (slopes * cho_solve(factor, slopes.T).T).sum(axis=1)
+            squares = weights @ (feet.gap - slopes @ offsets) ** 2 * self.noise**2
+            variance = (squares + self._least**2) / (max(trust.sum() - used, 0) + 1)
+            self.noise = max(math.sqrt(variance), self._least)
+        self.curve = curve.moved(offsets.clip(-_STRIDE * self._width, _STRIDE * self._width))
+
+    def spread(self) -> Array:
+        """``(N,)`` m, under a prior that allows for corners and notches that no touch has met."""
+        curve, count = self.curve, len(self.curve)
+        _, slopes, weights, _ = self._gaps()
+        nearby = gaussian_filter1d(curve.turns, 1.5, mode="wrap")
+        variances = _BENDING / count + 4 * gaussian_filter1d(nearby**2, 3, mode="wrap")
+        precision = _gram(slopes, weights) + _gram(curve.bends, 1 / variances)
+        precision += np.eye(count) / (count * (self._width / 3) ** 2)
+        return np.asarray(np.sqrt(np.linalg.inv(precision).diagonal()))
+
+    def _gaps(self) -> tuple[Feet, Array, Array, Array]:
+        """The touches' feet and slopes, their weights in 1/m², and how many touches each is."""
+        points, doubt = self._touches.contacts(self.curve, 2 * self._slack)
+        feet, variances = self.curve.feet(points), self.noise**2 + doubt
+        misses = feet.gap**2 / (variances + self._slack**2)
+        trust = self._weights * _TAIL / (_TAIL + misses)
+        return feet, self.curve.slopes(feet), trust / variances, trust
+
+    def _walls(self) -> tuple[Array, Array]:
+        """``(M, N)`` and ``(M,)`` m: ``walls @ offsets <= room`` keeps out of the swept space."""
+        feet = self.curve.feet(self._free)
+        order = np.argsort(feet.gap)
+        nearest = order[np.unique(feet.edge[order], return_index=True)[1]]
+        feet = Feet(*(each[nearest] for each in feet))
+        return self.curve.slopes(feet), feet.gap + self.noise
+
+
+def _gram(rows: Array, weights: Array) -> Array:
+    return np.asarray(rows.T * weights @ rows)

@@ -1,0 +1,109 @@
+"""Moving round an object of unknown extent, by what has been mapped of it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import shapely
+import torch
+
+from hapticx.estimation.belief import Belief
+from hapticx.estimation.mapping.contour import Contour
+from hapticx.estimation.mapping.curve import largest, pairs
+from hapticx.estimation.prior import Disc
+from hapticx.geometry.outline import Outline
+from hapticx.geometry.tool import Tool
+from hapticx.physics.proximity import Proximity
+from hapticx.planning.routes import Obstacles, Pace, Route, steady
+from hapticx.planning.workspace import Workspace
+from hapticx.records import Guess
+from hapticx.spaces import SE2, Array
+
+_MARGIN = 1e-3  # m of clearance that is never trusted
+_WARY = 4.0  # times the touch speed, at most, since any space may hold more of the object
+_SITES = 96
+_MOST_LANES = 6  # on each side
+
+
+class Uncharted(Workspace):
+    """A workspace with a mapped outline in the place of the candidates, and with no goals.
+
+    The tool creeps within the outline's band, and everywhere until there is an outline.
+
+    Args:
+        tool: What is moved.
+        guess: Where to look for the object.
+        device: Of every tensor.
+
+    Attributes:
+        proximity: The tool against the outline, and against the outer edge of its band.
+        sites: ``(1, 2, K, 2)`` points of the outline and their normals, most where it is unsure.
+    """
+
+    def __init__(self, tool: Tool, guess: Guess | Disc, device: torch.device) -> None:
+        self.tool, self.space, self.corridor = tool.aligned, tool.space, None
+        self.proximity = Proximity(self.tool.outline, [self.tool.outline], device)
+        self._disc = Disc(guess.pose[:2], guess.position) if isinstance(guess, Guess) else guess
+        self._belief: Belief | None = None
+        self._obstacles = self._around(*self._disc)
+        self._load_kernels()
+
+    @property
+    def lanes(self) -> list[float]:
+        """The tool's own, and more of them if it is so slim that it could miss a small object."""
+        spacing = max(float(np.ptp(self.tool.lanes)) / 2, _MARGIN)
+        count = min(int(self._disc.radius / spacing), _MOST_LANES)
+        more = [side * spacing * k for k in range(2, count + 1) for side in (1, -1)]
+        return [*self.tool.lanes, *more]
+
+    @property
+    def belief(self) -> Belief | None:
+        """The outline as the one hypothesis."""
+        return self._belief
+
+    def chart(self, contour: Contour) -> None:
+        """Go by ``contour`` from now on."""
+        curve, band = contour.curve, contour.outline.band
+        centre, self._widest = curve.nodes.mean(), float(band.max())
+        body = shapely.Polygon(pairs(curve.nodes - centre))
+        discs = shapely.buffer(shapely.points(pairs(curve.nodes - centre)), band, quad_segs=3)
+        outer = largest(shapely.union_all([body.buffer(band.min()), *discs[band > curve.step]]))
+        parts = [
+            Outline("map", shapely.get_coordinates(region.simplify(tolerance)))
+            for region, tolerance in ((body, contour.noise / 2), (outer, _MARGIN / 3))
+        ]
+        self.proximity = Proximity(self.tool.outline, parts, self.proximity.device)
+        self._obstacles = found = self._around(pairs(centre), parts[1].radius + _MARGIN)
+        # The ends of a known stretch are unsure too, and are easier to hit than what lies beyond.
+        worth = np.cumsum(np.minimum(contour.spread / contour.resolution, 2) ** 3)
+        aimed = np.searchsorted(worth, (np.arange(_SITES) + 0.5) / _SITES * worth[-1])
+        self.sites = pairs(np.array([[curve.nodes[aimed] - centre, curve.normals[aimed]]]))
+        exact = found.poses.new_zeros(1, SE2.dof, SE2.dof)
+        self._belief = Belief(parts, found.shapes - 1, found.poses, exact, exact[:, 0, 0])
+
+    def obstacles(self) -> Obstacles:
+        return self._obstacles
+
+    def guessed(self) -> Obstacles:
+        return self._obstacles
+
+    def route(self, path: Array, obstacles: Obstacles, pace: Pace) -> Route:
+        if self._belief is None:
+            return steady(self.tool, path, pace.touch)
+        return super().route(path, obstacles, self.slowed(pace))
+
+    def slowed(self, pace: Pace) -> Pace:
+        """``pace`` for space that may hold more of the object than the outline shows."""
+        return pace._replace(free=min(pace.free, max(_WARY * pace.safe, 1) * pace.touch))
+
+    def extended(self, path: Array) -> Array:
+        """``path`` ``(N, 3)`` with its last leg carried on, in case the object is smaller there."""
+        leg = path[-1, :2] - path[-2, :2]
+        further = self._widest / max(math.hypot(*leg), _MARGIN)
+        return np.vstack([path[:-1], SE2.moved(path[-1], further * leg)])
+
+    def _around(self, centre: Array, radius: float) -> Obstacles:
+        poses = self.proximity.tensor(SE2.translation(centre)[None])
+        second = torch.ones(1, dtype=torch.int64, device=poses.device)
+        return Obstacles(poses, second, np.array([_MARGIN]), centre, radius)
