@@ -56,6 +56,8 @@ CASES = {
     "elapsed": text("Time Elapsed (ms)" + OURS[1:], SI * [1e3, 1, 1, 1, 1, 1, 1]),
     "beside-a-step": text(f"simTime{OURS[1:]},time_step", np.column_stack([SI, SI[:, 1]])),
     "beside-elapsed": text(f"time{OURS[1:]},Time Elapsed", np.column_stack([SI, SI[:, 1]])),
+    "file-name": text(OURS, stamps=[f"20250131_140509.0{2 * i}" for i in range(4)]),
+    "zone": text(OURS, stamps=[f"2025-01-31 14:05:09.0{2 * i} UTC" for i in range(4)]),
     "dated": text("Heure" + OURS[1:], stamps=[f"14:05:09.0{2 * i}" for i in range(4)]),
     "unicode-minus": text(OURS).replace("-", "\N{MINUS SIGN}"),
 }

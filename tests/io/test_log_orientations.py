@@ -125,6 +125,18 @@ def test_our_own_phi_stays_the_heading_where_its_values_are_one(path):
         assert_pokes(read(path))
 
 
+def test_a_heading_beside_angles_of_unknown_names_is_not_taken_silently(path):
+    save(path, f"t x y z phi chi psi {SIX}", T, POSITION, RPY, WRENCH)
+    with pytest.warns(UserWarning, match=r"as a roll would.*read\.columns\.phi=psi"):
+        read(path, wrench_frame="base")
+    save(path, f"t x y z U V W {SIX}", T, POSITION, RPY[:, ::-1], SENSED)
+    with pytest.warns(UserWarning, match="turns the wrench over|axes look wrong") as caught:
+        read(path, columns={"phi": "U"}, wrench_frame="tool")
+    assert "W is not used" in str(caught[0].message)
+    angles = {"columns": {"orientation": ["U", "V", "W"]}, "orientation": "ZYX"}
+    assert_pokes(read(path, wrench_frame="tool", **angles))
+
+
 def test_a_sensor_that_was_turned_over_against_a_heading_is_not_turned_twice(path):
     save(path, f"t x y z A B C {SIX}", T, POSITION, RPY[:, ::-1], SENSED)
     mount = {"wrench_frame": "tool", "sensor_rotation": (np.pi, 0, 0)}

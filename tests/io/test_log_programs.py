@@ -108,6 +108,20 @@ def test_franka(path, spelling, name, wrench, space):
     assert_pokes(read(path, space, wrench_sign=-1))
 
 
+@pytest.mark.parametrize("frame", [None, "base", "tool"])
+def test_of_frankas_two_wrenches_the_one_in_the_named_frame_is_read(path, frame):
+    sizes = {"O_T_EE": 16, "O_F_ext_hat_K": 6, "K_F_ext_hat_K": 6}
+    names = [f"{key}_{i}" for key, size in sizes.items() for i in range(size)]
+    save(path, ["time", *names], T, transforms().mT.reshape(-1, 16), -WRENCH, -SENSED)
+    assert_pokes(read(path, wrench_frame=frame))
+
+
+def test_a_pose_of_six_numbers_under_names_with_capitals(path):
+    parts = zip(T, np.hstack([POSITION, DOWN.as_rotvec()]), WRENCH, strict=True)
+    rows = [",".join([str(t), *map(CELLS["list"], vectors)]) for t, *vectors in parts]
+    assert_pokes(read(write(path, "time,toolPose,ActualTCPForce", *rows), wrench_frame="base"))
+
+
 def test_a_matrix_by_rows_in_millimetres_and_a_sign_that_was_mended(path):
     names = [f"pose_{i}{j}" for i in range(4) for j in range(4)]
     names += [f"O_F_ext_hat_K_{i}" for i in range(1, 7)]
@@ -233,6 +247,17 @@ def test_net_ft_demo_in_counts_with_lost_packets(path, form, cell):
         path.with_name("ft.csv"), lambda when: when.strftime(form), rows=rows, cell=cell
     )
     assert_pokes(read(arm(path), SE3, wrench_file=forces, wrench_frame="tool"), rows, atol=2e-5)
+
+
+def test_times_of_day_beside_seconds_since_1970(path):
+    forces = net_ft(path.with_name("ft.csv"), lambda when: f"{when:%a %b %d %X} GMT+01:00 2024")
+    start = (NOON - datetime(1970, 1, 1)).total_seconds()
+    both = {"wrench_file": forces, "wrench_frame": "tool"}
+    save(path, "time x y z qx qy qz qw", start + T, POSES)
+    assert_pokes(read(path, **both), atol=1e-4)
+    for first, cause in ((start - 3600, "time zones"), (0, "began at once")):
+        save(path, "time x y z qx qy qz qw", first + T, POSES)
+        assert_pokes(refused_then_read(path, f"coarse stamps.*{cause}", **both), atol=1e-4)
 
 
 def test_a_title_whose_rate_the_stamps_contradict(path):

@@ -24,6 +24,7 @@ from hapticx.spaces import Array
 
 _GAP = 0.1  # s, and at least five periods; nothing is interpolated across more
 _SAME_CLOCK = 0.5  # s by which the topics' delays may differ, if their senders share a clock
+_ZONE = 1800.0  # s; time zones differ by multiples of this
 _RATE = (
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|(?m:^)[#% ]*(?:rate|frequency|freq|fs))"
     r"(?:[ _]?[\[(]?hz[\])]?)?"
@@ -76,8 +77,7 @@ def clocked(
     columns, errors = with_units(choice.columns, stream, settings)
     errors, rate = [*choice.doubts.values(), *errors], titled_number(stream.title, _RATE)
     if "t" in columns:
-        track.calendar = stream.channels[columns["t"].position].dated
-        track.t, doubts = _stamped(stream, rows, columns, rate, found)
+        doubts = _stamp(track, stream, rows, columns, rate, found)
         if columns["t"].label == "t" and settings.wrench_file is None:
             # Our own format says that this column is in seconds.
             found.warnings += doubts
@@ -95,14 +95,15 @@ def clocked(
     return track
 
 
-def _stamped(
+def _stamp(
+    track: Track,
     stream: Stream,
     rows: np.ndarray,
     columns: dict[str, Column],
     rate: float | None,
     found: Findings,
-) -> tuple[Array, list[str]]:
-    """Seconds from the ``columns`` of a time, and what is doubtful about them."""
+) -> list[str]:
+    """Give ``track`` its seconds from the ``columns`` of a time, and return what is doubtful."""
     numbers, column, doubt = stream.read(c.position for c in columns.values()), columns["t"], None
     values = {role: numbers[c.position][rows, c.element] for role, c in columns.items()}
     for role, each in columns.items():
@@ -113,11 +114,9 @@ def _stamped(
     if not column.label:
         found.warnings.append("the unnamed first column is taken for the time.")
     t = values["t"]
-    if stream.channels[column.position].dated:
-        t, how = (
-            timestamps.past_midnight(t),
-            "date and time" if t[0] > timestamps.DAY else "time of day",
-        )
+    if dated := stream.channels[column.position].dated:
+        how = "date and time" if t[0] > timestamps.DAY else "time of day"
+        t = timestamps.past_midnight(t)
     elif "nanosec" in values:
         t, how = t + values["nanosec"] / 1e9, f"s, plus {columns['nanosec'].label}"
     else:
@@ -130,7 +129,8 @@ def _stamped(
         raise stream.error(int(rows[row]), cause)
     if repeats := int((np.diff(t) == 0).sum()):
         how += f"; {repeats} of {len(t)} stamps repeat"
-    if timestamps.is_coarse(t):
+    track.calendar, track.coarse = dated or t[0] > timestamps.EPOCH[0], timestamps.is_coarse(t)
+    if track.coarse:
         coarse = (
             f"{column.label or 'the time'} has only {len(t) - repeats} stamps for {len(t)} rows"
         )
@@ -147,7 +147,8 @@ def _stamped(
             doubt = f"{coarse}, too few to tell their rate. Give read.rate=HZ."
     found.notes.append(("time", f"{column.label or 'column 1'}: {how}"))
     found.notes += _other_clocks(stream, column, float(t[0]))
-    return t, [doubt] if doubt else []
+    track.t = t
+    return [doubt] if doubt else []
 
 
 def _counted(stream: Stream, rows: np.ndarray) -> Array:
@@ -193,20 +194,30 @@ def prefer_stamps(tracks: Sequence[Track], *, alone: bool) -> bool:
 
 def synchronised(pose: Track, wrench: Track, delay: float, found: Findings) -> tuple[Track, Track]:
     """Both at the stamps of the slower, so that only short steps are interpolated."""
-    if pose.calendar and wrench.calendar:
+    calendar, shift = pose.calendar and wrench.calendar, 0.0
+    if calendar and min(pose.t[0], wrench.t[0]) < timestamps.DAY:
         # A time of day is on the day of the other clock.
-        days = round((wrench.t[0] - delay - pose.t[0]) / timestamps.DAY)
-        if min(pose.t[0], wrench.t[0]) < timestamps.DAY:
-            delay += days * timestamps.DAY
-    wrench = replace(wrench, t=wrench.t - delay)
+        shift = timestamps.DAY * round((wrench.t[0] - delay - pose.t[0]) / timestamps.DAY)
+    wrench = replace(wrench, t=wrench.t - (delay + shift))
     if np.array_equal(pose.t, wrench.t):
         return pose, wrench
     slow, fast = sorted((pose, wrench), key=_period, reverse=True)
     if not (kept := covered(fast, slow.t)).any():
+        late = float(wrench.t[0] - pose.t[0])
+        zones = _ZONE * round(late / _ZONE)
+        zoned = calendar and zones and abs(late - zones) < min(np.ptp(slow.t), _ZONE / 10)
+        likely = round(delay + (zones if zoned else late), 6)
+        found.advise("wrench_delay", [likely])
+        case = "they are in different time zones" if zoned else "both began at once"
+        coarse = "".join(
+            f" {each.source} has coarse stamps, each on many rows."
+            for each in (pose, wrench)
+            if each.coarse
+        )
         raise InputError(
             f"The pose ({pose.source}) and the wrench ({wrench.source}) share no time: the wrench "
-            f"starts {wrench.t[0] - pose.t[0]:.3f} s after the pose. If their clocks differ, give "
-            "by how much as read.wrench_delay=SECONDS."
+            f"starts {late:.3f} s after the pose.{coarse} If their clocks differ, give by how much "
+            f"as read.wrench_delay=SECONDS: {likely} if {case}."
         )
     if kept.mean() < 0.8:
         found.warnings.append(

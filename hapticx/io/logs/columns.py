@@ -90,8 +90,7 @@ def choose(
     if not axes & {*guess.columns, *guess.doubts}:
         return choice
     if {"x", "y"} <= guess.columns.keys():
-        first, second = (vectors.words_of(guess.columns[axis].label) for axis in "xy")
-        shared = [word for word in first if word in second]
+        shared = sorted(_words(guess.columns["x"]) & _words(guess.columns["y"]))
         if not any(map(_TOOL.fullmatch, shared)):
             guess.guess = max(shared, key=len, default="")
     return replace(guess, by_vector=True)
@@ -129,9 +128,8 @@ def _choose(
     for role in (role for role in roles if role not in given):
         found = [column for column, m in known.items() if m.role == role]
         found = [c for c in found if c.position in inside or role not in (*POSE, *WRENCH)]
-        # Our own name wins over an alias, and a wrench in base axes over the same in others.
+        # Our own name wins over an alias.
         found = [column for column in found if known[column].stem == role] or found
-        found = [c for c in found if vectors.mount_of(c.label).about_base] or found
         _settle(choice, role, found)
     if group == "pose":
         phi = choice.columns.get("phi")
@@ -145,6 +143,9 @@ def _choose(
         for vector in vectors.vectors(stream.channels)
         if vector.parts[0].position in inside and not barred & {*vector.parts}
     ]
+    if group == "wrench":  # Franka gives it twice
+        frame = settings.wrench_frame or "base"
+        free = [v for v in free if vectors.mount_of(v.name).wrench_frame == frame] or free
     _add_vectors(choice, group, free, given, planar=planar)
     _keep_one_orientation(choice, given)
     return choice
@@ -164,7 +165,7 @@ def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
     choice = Choice()
     given = _mapped(stream, ("t", "nanosec"), settings, choice, planar=False)
     taken = mapped_columns(stream.channels, settings)
-    known, words = _meanings(stream, taken), {*plain_name(near.label).split("_")}
+    known, words = _meanings(stream, taken), _words(near)
     for role in {"t", "nanosec"} - given:
         found = [column for column, m in known.items() if m.role == role]
         # The recorder's clock wins over a sender's.
@@ -174,7 +175,7 @@ def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
             loose = (Column(i, stream.channels[i].label) for i in clocks)
             found = [c for c in loose if stream.channels[c.position].size == 1]
             found = [c for c in found if c not in taken and c not in known]
-        shared = [len(words & {*plain_name(column.label).split("_")}) for column in found]
+        shared = [len(words & _words(column)) for column in found]
         found = [c for c, count in zip(found, shared, strict=True) if count == max(shared)]
         _settle(choice, role, [c for c in found if c in known and known[c].stem == role] or found)
     # A part of a second has no meaning beside a time that is not its own whole seconds.
@@ -184,6 +185,10 @@ def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
     if not whole and "nanosec" not in given:
         choice.drop(["nanosec"])
     return choice
+
+
+def _words(column: Column) -> set[str]:
+    return {*vectors.name_of(column.label).split("_")}
 
 
 def _meanings(stream: Stream, barred: Collection[Column]) -> dict[Column, Meaning]:
@@ -259,11 +264,11 @@ def _add_angles(choice: Choice, stream: Stream, usable: set[int], given: set[str
     has = choice.columns
     if any(all(role in has for role in form) for form in (*_NAMED_FORMS, *UNNAMED.values())):
         return
-    near = {*vectors.words_of(has["x"].label if "x" in has else "")}
+    near = _words(has.get("x", Column(0, "")))
     triples = [t for family in vectors.families(stream.channels) for t in vectors.triples(family)]
     triples = [t for t in triples if usable >= {part.position for part in t[0].parts}]
     # Of several, those that are named most like the position.
-    triples.sort(key=lambda triple: len(near ^ {*vectors.words_of(triple[0].parts[0].label)}))
+    triples.sort(key=lambda triple: len(near ^ _words(triple[0].parts[0])))
     for vector, forms in triples:
         if "phi" in given:
             # Whichever end is the heading, the middle is the pitch.
@@ -286,7 +291,6 @@ def _add_vectors(
             if vectors.key_of(vector.name) == key
             and (held := vectors.roles_of(key, len(vector.parts), planar=planar))
         ]
-        options = [o for o in options if vectors.mount_of(o[1].name).about_base] or options
         options = [option for option in options if option[1].name == key] or options
         decided = {*choice.columns, *choice.doubts}
         if UNNAMED[16][0] in decided or not options or decided & {*_covered(key)}:

@@ -46,7 +46,7 @@ def find(channels: Sequence[Channel], name: str | int) -> list[Vector]:
     return (
         [vector for vector in whole if vector.label == name]
         or [vector for vector in whole if vector.name == plain]
-        or [run for run in vectors.vectors(channels) if run.name == plain]
+        or [run for run in vectors.vectors(channels) if run.name in (plain, vectors.name_of(name))]
         or [vector for vector in whole if is_called(vector.label, str(name))]
         or [Vector(part.label, "", (part,)) for part in parts if plain_name(part.label) == plain]
         or [v for v, leaf in zip(whole, leaves, strict=True) if leaf and is_called(leaf, name)]

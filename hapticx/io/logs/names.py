@@ -107,9 +107,7 @@ _DERIVED = "vel|velocity|twist|accel|covariance|error"
 _MAKERS = "o_t_ee_[dc]|f_t_ee|f_t_ne|ne_t_ee|ee_t_k|r?_?soll?"
 OTHER = re.compile(rf"(?:^|_)(?:{_WANTED}|{_MAKERS}|{_DERIVED})_")
 _CLOCK = re.compile("(^|_)(t|ts|clock|ipoc)(_|$)|time|stamp|elapsed|zeit")
-_SPAN = re.compile(
-    "delta|diff|step|cycle|loop|period|interval|duration|timeout|start_?time|(^|_)dt"
-)
+_SPAN = re.compile("delta|diff|step|cycle|loop|period|interval|timeout|start_?time|(^|_)dt")
 
 
 def _patterns() -> dict[str, str]:
@@ -170,7 +168,9 @@ def meaning(label: str) -> Meaning | None:
 
 def is_clock(label: str) -> bool:
     """Whether ``label`` speaks of a time, as ``Time Elapsed (s)`` does, and not of a step of it."""
-    return bool(_CLOCK.search(name := plain_name(label))) and not _SPAN.search(name)
+    name, bracket = plain_name(label), _bracket(label)
+    timed = _CLOCK.search(name) or (bracket and factor("time", bracket[2]))
+    return bool(timed) and not _SPAN.search(name)
 
 
 def unit_in(label: str, kind: str) -> str:

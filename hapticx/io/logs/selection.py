@@ -10,7 +10,7 @@ import numpy as np
 
 from hapticx.io.header import plain_name
 from hapticx.io.logs import clocks, orientation, scales
-from hapticx.io.logs.channels import Recording, Stream
+from hapticx.io.logs.channels import Channel, Recording, Stream
 from hapticx.io.logs.columns import ORIENTATION, Choice, choose
 from hapticx.io.logs.missing_columns import describe_missing
 from hapticx.io.logs.names import ALL_KINDS, COMMAND, LAYOUTS, STIFFNESS, Layout, meaning
@@ -20,6 +20,7 @@ from hapticx.io.logs.vectors import Column, mount_of
 from hapticx.spaces import SE3, Array, Space
 
 _MOST_RIVALS = 4  # topics shown for each of pose and wrench
+_STEADY = 0.02  # by which an angle may miss a half turn, in rad
 Option = tuple[Stream, Choice]
 
 
@@ -270,6 +271,29 @@ def _check_stiffness(stream: Stream, values: dict[str, Array], layout: Layout) -
         raise stream.error(int(rows[bad[0]]), cause)
 
 
+def _other_angles(pose: Track, unused: Sequence[Channel], settings: ReadSettings) -> list[str]:
+    """A warning if a heading that stands alone looks like one of three angles."""
+    if pose.spatial or not pose.has("phi"):
+        return []
+    remedy = "give all three as 'read.columns.orientation=[A,B,C]'"
+    rivals = [c.label for c in unused if (known := meaning(c.label)) and known.role == "phi"]
+    if rivals and np.abs(np.sin(pose.values["phi"])).max() < _STEADY:
+        return [
+            f"the heading stays at {pose.values['phi'][0]:.2f} rad, as a roll would. If it is "
+            f"{rivals[-1]}, give read.columns.phi={rivals[-1]}, or {remedy}."
+        ]
+    halves = np.pi, 180
+    over = [
+        c for c in unused for half in halves if abs(np.pi * (abs(c.first) / half - 1)) < _STEADY
+    ]
+    if over and settings.wrench_frame == "tool" and not any(settings.sensor_rotation):
+        return [
+            f"{over[0].label} is not used, but reads {over[0].first:g}. If it is an angle, the "
+            f"tool points down, which turns the wrench over: {remedy}."
+        ]
+    return []
+
+
 def note_unused(
     stream: Stream, groups: Sequence[str], settings: ReadSettings, found: Findings
 ) -> None:
@@ -283,6 +307,8 @@ def note_unused(
     roles = {role for group in groups for role in LAYOUTS[found.space].groups[group]}
     if found.space is not SE3 and any(plain_name(label) == "uqw" for label in labels):
         roles -= {*COMMAND, *STIFFNESS}
+    if (pose := found.tracks.get("pose")) and pose.source == stream.source:
+        found.warnings += _other_angles(pose, [stream.channels[i] for i, _ in unused], settings)
     for i, label in unused:
         role = (name := plain_name(label)).partition("_")[0]
         # Joints have torques too: tau_J, tau_ext, tau_1.

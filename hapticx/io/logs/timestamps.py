@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,18 @@ from hapticx.spaces import Array
 DAY = 86_400.0
 EPOCH = (9e8, 4.2e9)  # s since 1970 of the years 1998 to 2103
 _TIME_OF_DAY = (
-    r"(?:^|[\sT_])(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)\s*(?:([AaPp])\.?[Mm]?\.?(?![A-Za-z]))?"
-    r"\s*\w{0,4}(?: \d{4})?$"
+    r"^(?:.*[\sT_])?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)(?![\d:.])"
+    r"\s*(?:([AaPp])\.?[Mm]?\.?(?![A-Za-z]))?"
 )
+# The order of ISO 8601 with other punctuation, as in the names of files.
+_SORTED = r"^(\d{4})-?(\d\d)-?(\d\d)[ T_-](\d\d)[-:_]?(\d\d)[-:_]?(\d\d(?:\.\d+)?)(?: [A-Z]{3,5})?$"
 _TICK = 0.1  # s; stamps are coarse if they repeat, and are all multiples of this
 _FEWEST = 10  # rows, below which stamps may repeat for other reasons
+
+
+def is_dated(cell: str) -> bool:
+    """Whether ``cell`` is meant as a date or a time of day."""
+    return bool(re.search(rf"\d:\d|{_SORTED}", cell))
 
 
 def from_text(cells: Any) -> Array:
@@ -26,6 +34,7 @@ def from_text(cells: Any) -> Array:
     Other dates are left out, so that it does not matter whether 01/02 is in January.
     """
     cells = cells.str.replace(",", ".", regex=False)
+    cells = cells.str.replace(_SORTED, r"\1-\2-\3 \4:\5:\6", regex=True)
     if cells.str.match(r"\d{4}-\d\d-\d\d").any():
         dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
         return np.asarray((dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), float)

@@ -35,7 +35,8 @@ class Track:
         values: ``(N,)`` in SI units and the file's own axes, for each quantity.
         frame: The name of the frame that they are given in, if the source says.
         child: The name of the frame whose pose they are, likewise.
-        calendar: Whether ``t`` was written as dates or times of day.
+        calendar: Whether ``t`` was written as dates, times of day or a count since 1970.
+        coarse: Whether many rows shared each stamp, so that ``t`` is inferred.
         stamps: ``(N,)`` s by the sender's clock, where ``t`` is the recorder's; NaN if it has none.
         heading: Whether ``phi`` is the heading by our own name, or by that of the settings.
         ours: Whether its columns are named as in our own format in space.
@@ -49,6 +50,7 @@ class Track:
     frame: str = ""
     child: str = ""
     calendar: bool = False
+    coarse: bool = False
     stamps: Array | None = None
     heading: bool = False
     ours: bool = False
@@ -121,7 +123,7 @@ class Findings:
         self.errors.append(f"{cause}. Give read.{key}= one of {', '.join(options)}.")
         self.advise(key, options)
 
-    def advise(self, key: str, options: Sequence[str]) -> None:
+    def advise(self, key: str, options: Sequence[object]) -> None:
         """Put the first of ``options`` for the setting ``key`` in a remedy, and name the others."""
         others = tuple(typed({key: option}) for option in options[1:4])
         self.advice.append(Advice({key: options[0]}, others))

@@ -66,25 +66,26 @@ _TRIPLES = {
     "a b c": Forms(("ZYX", "xyz", "ZYZ"), True),  # KUKA's, Mitsubishi's and Doosan's
     "phi theta psi": Forms(("xyz", "ZYX", "ZYZ"), True),
     "φ θ ψ": Forms(("xyz", "ZYX", "ZYZ"), True),
+    "ϕ θ ψ": Forms(("xyz", "ZYX", "ZYZ"), True),
     "w p r": Forms(("xyz",), True),
     "alpha beta gamma": Forms(("xyz", "ZYX", "ZYZ")),
     "rx ry rz": Forms(("rotvec", "xyz")),
     "anglex angley anglez": Forms(("xyz", "rotvec"), True),  # or any of _ABOUT_AXES
 }
-_ABOUT_AXES = re.compile(r"(theta|euler|angle|rot)_?([xyz])(?=_|$)")
+_ABOUT_AXES = re.compile(r"(theta|euler|eul|angle|ang|rot)_?([xyz])(?=_|$)")
 _HUMP = re.compile("(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _FORMS = {
-    3: Forms(("rotvec", "xyz", "ZYX")),
+    3: Forms(("rotvec", "xyz", "ZYX"), True),
     4: Forms(("xyzw", "wxyz"), True),
     9: Forms(("rows", "columns")),
 }
 _TOLD = {"xyzw": "xyzw", "wxyz": "wxyz", "rpy": "xyz", "ypr": "ZYX", "rotvec|axis_?angle": "rotvec"}
-_ENDS = "data|meas|measured|actual|sensor|ext|xyz|xyzw|wxyz|rpy"
+_ENDS = "data|meas|measured|actual|sensor|ext|xyz|xyzw|wxyz|rpy|raw|filtered"
 _NAMES = {
     key: re.compile(rf"(?:\w+_)?(?:{names})(?:_(?:{_ENDS}))?")
     for key, names in {
         "pose": "poses?|o_t_ee|transform|tcp",
-        "position": "pos|positions?|translation|xyz?",
+        "position": "p|pos|positions?|translation|xyz?",
         "orientation": "orientations?|ori|quats?|quaternions?|q|r|rot|rotations?"
         "|rot(?:ation)?_?mat(?:rix)?|euler|euler_angles|rpy|ypr|rotvec|axis_?angle",
         "wrench": "wrench|wrenches|ft|force_?torque|f_ext|f_ext_hat_k",
@@ -111,10 +112,9 @@ def vectors(channels: Sequence[Channel]) -> Iterator[Vector]:
     """The channels of several numbers, and the runs of numbered ones such as ``q0`` to ``q3``."""
     runs: dict[str, list[tuple[int, Column]]] = defaultdict(list)
     for i, channel in enumerate(channels):
-        name = without_unit(channel.label[:200])
         if channel.size > 1:
-            yield Vector(channel.label, name, elements(i, channel))
-        elif numbered := _NUMBERED.fullmatch(name):
+            yield Vector(channel.label, name_of(channel.label), elements(i, channel))
+        elif numbered := _NUMBERED.fullmatch(name_of(channel.label)):
             runs[numbered[1]].append((int(numbered[2]), Column(i, channel.label)))
     for name, run in runs.items():
         numbers, parts = zip(*sorted(run), strict=True)
@@ -124,16 +124,16 @@ def vectors(channels: Sequence[Channel]) -> Iterator[Vector]:
             yield Vector(name, name, parts)
 
 
-def words_of(label: str) -> list[str]:
-    """Those of ``label`` in lower case, without its unit. ``ActPosX`` has three."""
-    return without_unit(_HUMP.sub("_", label[:200])).split("_")
+def name_of(label: str) -> str:
+    """The plain name of ``label`` without its unit, and with the words of ``ActPosX`` apart."""
+    return without_unit(_HUMP.sub("_", label[:200]))
 
 
 def families(channels: Sequence[Channel]) -> Iterator[dict[str, Column]]:
     """Numbers whose labels differ only in a word or two, as ``X_RIst`` and ``Y_RIst``; by those."""
     found: dict[tuple[str, str], dict[str, Column]] = defaultdict(dict)
     for i, channel in enumerate(channels):
-        name = "_".join(words_of(channel.label))
+        name = name_of(channel.label)
         if channel.size == 1 and not OTHER.search(f"{name}_"):
             words = _ABOUT_AXES.sub(r"angle\2", name).split("_")
             for a, count in product(range(len(words)), (1, 2)):
@@ -159,12 +159,12 @@ def key_of(name: str) -> str | None:
 
 def is_vector(label: str) -> bool:
     """Whether ``label`` names a vector that we know, such as ``ee_pose``."""
-    return key_of(without_unit(label[:200])) is not None
+    return key_of(name_of(label)) is not None
 
 
 def is_element(label: str) -> bool:
     """Whether ``label`` is a number of a vector that we know, such as ``O_T_EE[12]``."""
-    numbered = _NUMBERED.fullmatch(without_unit(label[:200]))
+    numbered = _NUMBERED.fullmatch(name_of(label))
     return bool(numbered and key_of(numbered[1]))
 
 
@@ -188,7 +188,7 @@ def forms_of(vector: Vector, size: int) -> Forms:
         if re.search(word, vector.name) and size == (4 if "w" in form else 3):
             return Forms((form,), True)
     # Programs that number the parts of a quaternion have no common order.
-    whole = vector.parts[0].position == vector.parts[-1].position
+    whole = size != 4 or vector.parts[0].position == vector.parts[-1].position
     return Forms(_FORMS[size].options, _FORMS[size].usual and whole)
 
 

@@ -80,7 +80,7 @@ def open_delimited(path: Path, groups: Sequence[str], settings: ReadSettings) ->
 def _channel(table: Table, column: int, label: str) -> Channel:
     cell = table.cell(column)
     unit = table.units[column].strip("[](){}- ")
-    dated = bool(re.search(r"\d:\d", cell))
+    dated = timestamps.is_dated(cell)
     return Channel(label, table.sizes[column], unit, "", dated, number(cell.replace(",", ".")))
 
 
