@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -70,6 +71,7 @@ WRITERS: dict[str, Callable[[Path, int], None]] = {
 
 def main() -> None:
     """Print a row for each format."""
+    warnings.simplefilter("ignore", UserWarning)  # of the frame and the head that are found
     with tempfile.TemporaryDirectory() as folder:
         for suffix, write in WRITERS.items():
             path, seconds = Path(folder, f"part.{suffix}"), []

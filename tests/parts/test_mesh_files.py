@@ -9,6 +9,8 @@ import trimesh
 
 from hapticx import InputError, load_part, load_solid
 from hapticx.cli.main import main
+from hapticx.io.shapes import meshes
+from hapticx.io.shapes.options import PartFile
 from hapticx.io.solids import frame_in_mesh
 from hapticx.spaces import SE3
 
@@ -68,6 +70,20 @@ def test_obj_with_concave_polygons_and_relative_numbers(tmp_path):
 def test_ply_with_concave_polygons(tmp_path):
     (path := tmp_path / "ell.ply").write_text(ply(POLYGONS, "comment units = cm\n"))
     assert size(load_solid(path)) == (1500e3, 1000e2)
+
+
+@pytest.mark.parametrize("suffix", ["obj", "ply"])
+def test_polygons_count_as_their_triangles_before_they_are_cut(tmp_path, monkeypatch, suffix):
+    lines = [f"v {c}" for c in CORNERS] + [
+        "f\t" + " ".join(str(i + 1) for i in p) for p in POLYGONS
+    ]
+    (path := tmp_path / f"ell.{suffix}").write_text(
+        ply(POLYGONS) if suffix == "ply" else "\n".join(lines)
+    )
+    assert len(meshes.read_mesh(PartFile(path, {}), 20)[1]) == 20
+    monkeypatch.setattr(meshes, "triangulate", None)
+    with pytest.raises(InputError, match="more than 19 triangles"):
+        meshes.read_mesh(PartFile(path, {}), 19)
 
 
 def test_step_assembly_is_placed_united_and_in_its_own_unit():

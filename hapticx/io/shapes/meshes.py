@@ -84,6 +84,8 @@ def _obj(path: Path, data: bytes, most: int) -> Bodies:
     unit = commented_unit(" ".join(re.findall(r"#.*", text[:2000])))
     # Only positions and their numbers are passed on, so no material file is ever opened.
     records = re.findall(r"^[ \t]*([vf][ \t][^#\n]*)", text, re.MULTILINE)
+    count = sum(len(record.split()) - 3 for record in records if record[0] == "f")
+    check_count(path, count, "triangles", most)
     lines = [" ".join(record.split()[: 4 if record[0] == "v" else None]) for record in records]
     text = re.sub(r"/\S*", "", "\n".join(lines))
     if not _IRREGULAR.search(text):
@@ -123,8 +125,9 @@ def _ply(path: Path, data: bytes, most: int) -> Bodies:
         # Polygons of mixed sizes have been cut as fans, so go back to the text's own.
         polygons: Any = next((lists[key] for key in lists if key.startswith("vertex_ind")), [])
         loaded["faces"] = polygons if np.ndim(polygons) == 2 else [p.astype(int) for p in polygons]
-    if len(loaded.get("faces", ())) < count:
+    if len(faces := loaded.get("faces", ())) < count:
         raise InputError(f"{path} is cut short: it lacks some of its {count:,} faces.")
+    check_count(path, sum(map(len, faces)) - 2 * len(faces), "triangles", most)
     return _bodies(loaded), commented_unit(header)
 
 

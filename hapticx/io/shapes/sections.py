@@ -109,8 +109,8 @@ def _through_head(file: PartFile, triangles: Array, views: list[Array], plain: _
             return _halfway(triangles, view)
         if head := find_head(triangles @ view.T):
             found = _Cut(view, head.level)
-            sizes = (_size(triangles @ x.view.T, x.level) for x in (found, plain))
-            if found.axis == plain.axis and np.allclose(*sizes, rtol=0.01, atol=0):
+            head_size, half_size = (_size(triangles @ x.view.T, x.level) for x in (found, plain))
+            if found.axis == plain.axis and np.allclose(head_size, half_size, rtol=0.01, atol=0):
                 return found
             if file.is_tool and "height" not in file.stated:  # it may be a holder, or a ball tip
                 doubt = f"The tool is wider elsewhere. {_either(file, plain, found)}"

@@ -46,8 +46,8 @@ def read_vertices(file: PartFile) -> Array:
     if (depth := f"z{suffix}") in table.names:
         _check_flat(path, points, table.numbers([depth]))
     comments = " ".join(line for _, line in lines[:200] if line.lstrip()[0] in "#%")
-    above = {_length(word) for word in re.findall(r"[^\s,;|]+", table.title[:500])}
-    titled = above.pop() if len(above) == 1 else None
+    over = {_length(word) for word in re.findall(r"[^\s,;|]+", table.title[:500])}
+    titled = over.pop() if len(over) == 1 else None
     titled = titled or commented_unit(f"{table.title} {comments}") or METRES["mm"]
     return points * (file.unit or np.array([_unit(file, table, name) or titled for name in names]))
 
