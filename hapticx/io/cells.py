@@ -22,6 +22,7 @@ _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 # What Python, NumPy, PyTorch and URScript print around the numbers of a vector.
 _WRAPPING = re.compile(r"^p(?=\[)|(?:np\.\w+|array|tensor)(?=\()|dtype=[\w.]+|'[df]'|[][(){}]")
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([,.\s]\d{3})+([.,]\d+)?")
+_DECIMAL = re.compile(r"[-+]?\d+[.,]\d+")
 # A vector in brackets, or a date as Java writes it, which holds separators but has no quotes.
 _LOOSE = re.compile(
     r'"[^"]*"|(?<![^,;|\s])('
@@ -69,9 +70,12 @@ class Parser:
         else:
             frame = self._frame(text, object, ".")
             plain = frame[[column for column in frame if column not in self._converters]]
+            cells = [str(cell) for cell in plain.to_numpy().flat]
+            sure = [c for c in cells if _DECIMAL.fullmatch(c) and not _THOUSANDS.fullmatch(c)]
+            if all(any(each in cell for cell in sure) for each in ".,") and self._marks == ".,":
+                return self._values(frame, ",")  # each is seen as a decimal mark
             # Beside a decimal point, a comma could as well separate thousands.
-            points = any("." in str(cell) for cell in plain.to_numpy().flat)
-            mark = self._marks[0 if points else -1]
+            mark = self._marks[0 if any("." in cell for cell in cells) else -1]
             values = self._values(frame, mark)
         if len(self._marks) > 1:
             numbers = values[:, self._plain]

@@ -53,10 +53,18 @@ def by_names(lines: Sequence[str], known: Callable[[str], bool], least: int) -> 
         for number, line in enumerate(lines, 1)
         if re.search(r"[^\W\d_eE]", line)
         for delimiter in _DELIMITERS
-        if (not re.search("[,;|]", line) if delimiter == " " else delimiter in line)
+        if (_spaced(line, lines[number:]) if delimiter == " " else delimiter in line)
     )
     best = max(candidates, key=matches, default=None)
     return best if best and matches(best)[0] >= least else None
+
+
+def _spaced(line: str, below: Sequence[str]) -> bool:
+    """Whether spaces may separate the labels of ``line``, and not only the words in them."""
+    row = next((each for each in below if each.strip()), "")
+    tabbed = "\t" in line and len(_labels(line, "\t")) == len(_labels(row, "\t"))
+    fits = len(_labels(line, " ")) == len(row.split())
+    return not re.search("[,;|]", line) and (fits or not tabbed)
 
 
 def by_shape(lines: Sequence[str]) -> Header | None:

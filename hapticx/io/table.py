@@ -24,7 +24,7 @@ _MOST_BYTES = 4_000_000_000
 _LONGEST_LINE = 100_000  # characters
 _LONGEST_PREAMBLE = 200  # lines
 _BLOCK = 1 << 22  # characters parsed at a time
-_RECENT = 10  # rows that a last line is compared with
+_RECENT = 100  # rows that a last line is compared with
 # A spreadsheet's errors (#N/A, #DIV/0!, ####) start like comments, but stand for lost values.
 # ros2 topic echo reports lost messages among its rows.
 _COMMENT = re.compile(
@@ -224,7 +224,8 @@ def read_log_table(
 def _is_unit_row(cells: Sequence[str], is_unit: Callable[[str], bool]) -> bool:
     if re.search(r"\d", "".join(cells)):
         return False
-    return sum(cell in ("-", "[-]") or is_unit(cell) for cell in cells) >= 2
+    count = sum(cell in ("-", "[-]") or is_unit(cell) for cell in cells)
+    return count >= 2 or (count == sum(map(bool, cells)) == 1 and len(cells) > 2)
 
 
 def _head(path: Path) -> list[str]:

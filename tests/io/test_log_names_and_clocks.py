@@ -58,6 +58,11 @@ CASES = {
     "beside-elapsed": text(f"time{OURS[1:]},Time Elapsed", np.column_stack([SI, SI[:, 1]])),
     "file-name": text(OURS, stamps=[f"20250131_140509.0{2 * i}" for i in range(4)]),
     "zone": text(OURS, stamps=[f"2025-01-31 14:05:09.0{2 * i} UTC" for i in range(4)]),
+    "tabs": text("Time Elapsed (s)" + OURS[1:]).replace(",", "\t"),
+    "spreadsheet-days": text(OURS, stamps=[f"{45720.4 + t / 86400:.10f}" for t in SI[:, 0]]),
+    "matlab-days": text(OURS, stamps=[f"{739680.4 + t / 86400:.10f}" for t in SI[:, 0]]),
+    "two-decimal-marks": text(OURS).replace(",", ";").replace("2.25", "2,25"),
+    "dash-for-units": text(f"{OURS}\n-,,,,,,"),
     "dated": text("Heure" + OURS[1:], stamps=[f"14:05:09.0{2 * i}" for i in range(4)]),
     "unicode-minus": text(OURS).replace("-", "\N{MINUS SIGN}"),
 }
@@ -131,6 +136,11 @@ def test_blocks_keep_line_numbers_and_one_decimal_mark(read, monkeypatch):
     *rest, last = content.splitlines(keepends=True)
     with pytest.raises(InputError, match=r"line 5: .*one decimal mark"):
         read("".join(rest) + last.replace(".", ","))
+
+
+def test_a_comma_that_may_separate_thousands_is_refused(read):
+    with pytest.raises(InputError, match="one decimal mark"):
+        read(text(OURS).replace(",", ";").replace("2.25", "2,250"))
 
 
 def test_log_past_the_limit_is_refused(read, monkeypatch):

@@ -150,6 +150,14 @@ def test_a_topic_of_poses_comes_before_tf(tmp_path):
     assert_pokes(read(bag, pose_topic="/tf", tool_frame="tool0"), ROWS)
 
 
+def test_only_tf_places_a_sensor_whose_frame_no_topic_names(tmp_path):
+    bag = write_bag(tmp_path, ARM, {}, "tool0", SENSED, topics=["/tip_pose"])
+    for settings, source in (({}, "/tf"), ({"wrench_frame": "tool"}, "/tip_pose")):
+        reading = inspect_log(bag, ReadSettings(**settings))
+        assert reading.tracks["pose"].source.endswith(source)
+        assert_pokes(reading.log, ROWS)
+
+
 def test_a_franka_state(tmp_path):
     bag = write_bag(tmp_path, ARM, {}, "panda_K", -SENSED, old=True, topics=["/franka_states"])
     assert_pokes(read(bag, SE3), ROWS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.io.logs import clocks, frames, plane, selection
+from hapticx.io.header import plain_name
+from hapticx.io.logs import clocks, frames, plane, selection, timestamps
 from hapticx.io.logs.channels import Recording
 from hapticx.io.logs.diagnostics import diagnose, unit_advice
 from hapticx.io.logs.mapping import find, group_of, mapped_names
-from hapticx.io.logs.names import LAYOUTS
+from hapticx.io.logs.names import LAYOUTS, OTHER
 from hapticx.io.logs.orientation import rotation
 from hapticx.io.logs.settings import ReadSettings
-from hapticx.io.logs.timestamps import EPOCH
 from hapticx.io.logs.tracks import Findings, Track, missing
-from hapticx.io.logs.transforms import read_tree
+from hapticx.io.logs.transforms import Tree, read_tree
 from hapticx.records import Log
 from hapticx.spaces import SE2, Array, Space
 
@@ -81,17 +81,10 @@ def _read_tracks(files: Sequence[File], settings: ReadSettings, found: Findings)
         own = replace(settings, columns=columns)
         own = own if "pose" in groups else clocks.for_wrench(own)
         found.notes += recording.notes
-        for group, options in selection.candidates(recording, groups, own, found.space).items():
-            if group == "pose" and links:
-                topic, named = (
-                    (settings.pose_topic or ""),
-                    settings.tool_frame or settings.base_frame,
-                )
-                posed = (
-                    topic.split("/")[-1] not in ("tf", "tf_static")
-                    if topic
-                    else bool(options and not named)
-                )
+        candidates = selection.candidates(recording, groups, own, found.space)
+        if links and "pose" in groups:
+            posed = not _tree_gives_pose(links, candidates, settings)
+        for group, options in candidates.items():
             if posed or group != "pose":
                 selection.read_group(recording, group, options, own, found)
         for stream in recording.streams:
@@ -114,6 +107,26 @@ def _read_tracks(files: Sequence[File], settings: ReadSettings, found: Findings)
             found.notes.append(("time", "when recorded, as the headers give no common clock"))
 
 
+def _tree_gives_pose(
+    links: Callable[[], list[Track]],
+    candidates: dict[str, list[selection.Option]],
+    settings: ReadSettings,
+) -> bool:
+    """Whether /tf is asked for, or no topic has a pose, or only /tf can place the sensor."""
+    if settings.pose_topic:
+        return settings.pose_topic.split("/")[-1] in ("tf", "tf_static")
+    poses = [s for s, _ in candidates["pose"] if not OTHER.search(f"{plain_name(s.topic)}_")]
+    if settings.tool_frame or settings.base_frame or not poses:
+        return True
+    wrenches = selection.in_topic(candidates.get("wrench", []), settings.wrench_topic)
+    if settings.wrench_frame or len(wrenches) != 1 or (sensor := wrenches[0][0]) in poses:
+        return False
+    if any(sensor.frame in (pose.frame, pose.child) for pose in poses) or not links():
+        return False
+    tree = Tree(links())
+    return bool(tree.moves(tree.lineage(sensor.frame)[-1], sensor.frame))
+
+
 def _joined(found: Findings, settings: ReadSettings) -> Log | None:
     if len(found.tracks) < 2:
         return None
@@ -133,7 +146,7 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
             found.errors.insert(earlier, frames.unknown_frame(wrench, found))
         return None
     log = Log(
-        pose.t - pose.t[0] if pose.calendar or pose.t[0] > EPOCH[0] else pose.t,
+        pose.t - pose.t[0] if pose.calendar or pose.t[0] > timestamps.EPOCH[0] else pose.t,
         plane.planar_poses(pose, settings)
         if space is SE2
         else np.column_stack([pose.stack("x", "y", "z"), rotation(pose).as_quat()]),

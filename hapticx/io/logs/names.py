@@ -106,7 +106,7 @@ _DERIVED = "vel|velocity|twist|accel|covariance|error"
 # Franka's and KUKA's names for commands and fixed offsets.
 _MAKERS = "o_t_ee_[dc]|f_t_ee|f_t_ne|ne_t_ee|ee_t_k|r?_?soll?"
 OTHER = re.compile(rf"(?:^|_)(?:{_WANTED}|{_MAKERS}|{_DERIVED})_")
-_CLOCK = re.compile("(^|_)(t|ts|clock|ipoc)(_|$)|time|stamp|elapsed|zeit")
+_CLOCK = re.compile("^ts?(_|$)|_ts?$|clock|ipoc|time|stamp|elapsed|zeit")
 _SPAN = re.compile("delta|diff|step|cycle|loop|period|interval|timeout|start_?time|(^|_)dt")
 
 

@@ -82,6 +82,11 @@ def _choose(
     return choose(stream, roles, settings, space, blank)
 
 
+def in_topic(options: Sequence[Option], topic: str | None) -> Sequence[Option]:
+    """Those of a bag's ``topic``; all, if none is named or they are not a bag's."""
+    return [o for o in options if not topic or o[0].topic.strip("/") in ("", topic.strip("/"))]
+
+
 def read_group(
     recording: Recording,
     group: str,
@@ -91,9 +96,7 @@ def read_group(
 ) -> None:
     """Add to ``found`` the track of ``group``, or why there is none."""
     wanted, topics = getattr(settings, f"{group}_topic"), [s.topic for s, _ in options if s.topic]
-    if wanted and topics:
-        options = [option for option in options if option[0].topic.strip("/") == wanted.strip("/")]
-    if len(options) == 1:
+    if len(options := in_topic(options, wanted)) == 1:
         stream, choice = options[0]
         if (track := _read(stream, choice, group, settings, found, recording.unread)) is not None:
             found.tracks[group] = track

@@ -13,6 +13,7 @@ from hapticx.spaces import Array
 
 DAY = 86_400.0
 EPOCH = (9e8, 4.2e9)  # s since 1970 of the years 1998 to 2103
+_DAY_NUMBERS = {"a spreadsheet": 25_569, "MATLAB": 719_529}  # of 1 January 1970
 _TIME_OF_DAY = (
     r"^(?:.*[\sT_])?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)(?![\d:.])"
     r"\s*(?:([AaPp])\.?[Mm]?\.?(?![A-Za-z]))?"
@@ -60,6 +61,10 @@ def from_numbers(values: Array, column: Column, *, rostopic: bool) -> tuple[Arra
     for name, count in (("s", 1.0), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if EPOCH[0] < values[0] / count < EPOCH[1]:
             t, unit = values / count, f"{name} since 1970"
+    for name, start in _DAY_NUMBERS.items():
+        # As seconds, these would be tens of kilohertz.
+        if EPOCH[0] < (t[0] - start) * DAY < EPOCH[1] and 0 < np.ptp(t) < 2e-5 * len(t):
+            t, unit = ((t - start) * DAY).round(3), f"days, as {name} counts them"
     steps = np.diff(t)
     if len(t) < 3 or (step := float(np.median(steps))) < 1:
         return t, unit, None

@@ -80,7 +80,7 @@ _FORMS = {
     9: Forms(("rows", "columns")),
 }
 _TOLD = {"xyzw": "xyzw", "wxyz": "wxyz", "rpy": "xyz", "ypr": "ZYX", "rotvec|axis_?angle": "rotvec"}
-_ENDS = "data|meas|measured|actual|sensor|ext|xyz|xyzw|wxyz|rpy|raw|filtered"
+_ENDS = "data|meas|measured|actual|sensor|ext|xyz|xyzw|wxyz|rpy|raw|filtered|log|hist|history|traj"
 _NAMES = {
     key: re.compile(rf"(?:\w+_)?(?:{names})(?:_(?:{_ENDS}))?")
     for key, names in {

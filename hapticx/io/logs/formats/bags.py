@@ -33,7 +33,7 @@ def is_bag(path: Path) -> bool:
     if path.is_dir():
         return (path / "metadata.yaml").is_file()
     return path.is_file() and (
-        path.suffix in (".bag", ".mcap", ".db3") or path.name == "metadata.yaml"
+        path.suffix.lower() in (".bag", ".mcap", ".db3") or path.name == "metadata.yaml"
     )
 
 
