@@ -12,10 +12,11 @@ from hapticx.control.arm import Steps
 from hapticx.estimation.mapping.contour import Contour
 from hapticx.planning.probes import Prober, ProbeSettings
 from hapticx.planning.uncharted import Uncharted
+from hapticx.spaces import Array
 from hapticx.tasks import Ending
 
 _IDLE = 4  # probes in a row that promise or bring nothing, after which the rest is out of reach
-_LEAST_GAIN = 0.3  # nats; a touch of a known stretch is worth about this at most
+_LEAST_GAIN = 0.2  # nats; a touch of a known stretch is worth about this at most
 _RESERVE = 1.5  # times the longest probe so far, that must be left of the time limit
 _SPARE = 0.08  # rad within the limit of heading
 
@@ -45,6 +46,7 @@ class Survey(Strategy):
         super().__init__(parts)
         self._probes, self._most = replace(probes, hypotheses=1), settings.most
         self._random = np.random.default_rng(parts.generator.initial_seed())
+        self._tried: list[Array] = []
 
     def run(self) -> Steps[Ending]:
         arm, moves, estimator = self.arm, self.moves, self.estimator
@@ -52,7 +54,7 @@ class Survey(Strategy):
         self.phase = "approach" if estimator.belief is None else "map"
         for count in range(self._most + 1):
             begun = arm.sample.t
-            yield from arm.hold(estimator.stepwise_map())
+            yield from arm.hold(estimator.stepwise_map(final=False))
             if (contour := estimator.contour) is None:
                 # Nothing was touched yet, or too briefly to learn from.
                 if not (yield from moves.approach(self.workspace.lanes)):
@@ -81,7 +83,7 @@ class Survey(Strategy):
             pace[:2],
             self._random,
             space.sites,
-            flanks=True,
+            survey=self._tried,
         )
         headings = arm.home, max(arm.limits.heading - _SPARE, 0.0)
         probe = yield from arm.hold(prober.choose(arm.goal, headings, belief, contour, obstacles))

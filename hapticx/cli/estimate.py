@@ -14,12 +14,12 @@ from rich.console import Console
 from hapticx import api
 from hapticx.checks import checked_seed
 from hapticx.cli.launch import composing
-from hapticx.cli.output import CONFIG, RESULT, OutputSettings, Recorder, claim_folder
+from hapticx.cli.output import CONFIG, OutputSettings, Recorder, claim_folder, write_findings
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
 from hapticx.experiments.components import Component, build
 from hapticx.experiments.configs import Place, SpaceName, check_space
-from hapticx.io import ReadSettings, load_rigid, read_log, write_result
+from hapticx.io import ReadSettings, load_rigid, read_log
 from hapticx.io.logs.reader import other_readings
 from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
@@ -38,7 +38,7 @@ class EstimateSettings(OutputSettings):
         read: What the file does not say about itself.
         space: ``2d`` slices the parts and projects the log; ``3d`` takes solids and six axes.
         tool: The part that did the touching.
-        objects: The candidate parts.
+        objects: The candidate parts. With none, the outline is mapped.
         guess: The object's rough position, or its pose within the default bounds of ``Guess``.
         seed: Of the estimator's particles.
         device: ``auto``, ``cpu`` or ``cuda``.
@@ -95,8 +95,7 @@ def estimate(settings: EstimateSettings) -> None:
         show(snapshot.t - start, snapshot)
 
     def conclude(result: Result) -> None:
-        write_result(folder / RESULT, result)
-        print_verdict(console, result, {"output": str(folder)})
+        print_verdict(console, result, write_findings(folder, result))
 
     estimated = partial(
         api.estimate,
@@ -112,7 +111,7 @@ def estimate(settings: EstimateSettings) -> None:
     try:
         with progress(console, title, end - start) as show:
             result = estimated(log, observer=observe)
-        if result.shape is None and "No candidate" in (result.reason or ""):
+        if result.shape is None and parts.objects and "No candidate" in (result.reason or ""):
             with console.status("Trying the wrench in other frames"):
                 result = _with_other_frames(result, settings, estimated)
     except InputError:

@@ -67,7 +67,7 @@ _COMMANDS = {
         f"""\
   experiment=exp1   or exp2, exp3, exp4, six, simulation, slot: a tool and its candidates
                     in space: peg, socket
-  tool=PART 'objects=[PART,...]'   your own instead
+  tool=PART 'objects=[PART,...]'   your own instead; 'objects=[]' maps the outline
   task=loosen       or insert with 'task.goal=[x,y,phi]', the tool's pose when it is home;
                     in space 'task.goal=[x,y,z,qx,qy,qz,qw]'
   planner._target_=my.Class +planner.gain=2   your own; likewise for every part
@@ -85,7 +85,7 @@ _COMMANDS = {
         f"""\
 {_READ}
   tool=PART
-  'objects=[PART,...]'   the candidates
+  'objects=[PART,...]'   the candidates; with 'objects=[]' the outline is mapped
 {_COMMON}""",
         "log=log.csv tool=spanner-34 'objects=[hex-36,hex-34,head.csv]'",
     ),

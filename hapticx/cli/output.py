@@ -15,7 +15,9 @@ import yaml
 from hapticx.cli.schema import to_plain
 from hapticx.errors import InputError
 from hapticx.experiments.study.store import write_whole
-from hapticx.io.results import read_result
+from hapticx.io import read_result, write_outline, write_result
+from hapticx.io.shapes.options import split_options
+from hapticx.records import Result
 from hapticx.report.animation import Reel, write_animation
 from hapticx.report.events import EventWriter
 from hapticx.report.frame import Frame, Parts
@@ -23,7 +25,8 @@ from hapticx.report.page.run import run_page
 
 RESULT, LOG, CONFIG = "result.json", "log.csv", "config.yaml"
 REPORT, ANIMATION, EVENTS = "report.html", "animation.gif", "tensorboard"
-_PRODUCTS = (RESULT, CONFIG, REPORT, ANIMATION, f"{EVENTS}/**/events.out.tfevents.*")
+OUTLINE = "mapped.csv"
+_PRODUCTS = (RESULT, OUTLINE, CONFIG, REPORT, ANIMATION, f"{EVENTS}/**/events.out.tfevents.*")
 _JOBS = tuple(f"[0-9]*/{name}" for name in (CONFIG, *_PRODUCTS))
 
 
@@ -61,6 +64,15 @@ def claim_folder(settings: OutputSettings, *extras: str) -> Path:
     return folder
 
 
+def write_findings(folder: Path, result: Result, score: object = None) -> dict[str, str]:
+    """Write the result, and its outline if it has one. Returns where they are, by label."""
+    write_result(folder / RESULT, result, score)
+    if result.outline is None:
+        return {"output": str(folder)}
+    write_outline(folder / OUTLINE, result.outline)
+    return {"part": str(folder / OUTLINE), "output": str(folder)}
+
+
 def claim_sweep_folder(settings: OutputSettings) -> Path:
     """Make the folder in which each job of a sweep claims a numbered one."""
     folder = make_folder(settings.out)
@@ -90,7 +102,10 @@ def _earlier(settings: OutputSettings, folder: Path, patterns: Iterable[str]) ->
             f"{folder} already holds results ({paths[0].relative_to(folder)}). "
             "Choose another out=DIR, or add overwrite=true to replace them."
         )
-    return paths
+    # An outline that an earlier run mapped may be a part of this one.
+    parts = [*getattr(settings, "objects", ()), getattr(settings, "truth", None) or ""]
+    inputs = {os.path.realpath(os.path.expanduser(split_options(part)[0])) for part in parts}
+    return [path for path in paths if os.path.realpath(path) not in inputs]
 
 
 def make_folder(out: str | None) -> Path:

@@ -13,7 +13,7 @@ from pathlib import Path
 from rich.console import Console
 
 from hapticx.cli.launch import composing
-from hapticx.cli.output import LOG, RESULT, OutputSettings, Recorder, claim_folder
+from hapticx.cli.output import LOG, OutputSettings, Recorder, claim_folder, write_findings
 from hapticx.cli.overrides import key_of
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
@@ -23,7 +23,7 @@ from hapticx.experiments.frames import sample_frame
 from hapticx.experiments.scoring import Score
 from hapticx.experiments.simulation import Trial, TrialSettings, build_real_trial, build_trial
 from hapticx.experiments.trial import Step
-from hapticx.io import LogWriter, write_result
+from hapticx.io import LogWriter
 from hapticx.records import Result
 from hapticx.report.frame import Parts
 from hapticx.report.terminal import print_verdict, progress
@@ -102,7 +102,7 @@ def run(settings: RunSettings) -> None:
 
 def _record(trial: Trial, folder: Path, recorder: Recorder, console: Console) -> None:
     samples: list[Step] = []
-    names = ", ".join(part.name for part in trial.objects)
+    names = ", ".join(part.name for part in trial.objects) or "an outline"
     robot = trial.settings.robot
     plant = robot if isinstance(robot, str) else robot["_target_"]
     title = f"{trial.tool.name} feels for {names} ({plant}, seed {trial.settings.seed})"
@@ -115,8 +115,7 @@ def _record(trial: Trial, folder: Path, recorder: Recorder, console: Console) ->
         show(frame.t, frame.snapshot)
 
     def conclude(result: Result, marks: Score | None) -> None:
-        write_result(folder / RESULT, result, marks)
-        print_verdict(console, result, {**_notes(marks), "output": str(folder)})
+        print_verdict(console, result, _notes(marks) | write_findings(folder, result, marks))
 
     try:
         with LogWriter(folder / LOG) as log, progress(console, title) as show:

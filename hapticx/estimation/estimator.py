@@ -72,7 +72,7 @@ class ParticleEstimator:
         self.contour: Contour | None = None
         self._noise: float | None = None
         self._time, self._seen, self._fitted = -np.inf, 0, 0
-        self._mapped, self._unmapped = 0, "There was no contact."
+        self._mapped, self._unmapped = (0, False), "There was no contact."
 
     def observe(
         self, t: float, pose: ArrayLike, wrench: ArrayLike, command: Command | None = None
@@ -110,7 +110,7 @@ class ParticleEstimator:
 
     def update(self) -> Result:
         """Fit the belief to the readings so far, and give the answer."""
-        seen, fitted = self._seen, self._fitted
+        seen, fitted = self._seen if self.model.names else 0, self._fitted
         # What was ruled out on little evidence is searched again once there is much more.
         rounds = [True, True] if seen > 2 * fitted else [False] if seen > fitted else []
         for thorough in rounds:
@@ -221,12 +221,17 @@ class ParticleEstimator:
         else:
             self.update()
 
-    def stepwise_map(self) -> Work[None]:
-        """Fit :attr:`contour` to the readings so far, if they are keyframes of a tool's outline."""
-        model, fresh, self._mapped = self.model, self._seen > self._mapped, self._seen
-        if fresh and model.space is SE2 and model.outlines and not self._window.recursive:
+    def stepwise_map(self, *, final: bool = True) -> Work[None]:
+        """Fit :attr:`contour` to the readings so far, if they are keyframes of a tool's outline.
+
+        The ``final`` one has any symmetry that they bear out, which is no guide for probing.
+        """
+        model, before, self._mapped = self.model, self._mapped, (self._seen, final)
+        planar = model.space is SE2 and model.outlines is not None
+        if planar and before != self._mapped and not self._window.recursive:
             for observations in self._window.take(self.tare):
-                self.contour = yield from fit_contour(model, observations.table.cpu().numpy())
+                found = yield from fit_contour(model, observations.table.cpu().numpy())
+                self.contour = (yield from found.completed()) if found and final else found
                 self._unmapped = _FOREIGN
 
     def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
@@ -237,10 +242,10 @@ class ParticleEstimator:
         return self.tracked
 
     def _update(self, thorough: bool) -> Work[None]:
-        particles, self._fitted = self._set, self._seen
         if not self.model.names:
-            return (yield from self.stepwise_map())
-        self.contour, self._mapped = None, 0
+            return (yield from self.stepwise_map(final=False))
+        particles, self._fitted = self._set, self._seen
+        self.contour, self._mapped = None, (0, False)
         for observations in map(self._located, self._window.take(self.tare)):
             if self._window.recursive:
                 yield from particles.advance(observations)

@@ -1,6 +1,7 @@
 """Logs, outlines and results as files."""
 
 from hapticx.io.logs import LogWriter, ReadSettings, inspect_log, read_log
+from hapticx.io.outline_maps import write_outline
 from hapticx.io.outlines import load_part, read_outline
 from hapticx.io.results import read_result, write_result
 from hapticx.io.solids import load_rigid, load_solid
@@ -15,5 +16,6 @@ __all__ = [
     "read_log",
     "read_outline",
     "read_result",
+    "write_outline",
     "write_result",
 ]

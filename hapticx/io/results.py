@@ -36,7 +36,11 @@ def write_result(path: PathLike, result: Result, score: object = None) -> None:
     fields = {name: getattr(result, name) for name in _ALWAYS}
     extras = {name: getattr(result, name) for name in _IF_SET} | {"score": score}
     fields |= {name: value for name, value in extras.items() if value is not None}
-    text = json.dumps(_plain(fields), indent=2, allow_nan=False) + "\n"
+    replace_text(path, json.dumps(_plain(fields), indent=2, allow_nan=False) + "\n")
+
+
+def replace_text(path: PathLike, text: str) -> None:
+    """Write the file whole or not at all, and make its folder if need be."""
     try:
         _replace(Path(path), text)
     except OSError as error:
@@ -99,15 +103,16 @@ def _pair(path: PathLike, name: str, value: object) -> tuple[float, float]:
 
 
 def _outline(path: PathLike, fields: Any) -> OutlineMap:
-    with suppress(TypeError, ValueError, KeyError, OverflowError):
+    with suppress(TypeError, ValueError, KeyError, IndexError, OverflowError, InputError):
         points, band = (np.array(fields[name], dtype=float) for name in ("points", "band"))
         known = np.array(fields["known"])
         rows = known.dtype == bool and band.shape == known.shape == (len(points),)
         finite = np.isfinite(points).all() and np.isfinite(band).all()
         if rows and finite and points.shape[1:] == (2,) and len(points) >= 3:
-            return OutlineMap(points, band, known)
+            (outline := OutlineMap(points, band, known)).part()  # it must be a polygon
+            return outline
     raise InputError(
-        f"{path}: outline must hold three or more points, and for each a band and whether it is "
+        f"{path}: outline must hold the points of a polygon, and for each a band and whether it is "
         "known."
     )
 

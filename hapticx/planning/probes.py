@@ -91,7 +91,8 @@ class Prober:
         speeds: m/s near the object, and away from it.
         random: The only source of randomness.
         sites: ``(shapes, 2, K, 2)`` points (m) of outlines to aim at, and their normals.
-        flanks: Whether the tool's sides may touch as well as its tips, to reach the far side.
+        survey: When mapping, the touches that earlier probers expected; it is added to. The tool's
+            flanks may then touch as well as its tips, to reach the far side.
     """
 
     def __init__(
@@ -103,13 +104,15 @@ class Prober:
         random: np.random.Generator,
         sites: Array | None = None,
         *,
-        flanks: bool = False,
+        survey: list[Array] | None = None,
     ) -> None:
         self._tool, self._proximity, self._settings = tool, proximity, settings
         self._speeds, self._random = speeds, random
-        self._touched: list[Array] = []
+        self._touched, self._surveying = [] if survey is None else survey, survey is not None
         parts = tool, proximity, random, settings.candidates
-        self._source = Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites, flanks)
+        self._source = (
+            Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites, self._surveying)
+        )
 
     def choose(
         self,
@@ -144,6 +147,8 @@ class Prober:
         if deviation is not None and not shapes_only:
             # Credit goes only to a touch that the likely hypotheses agree will be made.
             gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
+        if self._surveying:
+            gain *= self._novelty(point[:, 0], normal[:, 0])
         # The tool has to creep from the first place where any hypothesis would stop it.
         creep = np.maximum(close / 1.5, travel - travel.min(axis=1, keepdims=True))
         # Squared, or many cheap touches of what is known would beat one of what is not.

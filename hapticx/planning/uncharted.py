@@ -23,6 +23,7 @@ from hapticx.spaces import SE2, Array
 _MARGIN = 1e-3  # m of clearance that is never trusted
 _WARY = 4.0  # times the touch speed, at most, since any space may hold more of the object
 _SITES = 96
+_DEEPEST = 4  # steps of the outline, by which probes suppose it to be smaller at most
 _MOST_LANES = 6  # on each side
 
 
@@ -37,7 +38,8 @@ class Uncharted(Workspace):
         device: Of every tensor.
 
     Attributes:
-        proximity: The tool against the outline, and against the outer edge of its band.
+        proximity: The tool against the outline, drawn in where unsure, and against the outer edge
+            of its band.
         sites: ``(1, 2, K, 2)`` points of the outline and their normals, most where it is unsure.
     """
 
@@ -66,19 +68,24 @@ class Uncharted(Workspace):
         """Go by ``contour`` from now on."""
         curve, band = contour.curve, contour.outline.band
         centre, self._widest = curve.nodes.mean(), float(band.max())
-        body = shapely.Polygon(pairs(curve.nodes - centre))
-        discs = shapely.buffer(shapely.points(pairs(curve.nodes - centre)), band, quad_segs=3)
-        outer = largest(shapely.union_all([body.buffer(band.min()), *discs[band > curve.step]]))
+        # A probe must promise news even if the object is smaller where it is unsure. Otherwise
+        # the same known corner stops one probe after another.
+        depths = (contour.spread - contour.resolution / 2).clip(0, _DEEPEST * curve.step)
+        inner = curve.nodes - centre - depths * curve.normals
+        outer = shapely.transform(largest(contour.outline.region), lambda xy: xy - pairs(centre))
         parts = [
             Outline("map", shapely.get_coordinates(region.simplify(tolerance)))
-            for region, tolerance in ((body, contour.noise / 2), (outer, _MARGIN / 3))
+            for region, tolerance in (
+                (largest(shapely.Polygon(pairs(inner))), contour.noise / 2),
+                (outer, _MARGIN / 3),
+            )
         ]
         self.proximity = Proximity(self.tool.outline, parts, self.proximity.device)
         self._obstacles = found = self._around(pairs(centre), parts[1].radius + _MARGIN)
         # The ends of a known stretch are unsure too, and are easier to hit than what lies beyond.
         worth = np.cumsum(np.minimum(contour.spread / contour.resolution, 2) ** 3)
         aimed = np.searchsorted(worth, (np.arange(_SITES) + 0.5) / _SITES * worth[-1])
-        self.sites = pairs(np.array([[curve.nodes[aimed] - centre, curve.normals[aimed]]]))
+        self.sites = pairs(np.array([[inner[aimed], curve.normals[aimed]]]))
         exact = found.poses.new_zeros(1, SE2.dof, SE2.dof)
         self._belief = Belief(parts, found.shapes - 1, found.poses, exact, exact[:, 0, 0])
 

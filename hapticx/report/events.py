@@ -21,6 +21,7 @@ from hapticx.report.frame import (
     tilt_spread,
     with_unit,
 )
+from hapticx.report.mapped import figures
 from hapticx.report.renderer import Renderer
 from hapticx.report.scene_mesh import CONFIG, scene_mesh
 from hapticx.report.solid_view import SolidView
@@ -93,6 +94,10 @@ def _scalars(frame: Frame) -> Iterator[tuple[str, float]]:
         if frame.space is SE3 and result.pose is not None:
             tilt = tilt_spread(result.pose, result.covariance)
             yield "covariance/tilt_std_deg", math.degrees(tilt)
+    if result.outline is not None and result.outline.known.any():
+        yield from zip(
+            ("outline/known_percent", "outline/band_mm"), figures(result.outline), strict=True
+        )
     if result.friction is not None:
         yield "belief/friction", result.friction
     if frame.error is not None:

@@ -8,8 +8,10 @@ import numpy as np
 
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.outline import Outline
+from hapticx.records import OutlineMap
 from hapticx.report.canvas import Canvas, shape_colour, tint
 from hapticx.report.frame import Frame, Parts
+from hapticx.report.mapped import KNOWN, UNKNOWN, band_rings, stretches
 from hapticx.report.scene_view import LEAST_WEIGHT, TOOL, TOOL_EDGE, TRUTH, SceneView
 from hapticx.spaces import SE2, Array
 from hapticx.spaces.se2 import rotation
@@ -20,7 +22,9 @@ _DOT = 4.0  # pixels
 
 def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]:
     """Two corners of a box that holds the object and the tool's front end, and the tool's seat."""
-    radius = max(part.radius for part in [*parts.objects, parts.truth] if part is not None)
+    last, mapped = frames[-1], frames[-1].snapshot.result.outline
+    bodies = [*parts.objects, parts.truth, mapped and mapped.part()]
+    radius = max((part.radius for part in bodies if part), default=parts.tool.radius / 4)
     assert isinstance(parts.tool, Outline)
     corners = parts.tool.corners
     ahead = corners @ rotation(parts.tool.jaws.approach)[:, 0]
@@ -28,8 +32,8 @@ def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]
     seat = front.mean(axis=0) if parts.seat is None else parts.seat
     poses = np.array([frame.pose for frame in frames])
     points = SE2.shifted(poses[:, None], front)[..., :2].reshape(-1, 2)
-    last = frames[-1]
-    if (target := last.snapshot.result.pose if last.truth is None else last.truth) is not None:
+    found = last.snapshot.result.pose if mapped is None else mapped.centre
+    if (target := found if last.truth is None else last.truth) is not None:
         # Clip a long approach, which would otherwise shrink the object to a dot.
         points = np.clip(points, target[:2] - 3 * radius, target[:2] + 3 * radius)
         points = np.vstack([points, target[:2] - radius, target[:2] + radius])
@@ -62,7 +66,22 @@ class OutlineView(SceneView):
             head = self._placed(truth, frame.truth)
             canvas.fill(head, tint(TRUTH, 0.22))
             canvas.ring(head, TRUTH)
-        self._belief(canvas, frame)
+        if (mapped := frame.snapshot.result.outline) is None:
+            self._belief(canvas, frame)
+        else:
+            self._map(canvas, mapped)
+
+    def _map(self, canvas: Canvas, outline: OutlineMap) -> None:
+        # One polygon, which goes from the first border to each of the others and back.
+        rings = band_rings(outline)
+        band = np.vstack([each for ring in rings for each in (ring, rings[0][:1])])
+        canvas.fill(self._pixels(band), tint(KNOWN, 0.16))
+        for known, points in stretches(outline):
+            if known:
+                canvas.line(self._pixels(points), KNOWN, 2.5)
+            else:
+                for start in range(0, len(points) - 1, 2):
+                    canvas.line(self._pixels(points[start : start + 2]), UNKNOWN, 1.5)
 
     def _belief(self, canvas: Canvas, frame: Frame) -> None:
         snapshot, result = frame.snapshot, frame.snapshot.result

@@ -9,6 +9,7 @@ from PIL import Image
 
 from hapticx.report.canvas import INK, MUTED, PANEL, RULE, Canvas, shape_colour
 from hapticx.report.frame import Frame, Parts, spread
+from hapticx.report.mapped import KNOWN, figures
 from hapticx.report.outline_view import OutlineView
 from hapticx.report.solid_view import SolidView
 from hapticx.spaces import SE3, Array
@@ -34,6 +35,7 @@ class Renderer:
         beliefs = [frame.snapshot.result.weights for frame in frames]
         self._weights = np.array([[weights[name] for name in self._names] for weights in beliefs])
         self._shown = np.sort(np.argsort(-self._weights[-1], kind="stable")[:_MOST_BARS])
+        self._known = np.array([figures(frame.snapshot.result.outline)[0] for frame in frames])
         self._forces = np.array([frame.force for frame in frames])
         # By frame and not by time, as the animation plays: a stitched log has long gaps.
         self._x = np.linspace(_LEFT, _RIGHT, len(frames))
@@ -49,7 +51,10 @@ class Renderer:
         canvas.text((_RIGHT, 27), f"{frame.t:.1f} s", MUTED, size=13, anchor="rm")
         top = self._bars(canvas, index, 60)
         middle = (top + HEIGHT - 10) / 2
-        if self._positions is None:
+        if not self._names:
+            known = [(self._known[: index + 1] / 100, KNOWN)]
+            self._chart(canvas, "Outline known", "0 to 100 %", known, top, middle)
+        elif self._positions is None:
             curves = [(self._weights[: index + 1, i], shape_colour(i)) for i in self._shown]
             self._chart(canvas, "Shape weights", "0 to 1", curves, top, middle)
         else:

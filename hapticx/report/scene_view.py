@@ -10,6 +10,7 @@ import numpy as np
 
 from hapticx.report.canvas import INK, MUTED, PAPER, Canvas, tint
 from hapticx.report.frame import Frame, Parts
+from hapticx.report.mapped import KEY
 from hapticx.spaces import Array
 
 TOOL, TOOL_EDGE, TRUTH, PLAN, FORCE = "#9fb0c3", "#3e4c59", "#7b7568", "#d7301f", INK
@@ -95,6 +96,9 @@ class SceneView(ABC):
 
     def _caption(self, canvas: Canvas, frame: Frame) -> None:
         canvas.box([(0, 0), (self._size[0], 28)], tint(PAPER, 0.85))
+        if frame.snapshot.result.outline is not None:
+            canvas.text((14, 14), KEY, MUTED, size=11)
+            return
         if frame.snapshot.particles is None:
             canvas.text((14, 14), "No contact yet", MUTED, size=11)
             return

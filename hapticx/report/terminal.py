@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.text import Text
 
 from hapticx.records import Result, Snapshot
-from hapticx.report.verdict import findings, headline, top_weights
+from hapticx.report.verdict import findings, title_of, top_weights
 
 
 @contextmanager
@@ -38,6 +38,8 @@ def progress(
 
     def show(t: float, snapshot: Snapshot) -> None:
         belief = "no contact yet" if snapshot.particles is None else top_weights(snapshot.result)
+        if snapshot.result.outline is not None:
+            belief = f"{snapshot.result.outline.known.mean():.0%} of the outline known"
         line = f"{t:5.1f} s  {snapshot.phase:<8}  {belief}"
         bar.update(task, completed=t, description=line)
         if bar.disable and snapshot.phase not in phases:
@@ -50,7 +52,7 @@ def progress(
 
 def print_verdict(console: Console, result: Result, notes: Mapping[str, str]) -> None:
     """Say what was found, followed by ``notes`` (label to text)."""
-    title, colour = headline(result.outcome, result.shape)
+    title, colour = title_of(result)
     text = Text.assemble((title, f"bold {colour}"))
     if result.reason:
         text.append(f" {result.reason}")

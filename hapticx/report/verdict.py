@@ -6,6 +6,7 @@ import math
 
 from hapticx.records import Result
 from hapticx.report.frame import spread, tilt_spread
+from hapticx.report.mapped import summary
 from hapticx.spaces import SE3, Array, space_of
 
 _HEADLINES = {
@@ -29,8 +30,10 @@ _CELL = (
 )
 
 
-def headline(outcome: str | None, shape: str | None) -> tuple[str, str]:
+def headline(outcome: str | None, shape: str | None, mapped: bool = False) -> tuple[str, str]:
     """One sentence on how it ended, and its colour: green, yellow or red."""
+    if mapped and outcome in (None, "unknown"):
+        return "Mapped the outline.", "green"
     if outcome is not None and outcome not in _HEADLINES:
         return f"Outcome: {outcome}." + (f" Found {shape}." if shape else ""), "green"
     if outcome is not None:
@@ -39,13 +42,18 @@ def headline(outcome: str | None, shape: str | None) -> tuple[str, str]:
     return ("No shape or pose.", "yellow") if shape is None else (f"Found {shape}.", "green")
 
 
+def title_of(result: Result) -> tuple[str, str]:
+    """The :func:`headline` of ``result``. Without candidates, an outline is all that was asked."""
+    return headline(result.outcome, result.shape, result.outline is not None and not result.weights)
+
+
 def findings(result: Result) -> dict[str, str]:
     """The weights, the pose, the friction and the measured cell as text, by label."""
     known = result.cell or {}
     figures = [text.format(scale * known[name]) for name, scale, text in _CELL if name in known]
     cell = {"measured": ", ".join(figures)} if figures else {}
     if result.pose is None:
-        return cell
+        return cell if result.outline is None else {"outline": summary(result.outline), **cell}
     pose = _pose_text(result.pose, result.covariance)
     friction = {} if result.friction is None else {"friction": f"{result.friction:.2f}"}
     return {"weights": top_weights(result), "pose": pose, **friction, **cell}

@@ -8,7 +8,7 @@ which makes it heavy-tailed: faces come out straight, and corners sharp.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
-from hapticx.estimation.mapping.curve import Curve, Feet, pairs
+from hapticx.estimation.mapping.curve import Curve, Feet, Points, pairs
 from hapticx.estimation.mapping.sketch import sketch
 from hapticx.estimation.mapping.symmetry import symmetric
 from hapticx.estimation.mapping.touches import TILT, Touches
@@ -30,10 +30,13 @@ _SHARPNESS = (0.0,) * 4 + (0.3, 0.6) + (1.0,) * 8  # of the prior, in each itera
 _BENDING = 10.0  # rad²; the sum of the squared turns round a usual head
 _CORNER, _STRAIGHT = 0.9, 0.01  # the sharp prior's variance at a turn of 1 rad, and rad of none
 _POWER = 1.5
-_TENSION = 2.0  # nats for each width of length, which closes the side that was never reached
+_UNTOUCHED = 0.5, 0.9  # widths between two touches, over which the sharp prior fades
+_ASTRAY = 0.02  # of the width, by which a contact may lie along the outline without harm
+_TENSION = 0.7  # nats for each width of length, which closes the side that was never reached
 _STRIDE = 0.06  # of the width: the most that a node moves in one iteration
 _TAIL = 4.0  # degrees of freedom of Student's t
 _LEAST_EXPLAINED = 0.3  # share of the wrenches, below which they are not those of this tool
+_INTRUDING = 3.0  # times the resolution, by which a symmetric outline may enter swept space
 _WORK = 4000  # contact queries that one iteration counts as
 _SIGMAS = float(ndtri(0.975))
 
@@ -48,6 +51,7 @@ class Contour:
         noise: m by which a touch errs, apart from the others.
         common: m by which all may err together, which no touch reveals.
         resolution: m of ``spread`` up to which the outline counts as known.
+        free: ``(M,)`` points near it at which the tool has been.
     """
 
     curve: Curve
@@ -55,6 +59,7 @@ class Contour:
     noise: float
     common: float
     resolution: float
+    free: Points
 
     @cached_property
     def outline(self) -> OutlineMap:
@@ -67,33 +72,35 @@ class Contour:
         spread = self.spread[self.curve.feet(points @ (1, 1j)).edge]
         return np.asarray(np.log1p((spread / self.resolution) ** 2) / 2 * normals.any(axis=1))
 
-    def completed(self) -> Contour:
+    def completed(self) -> Work[Contour]:
         """This outline made symmetric under a turn, if the touches bear that out."""
-        found = symmetric(self.curve, np.hypot(self.spread, self.noise), self.outline.known)
-        if found is None:
-            return self
-        feet = self.curve.feet(found.nodes)
-        # The symmetry is an assumption, so it makes no stretch better known than it was.
-        spread = np.hypot(self.spread[feet.edge], feet.gap / _SIGMAS)
-        return Contour(found, spread, self.noise, self.common, self.resolution)
+        near = self.spread < 2 * self.resolution
+        for found in symmetric(self.curve, np.hypot(self.spread, self.noise), near):
+            yield _WORK
+            if found and found.feet(self.free).gap.min(initial=0) > -_INTRUDING * self.resolution:
+                feet = self.curve.feet(found.nodes)
+                # The symmetry is an assumption, so it makes no stretch better known than it was.
+                moved = (np.abs(feet.gap) - self.resolution).clip(min=0)
+                return replace(self, curve=found, spread=self.spread[feet.edge] + moved / _SIGMAS)
+        return self
 
 
 def fit_contour(model: Model, keys: Array) -> Work[Contour | None]:
     """The outline that the keyframes ``keys`` ``(N, 10)`` show; ``None`` if they show none."""
     touches, settings = Touches(model, keys), model.settings
     yield 3 * _WORK
-    if not touches.sure.any() or touches.explained < _LEAST_EXPLAINED:
+    if touches.explained < _LEAST_EXPLAINED:
         return None
-    points = touches.spots[touches.sure, 0]
+    points = touches.points[touches.doubts <= np.quantile(touches.doubts, 0.8)]
     width = max(float(np.abs(points[:, None] - points).max()), model.size / 4)
     fit = _Fit(touches, Curve(sketch(touches, width), _NODES), width, model)
     yield 3 * _WORK
     for sharpness in _SHARPNESS:
         fit.iterate(sharpness)
         yield _WORK
-    resolution = max(settings.most_noise, width / 150, 1.5 * fit.noise)
-    common = math.hypot(settings.arm_error, fit.noise)
-    return Contour(fit.curve, fit.spread(), fit.noise, common, resolution)
+    resolution = max(min(1.5 * settings.most_noise, width / 40), width / 150, 1.5 * fit.noise)
+    common = math.hypot(settings.arm_error, settings.mount_error, fit.noise)
+    return Contour(fit.curve, fit.spread(), fit.noise, common, resolution, fit.free)
 
 
 class _Fit:
@@ -102,7 +109,7 @@ class _Fit:
     def __init__(self, touches: Touches, curve: Curve, width: float, model: Model) -> None:
         self._touches, self.curve, self._width = touches, curve, width
         self._weights, settings = touches.weights(width), model.settings
-        self._free = touches.free(complex(curve.nodes.mean()), 1.2 * width)
+        self.free = touches.free(complex(curve.nodes.mean()), 1.2 * width)
         self._stated, self._least = settings.pose_noise, settings.least_noise
         self.noise = self._stated or max(settings.most_noise, width / 150)
         self._slack = width / 30
@@ -111,9 +118,14 @@ class _Fit:
         """Take one step, under a prior from smooth at 0 to cornered at 1."""
         curve, count = self.curve, len(self.curve)
         self._slack = max(self._slack / 2, self.noise)
-        sharp = _CORNER * np.hypot(curve.turns, _STRAIGHT) ** _POWER
-        variances = sharp**sharpness * (_BENDING / count) ** (1 - sharpness)
         feet, slopes, weights, trust = self._gaps()
+        # Far between touches, a corner would be a mere guess.
+        touched = np.unique(feet.edge)
+        between = np.diff(touched, prepend=touched[-1] - count, append=touched[0] + count)
+        between = curve.step * between[np.searchsorted(touched, np.arange(count))]
+        share = sharpness * np.interp(between / self._width, _UNTOUCHED, (1, 0))
+        sharp = _CORNER * np.hypot(curve.turns, _STRAIGHT) ** _POWER
+        variances = sharp**share * (_BENDING / count) ** (1 - share)
         precision = _gram(slopes, weights) + _gram(curve.bends, 1 / variances)
         pull = slopes.T @ (weights * feet.gap) - curve.bends.T @ (curve.turns / variances)
         # The force lies within the friction cone about the normal.
@@ -145,22 +157,28 @@ class _Fit:
         curve, count = self.curve, len(self.curve)
         _, slopes, weights, _ = self._gaps()
         nearby = gaussian_filter1d(curve.turns, 1.5, mode="wrap")
-        variances = _BENDING / count + 4 * gaussian_filter1d(nearby**2, 3, mode="wrap")
+        # What winds to and fro where it was touched will do so elsewhere.
+        winding = np.abs(nearby).sum() / math.tau
+        variances = _BENDING / count * winding**2 / 1.3 + 3 * gaussian_filter1d(
+            nearby**2, 3, mode="wrap"
+        )
         precision = _gram(slopes, weights) + _gram(curve.bends, 1 / variances)
         precision += np.eye(count) / (count * (self._width / 3) ** 2)
         return np.asarray(np.sqrt(np.linalg.inv(precision).diagonal()))
 
     def _gaps(self) -> tuple[Feet, Array, Array, Array]:
         """The touches' feet and slopes, their weights in 1/m², and how many touches each is."""
-        points, doubt = self._touches.contacts(self.curve, 2 * self._slack)
-        feet, variances = self.curve.feet(points), self.noise**2 + doubt
+        points, doubts = self._touches.against(self.curve, 2 * self._slack)
+        # A contact that may be elsewhere on the tool says less of the outline at this place.
+        astray = (doubts - _ASTRAY * self._width).clip(min=0)
+        feet, variances = self.curve.feet(points), self.noise**2 + (TILT * astray) ** 2
         misses = feet.gap**2 / (variances + self._slack**2)
         trust = self._weights * _TAIL / (_TAIL + misses)
         return feet, self.curve.slopes(feet), trust / variances, trust
 
     def _walls(self) -> tuple[Array, Array]:
         """``(M, N)`` and ``(M,)`` m: ``walls @ offsets <= room`` keeps out of the swept space."""
-        feet = self.curve.feet(self._free)
+        feet = self.curve.feet(self.free)
         order = np.argsort(feet.gap)
         nearest = order[np.unique(feet.edge[order], return_index=True)[1]]
         feet = Feet(*(each[nearest] for each in feet))

@@ -12,6 +12,7 @@ from hapticx.estimation.mapping.touches import Touches
 
 # Lengths are shares of the object's width.
 _APART, _ASIDE, _FAR = 0.04, 0.03, 1.1  # between points, from a touch to its helpers, to the rim
+_VAGUE = 0.15  # by which a touch may be off and still be used
 _GRID = np.linspace(-_FAR, _FAR, 56)
 _SMOOTHING = 1e-4, 3e-3  # at a touch, and at a point whose distance is only supposed
 _CARVINGS = 2
@@ -23,7 +24,9 @@ def sketch(touches: Touches, width: float) -> shapely.Geometry:
     That spline is the mean of a Gaussian-process implicit surface. It is zero at each touch,
     rises along the force, and is positive where the tool has been and all round, ``width`` m off.
     """
-    points, pushes = touches.spots[touches.sure, 0], touches.pushes[touches.sure]
+    order = touches.doubts.argsort(kind="stable")
+    order = order[touches.doubts[order] <= max(_VAGUE * width, 2 * touches.doubts.min())]
+    points, pushes = touches.points[order], touches.pushes[order]
     kept = _spaced(points, _APART * width)
     points, pushes = points[kept], pushes[kept]
     centre = complex((points - width / 4 * pushes).mean())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -12,22 +14,21 @@ from hapticx.spaces import Array
 
 _FOLDS = range(12, 1, -1)
 _LEAST_KNOWN = 0.5  # share of the outline
-_AGREED, _WORST = 1.0, 3.0  # standard deviations by which the copies may differ: RMS, and anywhere
+_AGREED, _WORST = 1.0, 4.0  # standard deviations by which the copies may differ: RMS, and anywhere
 
 
-def symmetric(curve: Curve, errors: Array, known: NDArray[np.bool_]) -> Curve | None:
-    """The mean of the turned copies of ``curve``, for the most copies that agree; or ``None``.
+def symmetric(curve: Curve, errors: Array, known: NDArray[np.bool_]) -> Iterator[Curve | None]:
+    """For fewer and fewer turned copies of ``curve``: their mean, or ``None`` if they disagree.
 
     ``errors`` ``(N,)`` are the standard deviations of its nodes in m, and ``known`` are sure ones.
     """
     if known.mean() < _LEAST_KNOWN:
-        return None
+        return
     for folds in _FOLDS:
         turns = np.exp(2j * np.pi * np.arange(folds) / folds)[:, None]
         centre, misses = _centre(curve, errors, known, turns[1:])
-        if np.sqrt(np.mean(misses**2)) < _AGREED and np.abs(misses).max() < _WORST:
-            return _mean(curve, errors, centre, turns)
-    return None
+        agreed = np.sqrt(np.mean(misses**2)) < _AGREED and np.abs(misses).max() < _WORST
+        yield _mean(curve, errors, centre, turns) if agreed else None
 
 
 def _centre(

@@ -6,8 +6,10 @@ import math
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
 
 from hapticx.estimation.mapping.curve import Curve, Points, pairs
 from hapticx.estimation.measured import LINE, SLANT
@@ -17,10 +19,12 @@ from hapticx.geometry.outline import Outline
 from hapticx.spaces import SE2, Array
 
 TILT = 0.4  # rad; the standard deviation of the angle between a force and its surface's normal
-_SPOTS = 32  # on the tool, that are kept for each keyframe
+_SPOTS = 48  # on the tool, that are kept for each keyframe
 _UNEXPLAINED = 6.0  # nats, beyond which no single contact has made a wrench
-_DOUBTFUL = 4.0  # nats behind a keyframe's best spot, beyond which another is ruled out
+_DOUBTFUL = 7.0  # nats behind a keyframe's best spot, beyond which another is ruled out
 _SAME = 0.04  # of the object's width, within which the keyframes of one touch err alike
+_CENTRES = 64  # that are tried for the object
+_DEEPEST = 8  # times the blur of the swept space, beyond which depth in it is not measured
 
 
 class Touches:
@@ -34,12 +38,9 @@ class Touches:
         keys: ``(N, 10)`` keyframes of contact, oldest first, and of free space.
 
     Attributes:
-        swept: All that the tool has filled, base frame.
-        spots: ``(K, C)`` base frame, the likeliest first.
-        costs: ``(K, C)`` nats behind the likeliest.
+        points: ``(K,)`` base frame: the best guess at each contact, whatever the outline.
+        doubts: ``(K,)`` m by which each may be off.
         pushes: ``(K,)`` the directions of the forces on the tool, which point out of the object.
-        sure: ``(K,)`` false where two contacts could have made the same wrench.
-        explained: The share of the keyframes of contact that these are.
     """
 
     def __init__(self, model: Model, keys: Array) -> None:
@@ -47,38 +48,34 @@ class Touches:
         tool, settings = model.outlines[0], model.settings
         assert isinstance(tool, Outline)
         filling = keys if settings.free_space else keys[keys[:, LOAD] > 0]
-        self.swept = shapely.union_all(
-            shapely.polygons(SE2.act(filling[:, None, :3], tool.corners))
-        )
-        keys = keys[(keys[:, LOAD] > 0) & keys[:, 3:5].any(axis=1)]
+        swept = shapely.union_all(shapely.polygons(SE2.act(filling[:, None, :3], tool.corners)))
+        blur = 2 * (settings.pose_noise or settings.most_noise)
+        border = shapely.get_coordinates(swept.boundary.segmentize(max(blur, tool.radius / 500)))
+        self._border: Points = border @ (1, 1j)
+        self._girth = working_end(tool)[1]
+
+        keys = keys[keys[:, LOAD] > 0]
         own, costs = _spots(tool, keys, math.atan(settings.most_friction), model.torque)
         spots = (keys[:, :2] @ (1, 1j))[:, None] + np.exp(1j * keys[:, 2:3]) * own
-        blur = 2 * (settings.pose_noise or settings.most_noise)
-        border = shapely.get_coordinates(self.swept.boundary.segmentize(max(blur, 1e-4)))
-        self._border = border @ (1, 1j)
-        depths = KDTree(border).query(pairs(spots), distance_upper_bound=8 * blur)[0]
-        costs += np.minimum(depths / blur, 8) ** 2 / 2
-        order = costs.argsort(axis=1, kind="stable")
-        own, spots, costs = (np.take_along_axis(x, order, 1) for x in (own, spots, costs))
-
-        kept = costs[:, 0] < _UNEXPLAINED
-        self.explained = float(kept @ keys[:, WEIGHT] / max(keys[:, WEIGHT].sum(), 1e-9))
-        keys, own, self.spots, costs = keys[kept], own[kept, 0], spots[kept], costs[kept]
-        self.costs = np.where(costs < costs[:, :1] + _DOUBTFUL, costs - costs[:, :1], np.inf)
-        self.pushes: Points = np.exp(1j * np.arctan2(keys[:, 4], keys[:, 3]))
-        # A head that is wedged between two jaws pushes as one would in their throat. It has
-        # then touched one of them a moment before, with the tool in much the same place.
-        hull, girth = tool.polygon.convex_hull.exterior, working_end(tool)[1]
-        hidden = shapely.distance(hull, shapely.points(pairs(own))) > girth / 4
-        ends = SE2.act(keys[:, :3], working_end(tool)[0])
-        self.sure = ~(hidden & (cdist(ends, ends[~hidden]) < girth / 8).any(axis=1))
-
-    def __len__(self) -> int:
-        return len(self.spots)
+        depths = KDTree(border).query(pairs(spots), distance_upper_bound=_DEEPEST * blur)[0]
+        costs += np.minimum(depths / blur, _DEEPEST) ** 2 / 2
+        pushes = np.exp(1j * np.arctan2(keys[:, 4], keys[:, 3]))
+        kept = costs.min(axis=1) < _UNEXPLAINED
+        costs += _apart(spots, pushes, costs, keys[:, WEIGHT] * kept, model.size / 2)
+        costs -= costs.min(axis=1, keepdims=True)
+        costs[costs > _DOUBTFUL] = np.inf
+        best, doubts = _medoids(spots, costs)
+        kept &= ~_wedged(tool, keys, own[best], kept)
+        self._spots, self._costs = spots[kept], costs[kept]
+        self.points: Points = spots[best][kept]
+        self.pushes: Points = pushes[kept]
+        self.doubts: Array = doubts[kept]
+        self.explained = float(kept @ keys[:, WEIGHT] / keys[:, WEIGHT].sum())
+        """The share of the keyframes of contact that these are."""
 
     def weights(self, width: float) -> Array:
         """``(K,)`` so that one touch of an object ``width`` m wide counts about once."""
-        points = self.spots[:, 0]
+        points = self.points
         touch = np.cumsum(np.abs(np.diff(points, prepend=points[0])) > _SAME * width)
         alike = np.exp(-((np.abs(points[:, None] - points) / (_SAME * width)) ** 2) / 2)
         return np.asarray(1 / (alike * (touch[:, None] == touch)).sum(axis=1))
@@ -87,42 +84,74 @@ class Touches:
         """Points round the swept space, within ``reach`` m of ``centre``."""
         return self._border[np.abs(self._border - centre) < reach]
 
-    def contacts(self, curve: Curve, slack: float) -> tuple[Points, Array]:
-        """The spots ``(K,)`` that touch ``curve`` first, if it errs by ``slack`` m.
-
-        Also ``(K,)`` m²: the variance that the doubt about each spot adds to its gap.
-        """
-        possible, gaps = np.isfinite(self.costs), np.zeros(self.spots.shape)
-        gaps[possible] = curve.feet(self.spots[possible]).gap
-        # Of two spots that lie far apart, the one that is nearer the curve is meant.
-        apart = np.abs(self.spots - self.spots[:, :1]) > 8 * slack
-        costs = self.costs + np.where(apart, np.abs(gaps), gaps) / slack
-        best = costs.argmin(axis=1)[:, None]
-        odds = np.exp(np.take_along_axis(costs, best, 1) - costs)
-        spread = (odds * (gaps - np.take_along_axis(gaps, best, 1)) ** 2).sum(1) / odds.sum(1)
-        return np.take_along_axis(self.spots, best, 1)[:, 0], spread
+    def against(self, curve: Curve, slack: float) -> tuple[Points, Array]:
+        """As :attr:`points` and :attr:`doubts`, given ``curve``, which errs by ``slack`` m."""
+        possible, gaps = np.isfinite(self._costs), np.full(self._spots.shape, np.inf)
+        gaps[possible] = curve.feet(self._spots[possible]).gap
+        # The spot that reaches furthest into the curve would have touched first.
+        first = np.maximum(gaps.min(axis=1, keepdims=True), -3 * slack)
+        costs = self._costs + 2.5 * np.log1p(((gaps - first) / slack) ** 2 / 2)
+        best, doubts = _medoids(self._spots, costs)
+        # The curve was drawn through these very spots, so it only tells one jaw from the other.
+        apart = np.abs(self._spots - self._spots[best][:, None])
+        odds = softmax(-np.where(apart < self._girth, self._costs, np.inf), axis=1)
+        return self._spots[best], np.maximum(doubts, (odds * apart).sum(axis=1))
 
 
 def _spots(tool: Outline, keys: Array, cone: float, torque: bool) -> tuple[Points, Array]:
     """``(K, C)`` points in the tool frame that may have felt each wrench, and their nats."""
     lever = LINE * tool.radius
-    ring = tool.polygon.exterior.segmentize(max(lever / 2, tool.polygon.length / 1000))
-    points = shapely.get_coordinates(ring)[:-1] @ (1, 1j)
+    spacing = max(lever * 0.7, tool.polygon.length / 1000) if torque else tool.polygon.length / 150
+    points = shapely.get_coordinates(tool.polygon.exterior.segmentize(spacing))[:-1] @ (1, 1j)
     edges = np.roll(points, -1) - points
     turns = np.angle(edges / np.roll(edges, 1))
-    normals = -1j * edges * np.exp(-0.5j * turns)
+    normals, turns = -1j * edges * np.exp(-0.5j * turns), turns.clip(min=0)
     forces = (keys[:, 3:5] @ (1, 1j) * np.exp(-1j * keys[:, 2]))[:, None]
-    tilts = (np.abs(np.angle(-forces / normals)) - turns.clip(min=0) / 2).clip(min=0)
-    slant = SLANT + keys[:, FORCE_NOISE, None] / np.abs(forces)
-    costs = ((tilts - cone).clip(min=0) / slant) ** 2 / 2 + (
-        np.minimum(tilts, cone) / TILT
-    ) ** 2 / 2
+    sizes = np.abs(forces).clip(min=1e-9)
+    tilts = (np.abs(np.angle(-forces / normals)) - turns / 2).clip(min=0)
+    costs = ((tilts - cone).clip(min=0) / (SLANT + keys[:, FORCE_NOISE, None] / sizes)) ** 2 / 2
+    costs += (np.minimum(tilts, cone) / TILT) ** 2 / 2
     if torque:
         misses = keys[:, 5, None] - (points.conj() * forces).imag
-        costs += (misses / (keys[:, MOMENT_NOISE, None] + lever * np.abs(forces))) ** 2 / 2
-    # A corner can meet any face, and an edge only a corner of the object.
-    costs -= np.log1p(turns.clip(min=0) * working_end(tool)[1] / (5 * lever)) * torque
-    if not torque:
-        costs -= np.log1p(10 * turns.clip(min=0))
+        costs += (misses / (keys[:, MOMENT_NOISE, None] + lever * sizes)) ** 2 / 2
+    # A corner can meet any face, and a stretch of an edge only a corner of the object.
+    costs -= np.log1p(turns * working_end(tool)[1] / (2 * spacing))
     best = costs.argsort(axis=1, kind="stable")[:, :_SPOTS]
     return points[best], np.take_along_axis(costs, best, 1)
+
+
+def _apart(spots: Points, pushes: Points, costs: Array, weights: Array, radius: float) -> Array:
+    """``(K, C)`` nats for being far from where the touches agree that the object is.
+
+    A line of action may cross both jaws. Only the other touches tell which was meant.
+    """
+    inner = spots - 0.7 * radius * pushes[:, None]
+
+    def nats(centre: complex) -> Array:
+        return np.asarray(3 * np.log1p(np.abs(inner - centre) ** 2 / radius**2))
+
+    likely = inner[costs < costs.min(axis=1, keepdims=True) + 3]
+    centres = likely[:: 1 + len(likely) // _CENTRES]
+    scores = [weights @ logsumexp(-costs - nats(centre), axis=1) for centre in centres]
+    return nats(centres[np.argmax(scores)])
+
+
+def _medoids(spots: Points, costs: Array) -> tuple[tuple[np.ndarray, np.ndarray], Array]:
+    """The index of the spot of each row that is least far from the truth on average; and that."""
+    means = np.abs(spots[:, :, None] - spots[:, None]) @ softmax(-costs, axis=1)[..., None]
+    best = np.arange(len(spots)), np.where(np.isfinite(costs), means[..., 0], np.inf).argmin(axis=1)
+    return best, means[..., 0][best]
+
+
+def _wedged(tool: Outline, keys: Array, own: Points, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """``(K,)`` whether the spots ``own``, tool frame, may only be the resultants of two contacts.
+
+    A head between two jaws pushes as one would in their throat. But it has touched one of them a
+    moment before, with the tool in much the same place.
+    """
+    end, girth = working_end(tool)
+    depths = shapely.distance(tool.polygon.convex_hull.exterior, shapely.points(pairs(own)))
+    hidden, ends = depths > girth / 4, SE2.act(keys[:, :3], end)
+    beside = (cdist(ends, ends) < girth / 5) & (np.abs(own[:, None] - own) > girth / 2) & kept
+    deeper = np.abs(own[:, None]) < np.abs(own)
+    return np.asarray((beside & deeper & (hidden[:, None] | np.tri(len(own), dtype=bool))).any(1))

@@ -17,6 +17,7 @@ _SOFT, _STIFF = ("softest", _BLUE), ("stiffest", _ORANGE)
 _STD, _TRUE = ("reported std", _BLUE), ("error", INK)
 # For each chart's title and unit, the label and colour of each curve that it may hold.
 _CHARTS = {
+    ("Outline", "%"): {"outline_known": ("known", _BLUE)},
     ("Position", "mm"): {"position_error_mm": _TRUE, "position_std_mm": _STD},
     ("Angle", "deg"): {
         "angle_error_deg": _TRUE,

@@ -9,10 +9,11 @@ from hapticx.records import Result
 from hapticx.report.animation import spaced
 from hapticx.report.canvas import shape_colour
 from hapticx.report.frame import WRENCH_NAMES, Frame, Parts, spread, tilt_spread, with_unit
+from hapticx.report.mapped import figures
 from hapticx.report.page.charts import stiffness_charts, trace_charts, weight_chart
 from hapticx.report.page.document import document
 from hapticx.report.page.scene import FULL, scene_data, shown_shapes
-from hapticx.report.verdict import findings, headline
+from hapticx.report.verdict import findings, title_of
 from hapticx.spaces import SE3
 
 
@@ -25,11 +26,11 @@ def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
     weights = {name: [frame.snapshot.result.weights[name] for frame in frames] for name in names}
     rows = [_values(frame) for frame in frames]
     charts = [
-        weight_chart(t, weights, [shape_colour(i) for i in shown]),
+        *([weight_chart(t, weights, [shape_colour(i) for i in shown])] if shown else []),
         *trace_charts(t, {name: [row[name] for row in rows] for name in rows[0]}),
         *stiffness_charts(scene),
     ]
-    title, tone = headline(result.outcome, result.shape)
+    title, tone = title_of(result)
     facts = {"tool": parts.tool.name, **findings(result), "duration": f"{frames[-1].t:.1f} s"}
     if parts.truth is not None:
         facts["truth"] = parts.truth.name + _miss(frames[-1])
@@ -48,6 +49,7 @@ def _values(frame: Frame) -> dict[str, float]:
     wrench = zip(WRENCH_NAMES[frame.space], frame.wrench, strict=False)
     std, error = unknown if covariance is None else spread(covariance), frame.error or unknown
     return {
+        "outline_known": figures(result.outline)[0],
         "position_error_mm": 1e3 * error[0],
         "position_std_mm": 1e3 * std[0],
         "angle_error_deg": math.degrees(abs(error[1])),

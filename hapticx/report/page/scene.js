@@ -13,6 +13,13 @@ function rollouts(paths) {
   return paths.map(line).reverse();
 }
 
+function mappedOutline([rings, stretches]) {
+  return [
+    svg("path", { class: "band", d: rings.map((ring) => `M${ring.join(" ")}Z`).join("") }),
+    ...stretches.map(([known, points]) => svg("polyline", { class: known ? "known" : "unreached", points: points.join(" ") })),
+  ];
+}
+
 // A square view of `bounds` with a ruler and a legend. What goes into `world` has y upwards.
 function sceneCard([left, bottom, right, top], keys, note) {
   const size = 1.25 * Math.max(right - left, top - bottom, 1);
@@ -32,14 +39,17 @@ function sceneCard([left, bottom, right, top], keys, note) {
 
 function movingScene(scene) {
   const { frames, shapes } = scene;
+  const mapped = scene.maps?.some((map) => map.length);
   const { node, world, size } = sceneCard(scene.bounds, [
     ["tool", "tool"],
     frames.command.some(Boolean) && ["edge", "command (dashed)"],
     scene.truth && ["truth", "hidden object"],
     scene.plans.some((plan) => plan.length) && ["plan", "rollouts"],
+    mapped && ["accent", "mapped outline, with its 95 % band"],
+    mapped && ["unreached", "unknown (dashed)"],
     ["ink", "force"],
     frames.stiffness.some(Boolean) && ["spring", "stiffness (long where stiff)"],
-  ], "Thin outlines are pose particles, and the bold one is the estimate, in the colours of the weights.");
+  ], shapes.length ? "Thin outlines are pose particles, and the bold one is the estimate, in the colours of the weights." : "");
   const perNewton = (0.2 * size) / Math.max(1, ...frames.force.map((force) => Math.hypot(...force)));
   const perStiffness = (0.08 * size) / Math.max(1, ...frames.stiffness.map((k) => (k ? k[1] : 0)));
 
@@ -67,12 +77,12 @@ function movingScene(scene) {
       const { outline, colour } = shapes[place];
       return poses.map((pose) => polygon("particle", outline, pose, { stroke: colour, opacity: 0.2 + 0.4 * weight }));
     });
-    const best = shapes[frames.shape[i]];
+    const best = shapes[frames.shape[i]], map = mapped ? scene.maps[frames.map[i]] : [];
     world.replaceChildren(...[
       polygon("tool", scene.tool, frames.pose[i]),
       polygon("command", scene.tool, frames.command[i]),
       polygon("truth", scene.truth, frames.truth[i]),
-      ...particles,
+      ...(map.length ? mappedOutline(map) : particles),
       best && polygon("estimate", best.outline, frames.estimate[i], { stroke: best.colour }),
       ...rollouts(scene.plans[frames.plan[i]]),
       ...atSeat(i),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +11,11 @@ import shapely
 from numpy.typing import ArrayLike
 
 from hapticx.geometry.body import Rigid
+from hapticx.records import OutlineMap
 from hapticx.report.animation import spaced
 from hapticx.report.canvas import shape_colour
 from hapticx.report.frame import Frame, Parts, principal
+from hapticx.report.mapped import band_rings, stretches
 from hapticx.report.meshes import creases
 from hapticx.report.models import Budget, Model
 from hapticx.report.outline_view import framing
@@ -70,8 +73,8 @@ def shown_shapes(parts: Parts, frames: Sequence[Frame]) -> list[int]:
 def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[str, Any]:
     """An evenly spaced subset of ``frames``, in plain JSON values.
 
-    Each list under ``frames`` has an entry for each. Those of ``cloud`` and ``plan`` are indices
-    into ``clouds`` and ``plans``, as a belief or a plan lasts for many frames.
+    Each list under ``frames`` has an entry for each. Those of ``cloud``, ``plan`` and ``map`` are
+    indices into ``clouds``, ``plans`` and ``maps``, as each of these lasts for many frames.
     """
     frames = [frames[i] for i in spaced(len(frames), detail.frames)]
     shown = shown_shapes(parts, frames)
@@ -87,8 +90,11 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
     places = {parts.objects[i].name: place for place, i in enumerate(shown)}
     clouds, cloud = _pooled([_cloud(parts, frame, shown, detail, steady) for frame in frames])
     plans, plan = _pooled([_plan(frame, seat, detail) for frame in frames])
+    mapped = functools.cache(_mapped)
+    maps, shows = _pooled([mapped(frame.snapshot.result.outline, detail) for frame in frames])
     return {
         **bodies,
+        "maps": maps,
         "clouds": clouds,
         "plans": plans,
         "frames": {
@@ -103,6 +109,7 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
             "estimate": [_estimate(parts, frame, steady) for frame in frames],
             "cloud": cloud,
             "plan": plan,
+            "map": shows,
         },
     }
 
@@ -165,13 +172,30 @@ def _model(model: Model, surface: bool = True) -> dict[str, Any]:
 
 
 def _outline(part: Rigid, detail: Detail) -> Any:
-    ring = shapely.LineString(1e3 * np.vstack([part.corners, part.corners[:1]]))
-    tolerance = 0.01
+    return _line(np.vstack([part.corners, part.corners[:1]]), detail.vertices)[:-1]
+
+
+def _line(points: Array, most: float) -> Any:
+    line, tolerance = shapely.LineString(1e3 * points), 0.01
     while True:
-        ring = shapely.simplify(ring, tolerance, preserve_topology=False)
-        if len(ring.coords) <= detail.vertices:
-            return plain(ring.coords[:-1], 2)
+        line = shapely.simplify(line, tolerance, preserve_topology=False)
+        if len(line.coords) <= max(most, 4):
+            return plain(line.coords[:], 2)
         tolerance *= 2
+
+
+def _mapped(outline: OutlineMap | None, detail: Detail) -> list[Any]:
+    """The borders of its band, and its stretches with whether each is known; or nothing."""
+    if outline is None:
+        return []
+    most = detail.vertices / 4
+    return [
+        [_line(ring, most) for ring in band_rings(outline)],
+        [
+            [known, _line(run, most * len(run) / len(outline.points))]
+            for known, run in stretches(outline)
+        ],
+    ]
 
 
 def _pose(pose: Array | None) -> Any:
