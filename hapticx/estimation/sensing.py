@@ -11,6 +11,8 @@ from hapticx.records.bias import LIGHTEST
 from hapticx.spaces import SE2, Array, Space
 
 _DRIFT_TIME = 1.5  # s over which the zero follows free readings
+_TREND_TIME, _TREND_LIFE = 4.0, 10.0  # s over which a drift is learnt, and forgotten in contact
+_DOUBTFUL = 0.15, 0.4  # weight of a load that is neither free nor contact: in a log, and online
 _USUAL_NOISE = 0.05  # N, until it has been measured
 _WANDER = 0.2  # N by which a bias may change unforeseen, and so count as noise
 _LINGER = 8  # readings over which a load is averaged, to tell bias from noise
@@ -78,6 +80,7 @@ class Tare:
         self._online, self._pushed = track and zero is None, 0.0
         self._lingering, self.wander = np.zeros(space.dof), 0.0
         self._pose: Array | None = None
+        self._drift = np.zeros(space.dof)
 
     @property
     def threshold(self) -> float:
@@ -103,6 +106,10 @@ class Tare:
         """Judge the reading ``wrench`` ``(D,)``, and learn from it if it is free."""
         if self._track and self._count == 0:
             self.zero = self._last = wrench
+        dt = min(t - self._time, 0.1)
+        # A zero that only followed the readings would trail a drift, and stand still in contact.
+        self._drift *= 1 - self._touching * dt / _TREND_LIFE
+        self.zero = self.zero + self._drift * dt
         net = wrench - self.zero
         load = math.hypot(*(net * self._scale))
         if self._online and self._pushed_along(pose, net, load) > _PUSHED:
@@ -113,10 +120,12 @@ class Tare:
         if self._track and not touching:
             self._count += 1
             axes = self._space.linear
-            share = max(1 / self._count, min(t - self._time, 0.1) / _DRIFT_TIME)
+            share = max(1 / self._count, dt / _DRIFT_TIME)
             # Doubtful readings count a little, or a zero that had slipped would never be found.
-            share *= 1.0 if free else 0.15
+            share *= 1.0 if free else _DOUBTFUL[self._online]
             self.zero = self.zero + share * net
+            if self._online and self.settled:
+                self._drift += min(share, dt / _DRIFT_TIME) * net / _TREND_TIME
             self._lingering += (net * self._scale - self._lingering) / _LINGER
             squared = float(self._lingering @ self._lingering) / axes
             self.wander = math.sqrt(self.wander**2 + min(share, 0.2) * (squared - self.wander**2))
