@@ -158,14 +158,19 @@ class Arm:
             self._latest = key, self.takes.springs(matrix, self.wrist(seat), self.limits)
         return self._latest[1]
 
+    @property
+    def _softened(self) -> float:
+        """The share of the way from the drive's own stiffness to the one that it has in contact."""
+        # The damping stays the drive's own, so a free tool that was softened would trail its goal.
+        since = 0.0 if self.sample.touching else self.sample.t - self._touched
+        return max(1 - since / _FADE, 0.0)
+
     def command(self) -> Command:
         """The goal and the gains as the drive takes them, with a lead against stiction."""
         space, goal, (stiffness, felt) = self.space, self.wrist(self.goal), self._springs(self.goal)
         if self.sample.touching:
             self._touched = self.sample.t
-        # The damping stays the drive's own, so a free tool that was softened would trail its goal.
-        share = 1 - (self.sample.t - self._touched) / _FADE
-        if share > 0 and self.takes.kind != "full":
+        if (share := self._softened) > 0 and self.takes.kind != "full":
             missing = (felt - stiffness) @ space.way(goal, self.sample.pose)
             goal = space.retract(goal, share * np.linalg.solve(stiffness, missing))
         if self.sticky and self.compensating:
@@ -189,6 +194,15 @@ class Arm:
         return np.asarray(
             axes @ np.linalg.inv(self.local_stiffness)[:linear, :linear] @ axes.T @ force
         )
+
+    def exerting(self, wrench: Array, seat: Array) -> Array:
+        """``(S,)`` the goal whose spring now puts ``wrench`` ``(D,)`` on a tool at ``seat``.
+
+        The wrench is in base axes, about the wrist.
+        """
+        own, felt = self._springs(seat)
+        stretch = np.linalg.solve(own + self._softened * (felt - own), wrench)
+        return self.space.compose(self.space.retract(self.wrist(seat), stretch), self.tool.frame)
 
     def glide(self, goal: Array, duration: float) -> Steps[None]:
         """Move the goal there evenly, over ``duration`` s."""

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.control.arm import Arm, Steps
+from hapticx.control.shaking import shake
 from hapticx.spaces import Array
 from hapticx.tasks.task import Ending, Engagement, Task
 
 _HOME = 1e-3  # m from the goal that counts as there
 _SETTLE, _PATIENCE = 0.1, 0.4  # s
 _UNLOADED = 0.3  # N
-_GIVE = 0.2  # share of the load
-_SOFT = 0.25  # share of the usual stiffness with which the tool is left
-_RELEASES = 6
+_SOFT = 0.25  # share of the usual stiffness with which the tool is shaken and left
+_SHAKES = 2
 
 
 class Insert(Task):
@@ -39,6 +39,10 @@ class Insert(Task):
             lag = (origin - arm.sample.pose)[: space.linear]
             return max(math.hypot(*lag), math.hypot(*arm.towards(engaged.home))) < _HOME / 2
 
+        def unloaded(wrench: Array) -> bool:
+            load = math.hypot(*wrench * space.tangent(1, 1 / arm.tool.outline.radius))
+            return load < arm.threshold
+
         # The walls now hold the seat. A spring at the wrist stands the tool upright against
         # stiction, where one at the seat would lever it against them.
         to_wrist = space.transfer(-arm.tool.aligned.seat)
@@ -47,19 +51,18 @@ class Insert(Task):
         yield from arm.glide(engaged.home, _SETTLE)
         yield from arm.wait(_SETTLE)
         yield from arm.wait(_PATIENCE, there)
-        for count in range(_RELEASES):
+        # A sticky drive can hold a load that the sensor's error hides, so it is always shaken.
+        done = arm.drive.stiction < _UNLOADED
+        if done:
             wrench = yield from _slack(arm)
-            load = math.hypot(*wrench * space.tangent(1, 1 / arm.tool.outline.radius))
-            # A load that is too light for a touch may be the sensor's bias, so it gets fewer tries.
-            light = count < _RELEASES / 2 and math.hypot(*wrench[: space.linear]) > _UNLOADED
-            if load < arm.threshold and not light:
-                break
-            # Friction holds what is left, so the tool is led out of it.
-            arm.gains, arm.compensating = upright, True
-            give = _GIVE * np.linalg.solve(arm.stiffness(arm.goal), wrench)
-            arm.goal = space.compose(space.retract(arm.sample.pose, give), arm.tool.frame)
-            yield from arm.wait(_SETTLE / 2)
-        else:
+            done = unloaded(wrench) and math.hypot(*wrench[: space.linear]) < _UNLOADED
+        for _ in range(_SHAKES):
+            if not done:
+                arm.gains = _SOFT * upright
+                zero = yield from shake(arm, engaged.home, _HOME / 2)
+                wrench = yield from _slack(arm)
+                done = unloaded(wrench) or (zero is not None and unloaded(wrench - zero))
+        if not done:
             return Ending("aborted", "The tool could not be unloaded at the goal.")
         miss = float(np.linalg.norm(arm.towards(engaged.home)))
         if miss > _HOME:
