@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import operator
 import time
 from collections.abc import Callable
 
@@ -114,22 +113,26 @@ class Cycle:
         cycle after ``busy``, in s on the rig's clock, is made one of those.
         """
         now = self._rig.clock()
-        slow = min(self.gap, now - self.now) >= _QUICK  # and not just late once
-        self.now, self.gap = now, now - self.now
-        self._dt = dt = min(self.gap, _LONGEST_STEP)
-        age = now - self._renewed
-        holding = self.gap < _QUICK and age < (2 * _QUICK if now > busy else _QUICK)
-        limp = self._tripped == "oscillation"
+        gap, age = now - self.now, now - self._renewed
+        slow = gap >= _QUICK and self.gap >= _QUICK  # and not just late once
+        self.now, self.gap = now, gap
+        self._dt = dt = gap if gap < _LONGEST_STEP else _LONGEST_STEP
+        holding = gap < _QUICK and age < (2 * _QUICK if now > busy else _QUICK)
+        controller, limp = self.controller, self._tripped == "oscillation"
         if holding and not limp:
-            torque = self.controller.hold(self.state, dt)
+            torque = controller.hold(self.state, dt)
         else:
             self.observe(self.state)
-            self._renewed, tool, step = now, self.tool, min(age, _LONGEST_STEP)
-            pull, stiffness, lead = self.spring.advance(step, tool.pose, tool.velocity)
-            controller = self.controller
-            torque = controller.weight() if limp else controller.torque(pull, stiffness, lead, dt)
-        if not all(map(operator.le, map(abs, torque.tolist()), _EFFORTS)):
-            raise Stop("The controller gave a torque that is not finite, or is beyond a joint's.")
+            self._renewed, tool, spring = now, self.tool, self.spring
+            step = age if age < _LONGEST_STEP else _LONGEST_STEP
+            pull, lead = spring.advance(step, tool.pose, tool.velocity)
+            if limp:
+                torque = controller.weight()
+            else:
+                torque = controller.torque(pull, spring.stiffness, lead, dt)
+        for joint, effort in enumerate(torque.tolist()):
+            if not -_EFFORTS[joint] <= effort <= _EFFORTS[joint]:
+                raise Stop("The controller gave a torque that is not finite, or beyond a joint's.")
         began = time.perf_counter()
         self.state = exchange(torque)
         self.exchange = time.perf_counter() - began

@@ -27,7 +27,7 @@ class Guard:
             (margin - reach, reach - margin, speed)
             for reach, speed in zip(JOINT_RANGES.tolist(), JOINT_SPEEDS.tolist(), strict=True)
         ]
-        self._elapsed = self._missed = 0.0
+        self._longest, self._elapsed, self._missed = 1 / limits.least_rate, 0.0, 0.0
         # For each joint: the sense of its present swing, its farthest speed in that sense, when
         # the swing began, and how many came in a row before it.
         self._swings = [[1.0, 0.0, 0.0, 0] for _ in range(7)]
@@ -39,26 +39,26 @@ class Guard:
         """Faults, ranges and speeds."""
         if state.fault is not None:
             raise Stop(f"The arm reports a fault: {state.fault.rstrip('.')}.")
-        rows = zip(state.position.tolist(), state.velocity.tolist(), self._joints, strict=True)
-        for joint, (angle, speed, (low, high, fastest)) in enumerate(rows, 1):
-            if not low < angle < high:
-                raise Stop(f"Joint {joint} is at {angle:.3g} rad, at the end of its range.")
-            if not -fastest < speed < fastest:
-                raise Stop(f"Joint {joint} turns at {speed:.3g} rad/s, over its speed limit.")
+        angles, speeds = state.position.tolist(), state.velocity.tolist()
+        for i, (low, high, fastest) in enumerate(self._joints):
+            if not low < angles[i] < high:
+                raise Stop(f"Joint {i + 1} is at {angles[i]:.3g} rad, at the end of its range.")
+            if not -fastest < speeds[i] < fastest:
+                raise Stop(f"Joint {i + 1} turns at {speeds[i]:.3g} rad/s, over its speed limit.")
 
     def check_oscillation(self, state: JointState, now: float) -> None:
         """Call it once a cycle, at ``now`` s. It counts the swings of each joint's speed."""
-        least = self._limits.oscillation
-        for speed, swing in zip(state.velocity.tolist(), self._swings, strict=True):
-            if (back := swing[0] * (swing[1] - speed)) < 0:
-                swing[1] = speed
+        least, speeds = self._limits.oscillation, state.velocity.tolist()
+        for i, swing in enumerate(self._swings):
+            if (back := swing[0] * (swing[1] - speeds[i])) < 0.0:
+                swing[1] = speeds[i]
             elif back > least:
                 count = swing[3] + 1 if now - swing[2] < _SWING_TIME else 1
-                swing[:] = -swing[0], speed, now, count
+                swing[:] = -swing[0], speeds[i], now, count
                 if count >= _SWINGS:
                     raise Stop(
-                        f"Joint {self._swings.index(swing) + 1} oscillates, by over {least:g} "
-                        "rad/s. Lower control.damping_bandwidth and control.friction_bandwidth."
+                        f"Joint {i + 1} oscillates, by over {least:g} rad/s. "
+                        "Lower control.damping_bandwidth and control.friction_bandwidth."
                     )
 
     def check_torques(self, unexplained: Array) -> None:
@@ -75,14 +75,15 @@ class Guard:
         """Speed and workspace. The workspace is measured from the pose of the first call."""
         if tool is self._passed:
             return
-        limits, pose, velocity = self._limits, tool.pose, tool.velocity
-        if not (speed := math.hypot(*velocity[:3])) <= limits.speed:
+        limits, pose, (x, y, z, a, b, c) = self._limits, tool.pose, tool.velocity
+        if not (speed := math.hypot(x, y, z)) <= limits.speed:
             raise _over("speed", speed, "m/s", limits.speed)
-        if not (spin := math.hypot(*velocity[3:])) <= limits.angular_speed:
+        if not (spin := math.hypot(a, b, c)) <= limits.angular_speed:
             raise _over("angular speed", spin, "rad/s", limits.angular_speed)
         if not self._home:
             self._home = lifted(projected(pose)) if self._planar else pose
-        self._turn, tilt = turn_and_tilt(pose, self._home, self._turn)
+        home = self._home
+        self._turn, tilt = turn_and_tilt(pose, home, self._turn)
         if not self._planar:
             if not tilt <= limits.lean + _OVERTURN:
                 raise _over("lean", tilt, "rad", limits.lean)
@@ -90,7 +91,8 @@ class Guard:
             raise _over("distance from the work plane", pose[2], "m", limits.height)
         elif not tilt <= limits.tilt:
             raise _over("tilt", tilt, "rad", limits.tilt)
-        if not (travel := math.dist(pose[:3], self._home[:3])) <= limits.travel + _OVERTRAVEL:
+        travel = math.hypot(pose[0] - home[0], pose[1] - home[1], pose[2] - home[2])
+        if not travel <= limits.travel + _OVERTRAVEL:
             raise _over("travel", travel, "m", limits.travel)
         if not abs(self._turn) <= limits.turn + _OVERTURN:
             raise _over("turn", self._turn, "rad", limits.turn)
@@ -136,8 +138,9 @@ class Guard:
         if gap > self._limits.cycle_gap:
             raise Stop(f"The bridge missed its cycles for {1e3 * gap:.0f} ms.")
         self._elapsed += gap
-        self._missed += max(gap - 1 / self._limits.least_rate, 0.0)
-        if self._elapsed >= 1:
+        if gap > self._longest:
+            self._missed += gap - self._longest
+        if self._elapsed >= 1.0:
             missed, self._elapsed, self._missed = self._missed / self._elapsed, 0.0, 0.0
             if missed > self._limits.missed_share:
                 raise Stop(f"The bridge missed {100 * missed:.0f} % of its cycles for a second.")

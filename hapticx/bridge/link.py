@@ -28,6 +28,7 @@ from hapticx.bridge.protocol import (
 
 _BURST = 8  # packets read in one call, so that a flood cannot hold up a cycle
 _CALLERS = 16  # connections kept open while none has said hello
+_QUIETLY = int(socket.MSG_NOSIGNAL)
 _CREDENTIALS = struct.Struct("3i")
 
 
@@ -49,12 +50,14 @@ class Link:
     def send(self, message: Message, version: int = VERSION) -> None:
         """Send ``message``, or drop it if the other end has gone or does not keep up."""
         self._sent += 1
-        with contextlib.suppress(OSError):
+        try:
             if isinstance(message, End):
                 # A client that has long been busy has let the buffer fill. This makes room.
                 size = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF)
                 self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, size)
-            self._socket.send(encode(message, self._sent, version), socket.MSG_NOSIGNAL)
+            self._socket.send(encode(message, self._sent, version), _QUIETLY)
+        except OSError:
+            pass
 
     def wait(self, seconds: float) -> bool:
         """Whether there is something to read, within ``seconds``."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,8 +18,10 @@ from hapticx.bridge.settings import BridgeSettings
 from hapticx.bridge.spring import Spring
 from hapticx.bridge.timing import PERIOD, Series, uninterrupted
 
+_IN_PLANE = operator.itemgetter(*PLANAR)
 _PERIODS = (0.002, 0.2)  # s between states that a client may ask for
 _BRIEF = 0.01  # s; a period that is shorter may leave no cycle to spare
+_HALF = PERIOD / 2
 _POLL = 0.05  # s between looks for a signal
 
 
@@ -97,19 +100,20 @@ class Session:
             rig.tick()
             began = time.thread_time()
             self._heed()
-            spare = cycle.move(exchange, start + due - PERIOD / 2)
+            spare = cycle.move(exchange, start + due - _HALF)
             self._gaps.add(cycle.gap)
             cycle.check()
             t, aside, command = cycle.now - start, rig.emulating, None
             # A state, a command, its stiffness and the slow work each get a cycle of their own.
-            if t > due - PERIOD / 2:
+            if t > due - _HALF:
                 due = max(due + period, t + period / 2)
                 aside, truth = aside - time.thread_time(), rig.truth()
                 aside += time.thread_time()
                 link.send(self._sensed(t, max(cycle.now - cycle.sample.time, 0.0), truth))
                 if rig.patience or period < _BRIEF:
                     command = self._await(link, rig.patience if t - heard < 1.5 * period else 0.0)
-                    cycle.spring.catch_up()
+                    while cycle.spring.catch_up():
+                        pass
             elif spare and not cycle.spring.catch_up() and not (command := self._receive(link)):
                 cycle.controller.refresh()
             if command is not None and cycle.spring.command(command, t, hurried=True):
@@ -123,7 +127,7 @@ class Session:
         """The state since the last one, in the client's space."""
         pose, wrench = self._cycle.tool.pose, self._cycle.wrist.take_mean()
         if self._planar:
-            pose, wrench = projected(pose, self._heading), tuple([wrench[i] for i in PLANAR])
+            pose, wrench = projected(pose, self._heading), _IN_PLANE(wrench)
             self._heading = pose[2]
         return State(t, age, pose, wrench, truth)
 

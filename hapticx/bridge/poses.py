@@ -18,19 +18,34 @@ STILL: Floats = (0.0,) * 6
 
 def difference(a: Floats, b: Floats) -> Floats:
     """``(6,)`` from ``b`` to ``a``: the shift, and the shortest rotation vector."""
-    x, y, z, w = _product(a[3:], (-b[3], -b[4], -b[5], b[6]))
+    (ax, ay, az, x, y, z, w), (bx, by, bz, i, j, k, s) = a, b
+    x, y, z, w = _product(x, y, z, w, -i, -j, -k, s)
     sine = math.hypot(x, y, z)
-    scale = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2], scale * x, scale * y, scale * z
+    half = math.atan2(sine, w) if w >= 0.0 else -math.atan2(sine, -w)
+    scale = 2.0 * half / sine if sine else 0.0
+    return ax - bx, ay - by, az - bz, scale * x, scale * y, scale * z
 
 
 def moved(pose: Floats, step: Sequence[float], share: float = 1.0) -> Floats:
     """``pose`` after ``share`` of the six-vector ``step``. It undoes :func:`difference`."""
-    x, y, z, a, b, c = step
+    (px, py, pz, i, j, k, s), (x, y, z, a, b, c) = pose, step
     angle = math.hypot(a, b, c)
-    scale = math.sin(share * angle / 2) / angle if angle else 0.0
-    turned = _product((scale * a, scale * b, scale * c, math.cos(share * angle / 2)), pose[3:])
-    return pose[0] + share * x, pose[1] + share * y, pose[2] + share * z, *turned
+    half = 0.5 * share * angle
+    scale = math.sin(half) / angle if angle else 0.0
+    i, j, k, s = _product(scale * a, scale * b, scale * c, math.cos(half), i, j, k, s)
+    return px + share * x, py + share * y, pz + share * z, i, j, k, s
+
+
+def rotation(pose: Floats, inner: Floats) -> tuple[Floats, ...]:
+    """``(3, 3)`` by rows: that of a frame whose pose is ``inner`` in the frame at ``pose``."""
+    (_, _, _, x, y, z, w), (_, _, _, i, j, k, s) = pose, inner
+    x, y, z, w = _product(x, y, z, w, i, j, k, s)
+    i, j, k = x + x, y + y, z + z
+    return (
+        (1.0 - j * y - k * z, i * y - k * w, i * z + j * w),
+        (i * y + k * w, 1.0 - i * x - k * z, j * z - i * w),
+        (i * z - j * w, j * z + i * w, 1.0 - i * x - j * y),
+    )
 
 
 def turn_and_tilt(pose: Floats, home: Floats, near: float = 0.0) -> tuple[float, float]:
@@ -38,9 +53,9 @@ def turn_and_tilt(pose: Floats, home: Floats, near: float = 0.0) -> tuple[float,
 
     The turn is unwrapped to be nearest to ``near``.
     """
-    x, y, z, w = _product((-home[3], -home[4], -home[5], home[6]), pose[3:])
-    turn = near + math.remainder(2 * math.atan2(z, w) - near, math.tau)
-    return turn, 2 * math.atan2(math.hypot(x, y), math.hypot(z, w))
+    x, y, z, w = _relative(pose, home)
+    turn = near + (2.0 * math.atan2(z, w) - near + math.pi) % math.tau - math.pi
+    return turn, 2.0 * math.atan2(math.hypot(x, y), math.hypot(z, w))
 
 
 def confined(
@@ -50,18 +65,17 @@ def confined(
 
     ``near`` unwraps its turn, as in :func:`turn_and_tilt`.
     """
-    if (distance := math.dist(pose[:3], home[:3])) > travel:
+    if (distance := math.hypot(pose[0] - home[0], pose[1] - home[1], pose[2] - home[2])) > travel:
         pairs = zip(pose[:3], home, strict=False)
         pose = (*[b + (a - b) * travel / distance for a, b in pairs], *pose[3:])
     turned, tilted = turn_and_tilt(pose, home, near)
     if abs(turned) <= turn and tilted <= tilt:
         return pose
-    relative = _product((-home[3], -home[4], -home[5], home[6]), pose[3:])
-    x, y, _, w = _product(relative, _about_z(-turned))
+    x, y, _, w = _product(*_relative(pose, home), *_about_z(-turned))
     half = min(tilted, tilt) / 2
     scale = math.copysign(math.sin(half), w) / (math.hypot(x, y) or 1.0)
-    leaning = _product(home[3:], (scale * x, scale * y, 0.0, math.cos(half)))
-    return *pose[:3], *_product(leaning, _about_z(min(max(turned, -turn), turn)))
+    leaning = _product(*home[3:], scale * x, scale * y, 0.0, math.cos(half))
+    return *pose[:3], *_product(*leaning, *_about_z(min(max(turned, -turn), turn)))
 
 
 def lifted(planar: Sequence[float]) -> Floats:
@@ -79,8 +93,14 @@ def _about_z(angle: float) -> Floats:
     return 0.0, 0.0, math.sin(angle / 2), math.cos(angle / 2)
 
 
-def _product(a: Floats, b: Floats) -> Floats:
-    (x, y, z, w), (i, j, k, s) = a, b
+def _relative(pose: Floats, home: Floats) -> Floats:
+    return _product(-home[3], -home[4], -home[5], home[6], pose[3], pose[4], pose[5], pose[6])
+
+
+def _product(
+    x: float, y: float, z: float, w: float, i: float, j: float, k: float, s: float
+) -> Floats:
+    """Of two quaternions, each with its scalar last."""
     return (
         w * i + x * s + y * k - z * j,
         w * j - x * k + y * s + z * i,

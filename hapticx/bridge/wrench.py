@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import operator
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hapticx.bridge.poses import STILL
 from hapticx.bridge.protocol import Floats
 from hapticx.bridge.timing import PERIOD
 
+Rows = Sequence[Sequence[float]]
 _LAG = 0.003  # s over which the load that is judged is smoothed
 
 
@@ -31,45 +32,56 @@ class Wrist:
     def __init__(self, cell: CellSettings) -> None:
         up = np.asarray(cell.plane)[2, :3]
         self._weight: list[float] = (-GRAVITY * cell.tool_mass * up).tolist()
-        self.bias = np.zeros(6)
+        self.bias: Floats = STILL
         self._centre, self._origin = cell.tool_centre, cell.tool_origin
         self.recent: Floats = STILL
         self._sum, self._count = STILL, 0
+        self._rotation: Rows = ()
 
-    def tare(self, reading: Array, rotation: Array) -> None:
+    def tare(self, reading: Array, rotation: Rows) -> None:
         """Take ``reading`` to be free of contact."""
-        weight = np.array(self._weight) @ rotation
-        self.bias = reading - np.append(weight, np.cross(self._centre, weight))
+        self.bias = STILL
+        self._face(rotation)
+        self.bias = tuple((reading - self._unloaded).tolist())
+        self._face(rotation)
 
-    def add(self, reading: Array, rotation: Array, dt: float = PERIOD) -> tuple[float, float]:
+    def add(self, reading: Array, rotation: Rows, dt: float = PERIOD) -> tuple[float, float]:
         """Count a cycle of ``dt`` s. It gives the smoothed sizes of force (N) and torque (N·m)."""
-        # In plain floats: once a cycle, with cold caches, each call to NumPy costs more than this.
-        rows = rotation.tolist()
-        fx, fy, fz, tx, ty, tz = map(operator.sub, reading.tolist(), self.bias.tolist())
-        (fx, fy, fz), (tx, ty, tz) = _turned(rows, fx, fy, fz), _turned(rows, tx, ty, tz)
-        (cx, cy, cz), (ox, oy, oz) = _turned(rows, *self._centre), _turned(rows, *self._origin)
-        wx, wy, wz = self._weight
-        fx, fy, fz = fx - wx, fy - wy, fz - wz
-        tx -= cy * wz - cz * wy + oy * fz - oz * fy
-        ty -= cz * wx - cx * wz + oz * fx - ox * fz
-        tz -= cx * wy - cy * wx + ox * fy - oy * fx
-        wrench = fx, fy, fz, tx, ty, tz
-        pairs, share = zip(self.recent, wrench, strict=True), dt / (dt + _LAG)
-        smooth = tuple([old + share * (new - old) for old, new in pairs])
-        force, torque = math.hypot(*smooth[:3]), math.hypot(*smooth[3:])
+        # Written out: once a cycle, with cold caches, each call or loop costs more than its sums.
+        if rotation is not self._rotation:
+            self._face(rotation)
+        (a, b, c), (d, e, f), (g, h, i) = rotation
+        x, y, z, u, v, w = reading.tolist()
+        fx, fy, fz, tx, ty, tz = self._unloaded
+        x, y, z = x - fx, y - fy, z - fz
+        ox, oy, oz = self._origin
+        u -= tx + oy * z - oz * y
+        v -= ty + oz * x - ox * z
+        w -= tz + ox * y - oy * x
+        x, y, z = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+        u, v, w = a * u + b * v + c * w, d * u + e * v + f * w, g * u + h * v + i * w
+
+        share, (fx, fy, fz, tx, ty, tz) = dt / (dt + _LAG), self.recent
+        fx, fy, fz = fx + share * (x - fx), fy + share * (y - fy), fz + share * (z - fz)
+        tx, ty, tz = tx + share * (u - tx), ty + share * (v - ty), tz + share * (w - tz)
+        force, torque = math.hypot(fx, fy, fz), math.hypot(tx, ty, tz)
         # What is not finite stops the session, whose unloading needs the last good wrench.
-        if math.isfinite(force + torque):
-            self.recent, self._count = smooth, self._count + 1
-            self._sum = tuple(map(operator.add, self._sum, wrench))
+        if force + torque < math.inf:
+            self.recent, self._count = (fx, fy, fz, tx, ty, tz), self._count + 1
+            fx, fy, fz, tx, ty, tz = self._sum
+            self._sum = fx + x, fy + y, fz + z, tx + u, ty + v, tz + w
         return force, torque
 
     def take_mean(self) -> Floats:
         """``(6,)`` the mean wrench since the last call."""
-        total, count = self._sum, max(self._count, 1)
+        (x, y, z, u, v, w), count = self._sum, self._count or 1
         self._sum, self._count = STILL, 0
-        return tuple([each / count for each in total])
+        return x / count, y / count, z / count, u / count, v / count, w / count
 
-
-def _turned(rows: list[list[float]], x: float, y: float, z: float) -> Floats:
-    (a, b, c), (d, e, f), (g, h, i) = rows
-    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+    def _face(self, rotation: Rows) -> None:
+        """Work out what the sensor reads in ``rotation`` without a contact."""
+        (a, b, c), (d, e, f), (g, h, i) = self._rotation = rotation
+        (x, y, z), (cx, cy, cz), (fx, fy, fz, tx, ty, tz) = self._weight, self._centre, self.bias
+        x, y, z = a * x + d * y + g * z, b * x + e * y + h * z, c * x + f * y + i * z
+        tx, ty, tz = tx + cy * z - cz * y, ty + cz * x - cx * z, tz + cx * y - cy * x
+        self._unloaded = fx + x, fy + y, fz + z, tx, ty, tz

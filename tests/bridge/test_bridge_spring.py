@@ -78,13 +78,13 @@ def test_a_command_that_is_no_pose_of_the_session_is_refused(planar, goal, stiff
 def test_a_command_for_another_time_is_not_obeyed(t):
     spring = Spring(SafetyLimits(), LEVEL)
     assert not spring.command(Command(t, (1.0, 1.0, 1.0), FIRM), 0.0)
-    assert_allclose(spring.advance(1e-3, LEVEL).pull, 0, atol=1e-12)
+    assert_allclose(spring.advance(1e-3, LEVEL)[0], 0, atol=1e-12)
 
 
 def test_the_rest_pose_moves_evenly_and_turns_the_short_way():
     spring = Spring(SafetyLimits(), LEVEL)
     spring.command(Command(0.02, (0.302, 0.0, 3.02 - math.tau), FIRM), 0.0)
-    pulls = [spring.advance(1e-3, LEVEL).pull for _ in range(25)]
+    pulls = [spring.advance(1e-3, LEVEL)[0] for _ in range(25)]
     shares = np.minimum(np.arange(1, 26) / 20, 1)[:, None]
     assert_allclose(pulls, shares * [2, 0, 0, 0, 0, 0.2], atol=1e-9)
 
@@ -97,7 +97,7 @@ def test_the_pull_is_the_stiffness_times_the_shift_and_the_rotation_vector(sign)
     spring = Spring(SafetyLimits(), LEANING, planar=False)
     spring.command(Command(0.02, (*goal[:3], *np.multiply(sign, goal[3:])), flat(stiffness)), 0.0)
     *_, last = (spring.advance(1e-3, LEANING) for _ in range(200))
-    assert_allclose(last.pull, stiffness @ way, atol=1e-9)
+    assert_allclose(last[0], stiffness @ way, atol=1e-9)
 
 
 def test_a_turn_limit_above_half_a_turn_counts_whole_turns():
@@ -120,9 +120,9 @@ def test_wild_commands_stay_within_every_limit(planar, blocked):
             goal = tuple(draw.normal(size=3) * 10 ** draw.uniform(-2, 6))
             goal = goal if planar else pose(goal, Rotation.from_quat(draw.normal(size=4)))
             spring.command(Command(0.0, goal, flat(root @ root.T)), 0.0)
-        cycles.append(spring.advance(1e-3, home if blocked else spring.rest))
+        cycles.append((*spring.advance(1e-3, home if blocked else spring.rest), spring.stiffness()))
         rests.append(spring.rest)
-    pull, stiffness, velocity = map(np.array, zip(*cycles, strict=True))
+    pull, velocity, stiffness = map(np.array, zip(*cycles, strict=True))
     rests, change = np.array(rests), np.diff(stiffness, axis=0) / 1e-3
     turns = turn_of(home).inv() * Rotation.from_quat(rests[:, 3:])
     angles = turns.as_euler("ZYZ") if not planar else turns.as_rotvec()[:, ::-1]

@@ -6,26 +6,25 @@ Six-vectors are x, y, z and the rotations about them, in work-frame axes at the 
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hapticx.bridge.arm.checks import check
+from hapticx.bridge.arm.damper import SWIVEL, Damper
 from hapticx.bridge.arm.geometry import JOINT_EFFORTS, CellSettings, per_joint
 from hapticx.bridge.arm.model import build_model, pin
 from hapticx.bridge.arm.motors import Motors
 from hapticx.bridge.devices import Array, JointState
-from hapticx.bridge.poses import STILL
+from hapticx.bridge.poses import STILL, rotation
 from hapticx.bridge.protocol import Floats
 from hapticx.bridge.timing import PERIOD
 
-_SWIVEL = 2  # With the tool held, this joint says where the elbow is.
-_STAGES, _STALEST = 9, 6  # slices of the slow work; cycles that may pass without one
+_STALEST = 6  # calls of `torque` that may pass without a slice of the slow work
 _LEVER = 0.1  # m that a turn of one radian counts as
-_SINGULAR = 1e-4 * np.eye(6)  # 1/kg; keeps the tool's apparent mass finite at full stretch
 _LEVELLING = 0.01, 0.05  # m/s, rad/s
 
 
@@ -90,12 +89,12 @@ class ToolState(NamedTuple):
     Attributes:
         pose: ``(7,)`` m, and a quaternion with its scalar last.
         velocity: ``(6,)`` m/s and rad/s.
-        rotation: ``(3, 3)`` of the sensor's frame.
+        rotation: ``(3, 3)`` of the sensor's frame, by rows.
     """
 
     pose: Floats
-    velocity: Floats
-    rotation: Array
+    velocity: Sequence[float]
+    rotation: tuple[Floats, ...]
 
 
 class Controller:
@@ -110,10 +109,10 @@ class Controller:
         self._settings = settings = settings or ControlSettings()
         self._model = build_model(cell)
         self._data, self._frame = self._model.createData(), self._model.getFrameId("tool")
-        self._tool_to_sensor = cell.sensor_to_tool[:3, :3].T.copy()
-        self._rotors = per_joint(*settings.rotor_inertia)
+        self._sensor: Floats = pin.SE3ToXYZQUATtuple(pin.SE3(cell.sensor_to_tool).inverse())
+        rotors = per_joint(*settings.rotor_inertia)
         self._motors = Motors(
-            self._rotors,
+            rotors,
             per_joint(*settings.friction_bandwidth),
             per_joint(*settings.friction_limit),
             per_joint(*settings.torque_rate),
@@ -122,12 +121,11 @@ class Controller:
         )
         normal, tilt = settings.normal_stiffness, settings.tilt_stiffness
         self._planar, self._guide = planar, np.diag([0, 0, normal, tilt, tilt, 0.0]) * planar
-        # The spring's pull and the damper share one matrix, so that one product gives their wrench.
-        self._gains = np.eye(12, 6)
-        self._damping = self._gains[6:]
-        self._swivel, self._stale = [0.0] * 7, 0
+        mass = partial(pin.crba, self._model, self._data)
+        self._damper = Damper(rotors, settings.damping_ratio, settings.damping_bandwidth, mass)
+        self._stale = 0
         self._offset, self._zeroed = np.zeros(7), False
-        self._stages: Iterator[None] | None = None
+        self._stages: Iterator[bool] | None = None
 
     def observe(self, state: JointState) -> ToolState:
         """Take this cycle's feedback."""
@@ -135,12 +133,9 @@ class Controller:
         self._jacobian: Array = pin.computeFrameJacobian(
             self._model, self._data, state.position, self._frame, pin.LOCAL_WORLD_ALIGNED
         )
-        placement = pin.updateFramePlacement(self._model, self._data, self._frame)
-        self._tool = ToolState(
-            pin.SE3ToXYZQUATtuple(placement),
-            tuple(self._jacobian.dot(state.velocity).tolist()),
-            placement.rotation.dot(self._tool_to_sensor),
-        )
+        pose = pin.SE3ToXYZQUATtuple(pin.updateFramePlacement(self._model, self._data, self._frame))
+        velocity = self._jacobian.dot(state.velocity).tolist()
+        self._tool = ToolState(pose, velocity, rotation(pose, self._sensor))
         return self._tool
 
     def zero(self) -> Array:
@@ -149,7 +144,7 @@ class Controller:
         It gives the N·m ``(7,)`` that they read beyond the model, before ``offset_limit`` applies.
         """
         limit = per_joint(*self._settings.offset_limit)
-        beyond = self._state.torque - self._bias()
+        beyond = self._state.torque - self._bias(self._state)
         self._offset, self._zeroed = np.clip(beyond, -limit, limit), True
         return beyond
 
@@ -172,43 +167,57 @@ class Controller:
         self.observe(state)
         if not self._zeroed:
             self.zero()
-        self._posture = float(state.position[_SWIVEL])
+        self._posture = float(state.position[SWIVEL])
         self._level = self._off_plane()
         self._motors.reset(state, self._offset)
         self._lead, self._held, self._stages = 0.0, 0.0, None
 
     def torque(
-        self, pull: Floats, stiffness: Array, rest_velocity: Floats = STILL, dt: float = PERIOD
+        self,
+        pull: Floats,
+        stiffness: Callable[[], Array],
+        rest_velocity: Floats = STILL,
+        dt: float = PERIOD,
     ) -> Array:
         """``(7,)`` N·m for the last observed state, gravity included.
 
         Args:
             pull: ``(6,)`` N and N·m of the commanded spring.
-            stiffness: ``(6, 6)`` of that spring, from which the damping follows.
+            stiffness: Gives the ``(6, 6)`` of that spring, from which the damping follows.
             rest_velocity: ``(6,)`` of its rest pose; the damping acts relative to it.
             dt: s since the last cycle.
         """
-        self._stiffness, self._dt, self._held = stiffness, dt + self._held, 0.0
+        held, self._held = self._held, 0.0
+        self._stiffness, self._dt = stiffness, dt + held
         if self._stages is None:
-            self._stages = self._refresh()
-            for _ in range(_STAGES):
-                self.refresh()
+            self._stages = self._damper.slices(
+                lambda: (self._state.position, self._jacobian),
+                lambda: self._stiffness() + self._guide,
+            )
+            while not next(self._stages):
+                pass
         self._stale += 1
         if self._stale > _STALEST:
             self.refresh()
 
         settings, state = self._settings, self._state
-        elbow = settings.posture_stiffness * (self._posture - state.position.item(_SWIVEL))
-        elbow -= settings.posture_damping * state.velocity.item(_SWIVEL)
-        task = self._wrench(pull, rest_velocity).dot(self._jacobian).tolist()
-        rows = zip(task, self._bias().tolist(), self._swivel, strict=True)
-        self._wanted = [a + b + elbow * c for a, b, c in rows]
-        return self._motors.command(self._wanted, state, dt)
+        elbow = settings.posture_stiffness * (self._posture - state.position.item(SWIVEL))
+        elbow -= settings.posture_damping * state.velocity.item(SWIVEL)
+        self._task: list[float] = self._wrench(pull, rest_velocity).dot(self._jacobian).tolist()
+        for joint, share in enumerate(self._damper.swivel):
+            self._task[joint] += elbow * share
+        if not held:
+            self._carried = self._bias(state).tolist()
+        return self._motors.command(self._task, self._carried, state, dt)
 
     def hold(self, state: JointState, dt: float) -> Array:
-        """A cheap ``observe`` and ``torque``, which keeps the last spring, damper and gravity."""
+        """A cheap ``observe`` and ``torque``, which keeps the last spring and damper.
+
+        It renews gravity, and so spares the next ``torque`` that work.
+        """
         self._held += dt
-        return self._motors.command(self._wanted, state, dt)
+        self._carried = self._bias(state).tolist()
+        return self._motors.command(self._task, self._carried, state, dt)
 
     def refresh(self) -> None:
         """Do a slice of the slow work, in a cycle that has time. Else ``torque`` does, later."""
@@ -216,24 +225,27 @@ class Controller:
             self._stale = 0
             next(self._stages)
 
-    def _bias(self) -> Array:
+    def _bias(self, state: JointState) -> Array:
         """``(7,)`` N·m of gravity, Coriolis and centrifugal forces."""
-        state = self._state
         bias: Array = pin.nonLinearEffects(self._model, self._data, state.position, state.velocity)
         return bias
 
     def _wrench(self, pull: Floats, rest_velocity: Floats) -> Array:
         """``(6,)`` of the springs and the damper."""
+        fx, fy, fz, tx, ty, tz = pull
         if self._planar:
-            pull = pull[0], pull[1], *self._guided(), pull[5]
-        slip = map(operator.sub, self._eased(rest_velocity), self._tool.velocity)
-        wrench: Array = np.array((*pull, *slip)).dot(self._gains)
+            fz, tx, ty = self._guided()
+        (x, y, z, a, b, c), (u, v, w, p, q, r) = rest_velocity, self._tool.velocity
+        share = self._eased(math.hypot(x, y, z, _LEVER * a, _LEVER * b, _LEVER * c))
+        x, y, z = share * x - u, share * y - v, share * z - w
+        a, b, c = share * a - p, share * b - q, share * c - r
+        wrench: Array = np.array((fx, fy, fz, tx, ty, tz, x, y, z, a, b, c)).dot(self._damper.gains)
         return wrench
 
     def _off_plane(self) -> Floats:
         """m above the work plane, and the sines of the tilt about its x and y axes."""
         _, _, height, x, y, z, w = self._tool.pose
-        return height, 2 * (w * x - y * z), 2 * (w * y + x * z)
+        return height, 2.0 * (w * x - y * z), 2.0 * (w * y + x * z)
 
     def _guided(self) -> Floats:
         """The force along z, and the torques about x and y, that hold the tool in the plane."""
@@ -244,49 +256,18 @@ class Controller:
         normal, tilt = self._settings.normal_stiffness, self._settings.tilt_stiffness
         return normal * (to_z - z), tilt * (to_roll - roll), tilt * (to_pitch - pitch)
 
-    def _eased(self, velocity: Floats) -> Floats:
-        """The velocity that the damper pulls towards, its size held to ``lead_acceleration``.
+    def _eased(self, speed: float) -> float:
+        """The share of the rest pose's ``speed`` that ``lead_acceleration`` lets the damper follow.
 
         A step of the rest pose arrives as a brief high speed. Passed on whole, it would make the
         damper strike with many times the force of the spring.
         """
-        speed = math.hypot(*velocity[:3], _LEVER * math.hypot(*velocity[3:]))
-        gain = self._settings.lead_acceleration * self._dt
-        self._lead = max(min(speed, self._lead + gain), self._lead - 4 * gain)
-        if speed <= self._lead:
-            return velocity
-        return tuple([each * self._lead / speed for each in velocity])
-
-    def _refresh(self) -> Iterator[None]:
-        """Update the terms that depend on the inertia, in ``_STAGES`` slices."""
-        rotors, ratio = np.diag(self._rotors), self._settings.damping_ratio
-        while True:
-            jacobian = self._jacobian
-            mass = pin.crba(self._model, self._data, self._state.position) + rotors
-            yield
-            response = np.linalg.solve(mass, jacobian.T)
-            yield
-            root = np.linalg.cholesky(jacobian.dot(response) + _SINGULAR)
-            yield
-            # The tool's apparent inertia is inverse.T @ inverse.
-            inverse = np.linalg.inv(root)
-            yield
-            self._swivel = (-inverse.dot(response[_SWIVEL]).dot(inverse).dot(jacobian)).tolist()
-            self._swivel[_SWIVEL] += 1
-            yield
-            scaled = root.T.dot(self._stiffness + self._guide).dot(root)
-            yield
-            squared_rates, modes = np.linalg.eigh(scaled)
-            yield
-            modes = inverse.T.dot(modes)
-            # Beyond the gears' springs a motor feels only its rotor. Braking that too hard, with
-            # feedback that is a cycle or two old, would make it ring.
-            on_rotors = np.square(modes.T.dot(jacobian)).dot(1 / self._rotors)
-            most = self._settings.damping_bandwidth / (on_rotors + 1e-12)
-            yield
-            rates = np.minimum(2 * ratio * np.sqrt(np.abs(squared_rates)), most)
-            self._damping[:] = (modes * rates).dot(modes.T)
-            yield
+        gain, lead = self._settings.lead_acceleration * self._dt, self._lead
+        if speed > lead + gain:
+            self._lead = lead + gain
+            return self._lead / speed
+        self._lead = speed if speed > lead - 4.0 * gain else lead - 4.0 * gain
+        return 1.0
 
 
 def _shrunk(value: float, step: float) -> float:

@@ -43,16 +43,18 @@ def decode(feedback: Any, before: JointState | None = None) -> JointState:
     actuators, base = feedback.actuators, feedback.base
     if len(actuators) != 7:
         raise DeviceError(f"The arm reports {len(actuators)} actuators; this driver needs 7.")
-    near = [0.0] * 7 if before is None else before.position.tolist()
-    near[1] = near[3] = near[5] = 0.0
-    positions, velocities, torques = [], [], []
+    positions = [0.0] * 7 if before is None else before.position.tolist()
+    positions[1] = positions[3] = positions[5] = total = 0.0
+    velocities, torques = [0.0] * 7, [0.0] * 7
     banks = base.fault_bank_a | base.fault_bank_b
-    for actuator, last in zip(actuators, near, strict=True):
-        positions.append(last - _PI + (_DEGREE * actuator.position - last + _PI) % _TAU)
-        velocities.append(_DEGREE * actuator.velocity)
-        torques.append(-actuator.torque)
+    for i, actuator in enumerate(actuators):
+        lowest = positions[i] - _PI
+        positions[i] = position = lowest + (_DEGREE * actuator.position - lowest) % _TAU
+        velocities[i] = velocity = _DEGREE * actuator.velocity
+        torques[i] = torque = -actuator.torque
+        total += position + velocity + torque
         banks |= actuator.fault_bank_a | actuator.fault_bank_b
-    if not math.isfinite(sum(positions) + sum(velocities) + sum(torques)):
+    if not -math.inf < total < math.inf:
         raise DeviceError("The arm's feedback holds a value that is not finite.")
     fault = _faults(feedback) if banks or base.active_state == IN_FAULT else None
     return JointState(np.array(positions), np.array(velocities), np.array(torques), fault)

@@ -260,8 +260,8 @@ class KortexArm:
         if torque.shape != (7,) or not math.isfinite(sum(efforts)):
             raise DeviceError(f"The arm needs 7 finite torques, not {efforts}.")
         if self._settings.mode == "torque":
-            for entry, effort in zip(self._entries, efforts, strict=True):
-                entry.torque_joint = effort
+            for joint, entry in enumerate(self._entries):
+                entry.torque_joint = efforts[joint]
         else:
             currents = (torque / TORQUE_PER_CURRENT).tolist()
             for entry, current, most in zip(self._entries, currents, _MOST_CURRENT, strict=True):

@@ -22,7 +22,7 @@ class Motors:
     feeds its resonance. The sensed torque, fed back with the opposite of the usual sign, damps it
     at any delay short of half its period; the observer makes up for the friction that this adds.
 
-    For seven numbers, a loop over floats is several times faster than arrays.
+    For seven numbers, a loop over floats that calls nothing is several times faster than arrays.
 
     Args:
         rotors: ``(7,)`` kg·m².
@@ -47,28 +47,37 @@ class Motors:
 
     def reset(self, state: JointState, offset: Array) -> None:
         """Start from the present load. ``offset`` ``(7,)`` N·m is that of the joints' sensors."""
-        self._joints = np.column_stack([*self._constants, offset]).tolist()
         held = np.clip(state.torque, -JOINT_EFFORTS, JOINT_EFFORTS)
-        self._last = np.column_stack([held, self._momentum * state.velocity, np.zeros(7)]).tolist()
+        changing = held, self._momentum * state.velocity, np.zeros(7)
+        self._joints = np.column_stack([*changing, *self._constants, offset]).tolist()
 
-    def command(self, wanted: list[float], state: JointState, dt: float) -> Array:
-        """``(7,)`` N·m for a cycle of ``dt`` s. A NaN in ``wanted`` comes out as one."""
-        speeds, sensed, commands = state.velocity.tolist(), state.torque.tolist(), []
-        smoothing, share = 1 - math.exp(-_SMOOTHING * dt), self._share
-        rows = zip(wanted, speeds, sensed, self._joints, self._last, strict=True)
-        for torque, speed, felt, joint, last in rows:
-            bandwidth, inertia, most, rate, yielding, effort, offset = joint
-            (before, friction, added), momentum = last, inertia * speed
-            if abs(friction := friction - momentum) > most:
-                friction = math.copysign(most, friction)
+    def command(self, task: list[float], bias: list[float], state: JointState, dt: float) -> Array:
+        """``(7,)`` N·m for ``dt`` s, so that the joints feel ``task + bias``. A NaN stays one."""
+        speeds, sensed, commands = state.velocity.tolist(), state.torque.tolist(), [0.0] * 7
+        smoothing, share = 1.0 - math.exp(-_SMOOTHING * dt), self._share
+        for i, joint in enumerate(self._joints):
+            before, friction, added, bandwidth, inertia, most, rate, yielding, effort, offset = (
+                joint
+            )
+            felt, momentum = sensed[i], inertia * speeds[i]
+            friction -= momentum
+            if friction > most:
+                friction = most
+            elif friction < -most:
+                friction = -most
             friction += bandwidth * dt * (before - felt - friction / share)
             added += smoothing * (friction - added)
-            torque += offset
+            torque = task[i] + bias[i] + offset
             torque += added + yielding * (felt - torque)
-            if abs(torque - before) > rate * dt:
-                torque = before + math.copysign(rate * dt, torque - before)
-            if abs(torque) > effort:
-                torque = math.copysign(effort, torque)
-            last[:] = torque, friction + momentum, added
-            commands.append(torque)
+            step = rate * dt
+            if torque > before + step:
+                torque = before + step
+            elif torque < before - step:
+                torque = before - step
+            if torque > effort:
+                torque = effort
+            elif torque < -effort:
+                torque = -effort
+            commands[i] = joint[0] = torque
+            joint[1], joint[2] = friction + momentum, added
         return np.array(commands)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import http.client
-import operator
+import select
 import socket
 import time
 from contextlib import closing, suppress
@@ -47,7 +47,10 @@ class NetSensor:
                 code = LOW_PASSES.index(settings.low_pass)
                 _get(host, f"/setting.cgi?setuserfilter={code}", settings)
             scale, rate = rdt.parse_configuration(_get(host, "/netftapi2.xml", settings))
-            self._scale: list[float] = scale.tolist()
+            self._scale = float(scale[0]), float(scale[3])
+            # To ask is several times cheaper than a read that finds nothing, and raises.
+            self._waiting = select.poll()
+            self._waiting.register(link, select.POLLIN)
             now = self._clock()
             self._stream = link, rdt.Sequencer(now), Arrivals(1 / rate, now)
             link.send(rdt.request(rdt.STREAM))
@@ -67,6 +70,8 @@ class NetSensor:
         try:
             for _ in range(_MOST_DATAGRAMS):
                 datagrams.append(link.recv(64))  # More than a record, to tell a longer datagram.
+                if not self._waiting.poll(0):
+                    break
         except BlockingIOError:
             pass
         except OSError as error:
@@ -74,8 +79,9 @@ class NetSensor:
             return self._sample
         record, count = sequencer.feed(datagrams, now)
         if record is not None:
-            wrench = np.array(list(map(operator.mul, record.counts, self._scale)))
-            saturated, fault = netft_status(record.flag)
+            ((x, y, z, u, v, w), status), (force, torque) = record, self._scale
+            wrench = np.array((force * x, force * y, force * z, torque * u, torque * v, torque * w))
+            saturated, fault = netft_status(status)
             saturated = saturated or beyond(wrench, self._settings.ranges)
             self._sample = ForceSample(wrench, arrivals.stamp(now, count), saturated, fault)
         if len(datagrams) < _MOST_DATAGRAMS:

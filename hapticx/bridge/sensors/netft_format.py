@@ -18,7 +18,7 @@ RECORD = struct.Struct(">IIIiiiiii")
 SAMPLE_RATE = 7000
 """Hz at which the device's sample counter runs, whatever the output rate."""
 
-_WRAP = 0xFFFFFFFF
+_WRAP, _HALF = 0xFFFFFFFF, 0x7FFFFFFF
 _SLACK = 10.0  # s by which the device's counters may run ahead of our clock.
 
 
@@ -108,7 +108,8 @@ class Sequencer:
     def feed(self, datagrams: list[bytes], now: float) -> tuple[Record | None, int]:
         """The newest record among ``datagrams``, found at ``now`` s, and how many were new."""
         # Without a limit, one stray datagram from the far future would shut out all true ones.
-        reach = min(int((now - self._sampled_after + _SLACK) * SAMPLE_RATE), _WRAP // 2)
+        reach = (now - self._sampled_after + _SLACK) * SAMPLE_RATE
+        reach = reach if reach < _HALF else _HALF
         last, newest, count = self._last, None, 0
         for datagram in datagrams:
             if len(datagram) != RECORD.size:
@@ -125,7 +126,7 @@ class Sequencer:
             return None, 0
         if self._last is not None:
             # Not simply now: the end of a backlog is old, and the stream will be far ahead of it.
-            elapsed = ((newest[1] - self._last[1]) & _WRAP) / SAMPLE_RATE
-            self._sampled_after = min(now, self._sampled_after + elapsed)
+            after = self._sampled_after + ((newest[1] - self._last[1]) & _WRAP) / SAMPLE_RATE
+            self._sampled_after = after if after < now else now
         self._last = last
         return Record(newest[3:], newest[2]), count

@@ -64,7 +64,7 @@ def controller_status(flag: int) -> tuple[bool, str | None]:
 
 def netft_status(word: int) -> tuple[bool, str | None]:
     """Whether a Net F/T's status reports saturation, and what else it reports."""
-    if word in (0, _SUMMARY | _THRESHOLD):
+    if not word or word == _SUMMARY | _THRESHOLD:
         return False, None
     saturated = bool(word & _SATURATION)
     fault = _describe(word & ~(_SUMMARY | _SATURATION | _THRESHOLD), _NETFT)

@@ -26,7 +26,8 @@ class Arrivals:
 
     def stamp(self, now: float, records: float, behind: int = 0) -> float:
         """s, for the record ``behind`` places before the last of ``records`` found waiting."""
-        return min(now, self._empty_at + records * self._period + GRACE) - behind * self._period
+        proved = self._empty_at + records * self._period + GRACE
+        return (proved if proved < now else now) - behind * self._period
 
     def emptied(self, now: float) -> None:
         """Note that nothing was left waiting at ``now``, s."""

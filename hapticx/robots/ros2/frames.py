@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hapticx.bridge.arm.geometry import CellSettings, transform
-from hapticx.bridge.wrench import Wrist
+from hapticx.bridge.wrench import Rows, Wrist
 from hapticx.control.drive_stiffness import DriveStiffness
 from hapticx.errors import InputError
 from hapticx.robots.ros2.settings import Ros2Settings, Vector
@@ -108,13 +108,12 @@ class Frames:
         )
         return [*matrix.diagonal().tolist()]
 
-    def _sensed(self, link: Array, published: Array) -> tuple[Array, Array]:
+    def _sensed(self, link: Array, published: Array) -> tuple[Array, Rows]:
         """The wrench on the tool in the sensor's axes, and those axes in the agent's."""
         sensor = SE3.compose(link, self._sensor)
         wrench = published @ SE3.axes(sensor) if self._base_axes else published
-        return self._settings.wrench_sign * wrench, SE3.rotation(self._to_plane) @ SE3.rotation(
-            sensor
-        )
+        rotation = SE3.rotation(self._to_plane) @ SE3.rotation(sensor)
+        return self._settings.wrench_sign * wrench, rotation.tolist()
 
     def _level(self, link: Array) -> None:
         """Keep the height and the slight tilt of ``link``, given in the plane's axes."""

@@ -79,7 +79,7 @@ class Bench:
         for _ in range(cycles):
             self.rest = self.rest + 1e-3 * velocity
             pull = tuple(lift @ stiffness @ (self.rest - self.tool.pose))
-            self.torque = self.controller.torque(pull, matrix, tuple(lift @ velocity))
+            self.torque = self.controller.torque(pull, matrix.copy, tuple(lift @ velocity))
             self.state = self.arm.exchange(self.torque)
             self.gen3.step()
             self.observe()
@@ -92,7 +92,7 @@ class Bench:
         self.tool = SimpleNamespace(
             pose=np.array(pose),
             velocity=np.take(tool.velocity, poses.PLANAR),
-            rotation=tool.rotation,
+            rotation=np.array(tool.rotation),
             height=tool.pose[2],
             tilt=poses.turn_and_tilt(tool.pose, poses.lifted(pose))[1],
         )

@@ -98,7 +98,7 @@ def test_effort_and_its_rate_are_bounded(bench):
     state = bench().engage().state
     controller, far = Controller(CellSettings()), (4000.0, 6000.0, 0.0, 0.0, 0.0, -400.0)
     controller.reset(state)
-    torques = np.array([state.torque] + [controller.torque(far, FIRM) for _ in range(100)])
+    torques = np.array([state.torque] + [controller.torque(far, FIRM.copy) for _ in range(100)])
     assert (np.abs(np.diff(torques, axis=0)) <= np.array([1] * 4 + [0.5] * 3) + 1e-9).all()
     assert (np.abs(torques) <= JOINT_EFFORTS).all()
     assert np.abs(torques[-1]).max() == 39
@@ -107,4 +107,4 @@ def test_effort_and_its_rate_are_bounded(bench):
 def test_the_torque_is_finite_at_a_singularity():
     controller = Controller(CellSettings())
     controller.reset(JointState(np.zeros(7), np.full(7, 0.1), np.zeros(7)))
-    assert np.isfinite([controller.torque((1.0,) * 6, FIRM) for _ in range(12)]).all()
+    assert np.isfinite([controller.torque((1.0,) * 6, FIRM.copy) for _ in range(12)]).all()
