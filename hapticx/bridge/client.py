@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hapticx.bridge.limits import Stop
+from hapticx.bridge.limits import LAST_RESORT, Stop
 from hapticx.bridge.link import Link, connect, socket_pair
 from hapticx.bridge.protocol import (
     VERSION,
@@ -28,10 +28,7 @@ from hapticx.bridge.schema import SettingsError, to_plain
 from hapticx.bridge.settings import BridgeSettings
 
 _START, _ANSWER, _FAREWELL = 120.0, 10.0, 20.0  # s to wait for the bridge
-_DEAD = (
-    "The bridge {}, and may have left the arm under effort control: use the emergency stop, or "
-    "hapticx release."
-)
+_DEAD = "The bridge {}, and may have left the arm under effort control: " + LAST_RESORT
 # The bridge runs this very package, whether or not its interpreter has it installed. Nothing that
 # lies beside the package is put on the path, as that may be another environment's libraries.
 _BOOT = """

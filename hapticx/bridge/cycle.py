@@ -51,16 +51,20 @@ class Cycle:
         self.checks: dict[str, Callable[[], None]] = {
             "pace": lambda: self.guard.check_pace(self.gap),
             "joints": lambda: self.guard.check_joints(self.state),
+            "posture": lambda: self.guard.check_posture(*self.controller.posture()),
             "oscillation": lambda: self.guard.check_oscillation(self.state, self.now),
             "tool": lambda: self.guard.check_tool(self.tool),
             "load": lambda: self.guard.check_load(*self.sense()),
         }
         self._tripped = ""
         self.now = self.gap = self.exchange = 0.0
+        self._dt = _LONGEST_STEP
 
     def tare(self, heed: Callable[[], None]) -> None:
         """Zero the force sensor and the joints' own, and refuse a cell that is not fit to run."""
         rig, readings, torques, times = self._rig, [], [], []
+        rig.arm.survey()
+        self._listen()
         for _ in range(_TARE_CYCLES):
             heed()
             rig.tick()
@@ -72,6 +76,7 @@ class Cycle:
             torques.append(state.torque)
         self.guard.check_rate(float(np.median(np.diff(times))))
         self.observe(state._replace(torque=np.mean(torques, axis=0)))
+        self.guard.check_posture(*self.controller.posture())
         self.guard.check_tool(self.tool)
         self.controller.zero()
         self.guard.check_torques(self.controller.unexplained())
@@ -87,7 +92,13 @@ class Cycle:
     def engage(self) -> None:
         """Enter effort control, at rest under a spring."""
         why = "as its actuators enter effort control: the sign or scale of the effort may be wrong"
-        self.start(self._rig.arm.engage(lambda state: self._still(state, _ENTRY_SPEED, why)))
+
+        def watch(state: JointState) -> None:
+            self._still(state, _ENTRY_SPEED, why)
+            self._listen()
+            self.guard.check_load(*self.sense())
+
+        self.start(self._rig.arm.engage(watch))
 
     def start(self, state: JointState) -> None:
         """Begin to cycle from ``state``."""
@@ -95,7 +106,7 @@ class Cycle:
         self.observe(state)
         self.spring = Spring(self._settings.limits, self.tool.pose, self._settings.planar)
         self._rig.idle()
-        self.now = self._rig.clock()
+        self._listen()
         self._renewed = self.now - _QUICK
 
     def observe(self, state: JointState) -> None:
@@ -176,6 +187,19 @@ class Cycle:
                 except Stop:
                     if topic != self._tripped or self.now - began > _GRACE:
                         raise
+
+    def _listen(self) -> None:
+        """Go back to the force sensor after a pause, and give it the time to send a fresh sample.
+
+        The newest of a backlog may be old, as a full queue drops what comes later.
+        """
+        rig, oldest = self._rig, self._settings.limits.sensor_age
+        self.now = began = rig.clock()
+        while self.now - began <= oldest:
+            if (sample := rig.sensor.latest()) and self.now - sample.time <= oldest / 2:
+                return
+            rig.tick()
+            self.now = rig.clock()
 
     def _still(self, state: JointState, speed: float, why: str) -> None:
         self.guard.check_joints(state)

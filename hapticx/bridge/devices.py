@@ -68,6 +68,12 @@ class Arm(Protocol):
     def connect(self) -> None:
         """Open the sessions. It changes nothing on the arm."""
 
+    def survey(self) -> None:
+        """Ask for the arm's modes. Effort control by another program is a fault from then on."""
+
+    def own_position(self) -> tuple[float, ...]:
+        """``(3,)`` m in the base frame: where the arm itself last said that its tool is."""
+
     def read(self) -> JointState:
         """The present state, in any mode. It commands nothing."""
 
@@ -77,7 +83,7 @@ class Arm(Protocol):
     def engage(self, watch: Callable[[JointState], object] = ...) -> JointState:
         """Enter effort control, holding the present load. If it fails, it undoes itself.
 
-        ``watch`` sees the state after each actuator's change of mode, and may raise.
+        ``watch`` sees the state after each of the slow changes of mode, and may raise.
         """
 
     def exchange(self, torque: Array) -> JointState:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from hapticx.bridge.arm.control import ToolState
 from hapticx.bridge.arm.geometry import JOINT_RANGES, JOINT_SPEEDS
 from hapticx.bridge.devices import Array, ForceSample, JointState
@@ -16,6 +18,9 @@ _HOLDING = 0.5  # share of a load limit that may be held while the client plans
 _OVERTRAVEL, _OVERTURN = 0.02, 0.2  # m, rad
 _SWINGS, _SWING_TIME = 5, 0.08  # so many swings in a row, each within so many s, are oscillation
 _RATE_SLACK = 1.05
+_FOREARM = np.repeat([1.0, 0.3], 3)[:, None]  # m that a shift of 1 m and a turn of 1 rad count as
+_STEEPEST = 0.5  # m/rad for each rad of the joints; about twice the least singular value's slope
+_LEAST_LEEWAY = 0.005  # rad
 
 
 class Guard:
@@ -32,6 +37,7 @@ class Guard:
         # the swing began, and how many came in a row before it.
         self._swings = [[1.0, 0.0, 0.0, 0] for _ in range(7)]
         self._planar, self._turn = planar, 0.0
+        self._posture, self._leeway = [0.0] * 7, 0.0
         self._home: Floats = ()
         self._passed: ToolState | None = None
 
@@ -45,6 +51,24 @@ class Guard:
                 raise Stop(f"Joint {i + 1} is at {angles[i]:.3g} rad, at the end of its range.")
             if not -fastest < speeds[i] < fastest:
                 raise Stop(f"Joint {i + 1} turns at {speeds[i]:.3g} rad/s, over its speed limit.")
+
+    def check_posture(self, angles: Array, jacobian: Array) -> None:
+        """Singularities, from the ``angles`` ``(7,)`` and the tool's ``jacobian`` ``(6, 7)``.
+
+        The least singular value is found again only once the joints could have used up its margin.
+        """
+        if math.dist(posture := angles.tolist(), self._posture) < self._leeway:
+            return
+        gain, least = (
+            np.linalg.svd(_FOREARM * jacobian, compute_uv=False)[-1],
+            self._limits.dexterity,
+        )
+        if not gain >= least:
+            raise Stop(
+                f"The arm is near a singularity: in one direction its joints move the tool by only "
+                f"{gain:.3f} m/rad; the limit is {least:g}. Bend the elbow, or move the work."
+            )
+        self._posture, self._leeway = posture, max(float(gain - least) / _STEEPEST, _LEAST_LEEWAY)
 
     def check_oscillation(self, state: JointState, now: float) -> None:
         """Call it once a cycle, at ``now`` s. It counts the swings of each joint's speed."""

@@ -5,6 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields
 
+LAST_RESORT = (
+    "run hapticx release, or use the emergency stop, which cuts the power and may let the arm sink."
+)
+"""The advice for an arm that may have been left in effort control."""
+
 
 class Stop(Exception):
     """The session must end. The message says why."""
@@ -39,6 +44,8 @@ class SafetyLimits:
         oscillation: rad/s by which a joint's speed may swing, five times running at 6 Hz or more.
         unexplained_torque: N·m that a joint may feel before the start, beyond the model and
             ``control.offset_limit``.
+        dexterity: m/rad that the joints must move the tool in its worst direction, where a turn of
+            1 rad counts as 0.3 m. It is zero at a singularity.
     """
 
     force: float = 40.0
@@ -63,6 +70,7 @@ class SafetyLimits:
     least_rate: float = 500.0
     oscillation: float = 0.1
     unexplained_torque: float = 0.5
+    dexterity: float = 0.025
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -9,7 +9,7 @@ from typing import Any
 
 from hapticx.bridge.cycle import Cycle
 from hapticx.bridge.devices import DeviceError
-from hapticx.bridge.limits import Stop
+from hapticx.bridge.limits import LAST_RESORT, Stop
 from hapticx.bridge.link import Link
 from hapticx.bridge.poses import PLANAR, projected
 from hapticx.bridge.protocol import Bye, Command, End, Floats, Hello, State
@@ -158,9 +158,7 @@ class Session:
             # An actuator that waits for its turn should neither press nor follow a stale damper.
             self._rig.arm.release(self._cycle.controller.weight() if self._engaged else None)
         except Exception as error:
-            advice = (
-                "The arm may not be in position mode: use the emergency stop, or hapticx release."
-            )
+            advice = f"The arm may not be in position mode: {LAST_RESORT}"
             reasons.insert(0, f"{advice} {explained(error)}")
             return False
         return True

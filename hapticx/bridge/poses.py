@@ -14,6 +14,7 @@ from hapticx.bridge.protocol import Floats
 PLANAR = (0, 1, 5)
 """The entries of a six-vector that lie in the work plane."""
 STILL: Floats = (0.0,) * 6
+_Quaternion = tuple[float, float, float, float]
 
 
 def difference(a: Floats, b: Floats) -> Floats:
@@ -74,7 +75,8 @@ def confined(
     x, y, _, w = _product(*_relative(pose, home), *_about_z(-turned))
     half = min(tilted, tilt) / 2
     scale = math.copysign(math.sin(half), w) / (math.hypot(x, y) or 1.0)
-    leaning = _product(*home[3:], scale * x, scale * y, 0.0, math.cos(half))
+    _, _, _, i, j, k, s = home
+    leaning = _product(i, j, k, s, scale * x, scale * y, 0.0, math.cos(half))
     return *pose[:3], *_product(*leaning, *_about_z(min(max(turned, -turn), turn)))
 
 
@@ -89,17 +91,17 @@ def projected(pose: Floats, near: float = 0.0) -> Floats:
     return pose[0], pose[1], near + math.remainder(phi - near, math.tau)
 
 
-def _about_z(angle: float) -> Floats:
+def _about_z(angle: float) -> _Quaternion:
     return 0.0, 0.0, math.sin(angle / 2), math.cos(angle / 2)
 
 
-def _relative(pose: Floats, home: Floats) -> Floats:
+def _relative(pose: Floats, home: Floats) -> _Quaternion:
     return _product(-home[3], -home[4], -home[5], home[6], pose[3], pose[4], pose[5], pose[6])
 
 
 def _product(
     x: float, y: float, z: float, w: float, i: float, j: float, k: float, s: float
-) -> Floats:
+) -> _Quaternion:
     """Of two quaternions, each with its scalar last."""
     return (
         w * i + x * s + y * k - z * j,

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from hapticx.bridge.arm.control import ToolState
+from hapticx.bridge.arm.geometry import CellSettings
 from hapticx.bridge.arm.library import protobuf_backend
 from hapticx.bridge.cycle import Cycle
 from hapticx.bridge.devices import Array, DeviceError
@@ -37,6 +39,7 @@ def preflight(settings: BridgeSettings, rig: Rig, seconds: float) -> tuple[list[
 
     with rig.connected(), uninterrupted():
         priority = "yes" if rig.hurry() else "no"
+        rig.arm.survey()
         cycle.start(rig.arm.read())
         start = cycle.now
         while cycle.now - start < seconds:
@@ -72,6 +75,7 @@ def preflight(settings: BridgeSettings, rig: Rig, seconds: float) -> tuple[list[
         "joints": f"{_listed(cycle.state.position, 3)} rad",
         "torques": f"{_listed(unexplained, 2)} N·m beyond the model",
         "tool": _placed(cycle.tool.pose, settings.planar),
+        "flange": _compared(cycle.tool, settings.cell, rig.arm.own_position()),
     }
     if samples:
         readings = np.array(list(samples.values()))
@@ -98,6 +102,17 @@ def _placed(pose: Floats, planar: bool) -> str:
     return (
         f"x {x:.4f} m, y {y:.4f} m, heading {heading:.3f} rad; {1e3 * pose[2]:.1f} mm above the "
         f"work plane, tilted {turn_and_tilt(pose, lifted(level))[1]:.3f} rad"
+    )
+
+
+def _compared(tool: ToolState, cell: CellSettings, own: Floats) -> str:
+    """The flange's place by our model, beside the tool's by the arm's own."""
+    turn = np.array(tool.rotation) @ cell.flange_to_sensor[:3, :3].T
+    inside = (cell.flange_to_sensor @ cell.sensor_to_tool)[:3, 3]
+    flange = (cell.plane @ np.append(tool.pose[:3] - turn @ inside, 1))[:3]
+    return (
+        f"{_listed(flange, 4)} m in the base frame; the Web App's tool position is "
+        f"{_listed(1e3 * (own - flange), 1)} mm from that"
     )
 
 

@@ -28,6 +28,7 @@ Fault = Literal[
     "arm-drop",
     "arm-repeat",
     "arm-reorder",
+    "arm-stuck",
     "sensor-silent",
     "sensor-saturated",
     "sensor-fault",
@@ -58,7 +59,9 @@ class EmulatorSettings:
         cascade_damping: N·m of error for each rad/s of that speed: large actuators, then small.
         rate: Hz of cyclic frames that the link allows, up to 1000.
         call_time: s that any other call takes, such as one actuator's change of mode.
-        echo: What the feedback's ids hold: those of the commands, a clock, or zero.
+        echo: What the feedback's ids hold: those of the commands, a clock, a clock that ticks
+            with the base's slow loop, or zero.
+        pose_error: m by which the position that the arm itself reports is off its flange's.
     """
 
     realtime: bool = False
@@ -69,12 +72,14 @@ class EmulatorSettings:
     cascade_damping: tuple[float, float] = (20.0, 10.0)
     rate: float = 1000.0
     call_time: float = 0.025
-    echo: Literal["ids", "clock", "zero"] = "ids"
+    echo: Literal["ids", "clock", "slow", "zero"] = "ids"
+    pose_error: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
         if not 0 < self.patience < math.inf:
             raise ValueError(f"patience must be a finite number above zero, not {self.patience}.")
         check("cascade_damping", self.cascade_damping, 2, sign="positive")
+        check("pose_error", self.pose_error, 3)
         for name, (least, most, unit) in _EMULATED.items():
             if not least <= (value := getattr(self, name)) <= most:
                 raise ValueError(f"{name} must be {least:g} to {most:g} {unit}, not {value}.")

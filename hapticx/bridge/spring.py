@@ -77,7 +77,8 @@ class Spring:
 
     def stiffness(self) -> Array:
         """``(6, 6)`` the present one."""
-        return self._ends[:6] + self._left * self._ends[6:]
+        matrix: Array = self._ends[:6] + self._left * self._ends[6:]
+        return matrix
 
     def relax(self, pose: Floats, wrench: Floats) -> None:
         """Let go at the measured ``pose`` ``(7,)``, and back away from the ``wrench`` ``(6,)``.

@@ -89,7 +89,6 @@ class EmulatedRig(Rig):
             world = {**world, "axis": np.negative(world["axis"])}
         self._jogs = _jogs() if jogged else iter(())
         self._gen3 = gen3 = EmulatedGen3(World(**world), settings.cell, seed, settings.emulator)
-        gen3.server.step = self.tick
         # The address reaches only the emulator's stand-in for Kinova's library.
         arm = dataclasses.replace(settings.arm, address="emulated")
         gen3.api.BaseCyclicClient = self._timed(gen3.api.BaseCyclicClient)
@@ -108,6 +107,7 @@ class EmulatedRig(Rig):
             if (self._fault or "").startswith("sensor-") and self._fault not in faults:
                 raise SettingsError(f"This sensor's faults are {', '.join(faults)}.")
             self.sensor = open_sensor(self._device.settings, self.clock)
+            self._gen3.server.step = self.tick
             with super().connected():
                 yield
 

@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -167,6 +168,14 @@ def test_the_preflight_foretells_that_a_slow_link_will_not_hold_the_rate(capsys)
     assert "needs at least 500" in err
 
 
+def test_the_preflight_shows_how_far_the_arms_own_position_is_from_ours(capsys):
+    cell = ["cell.sensor_angles=[0,0,1]", "cell.tool_origin=[0.02,0.01,0.03]"]
+    cell += ["cell.plane_angles=[0.1,0,0.3]", "emulator.pose_error=[0.006,0,-0.002]"]
+    assert main(["check", "emulated=true", "seconds=0.05", *cell, *PATIENT]) == 0
+    gap = re.search(r"tool position is (.*) mm from", capsys.readouterr().out)[1]
+    assert list(map(float, gap.split(","))) == pytest.approx([6, 0, -2], abs=0.6)
+
+
 def test_the_preflight_names_protobufs_back_end():
     pytest.importorskip("google.protobuf")
     code = "from hapticx.bridge.arm.library import protobuf_backend as name; print(name())"
@@ -179,13 +188,11 @@ def test_after_a_crash_check_says_to_release_and_release_stops_the_arm(capsys, m
 
     def crashed(settings, stage):
         rigs.append(rig := make_rig(settings, stage))
-        gen3, step = rig._gen3, rig._gen3.server.step
-        gen3.server.step = gen3.step
+        gen3 = rig._gen3
         login = gen3.username, gen3.password, gen3.api
         (dead := KortexArm(ArmSettings(address="emulated"), *login)).connect()
         dead.engage()
         gen3.server.sessions.clear()
-        gen3.server.step = step if settings.emulator.realtime else gen3.step
         return rig
 
     monkeypatch.setattr("hapticx.bridge.commands.make_rig", crashed)

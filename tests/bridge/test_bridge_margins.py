@@ -47,13 +47,15 @@ def presses():
     for case in itertools.product(MODELS, range(5), (1000, 500), ("2d", "3d")):
         if case[2] == 1000 or case[1] == 4:
             yield pytest.param(*case, marks=() if case in quick else pytest.mark.slow)
+    yield pytest.param("current", 4, 1000, "2d", marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("model", "delay", "rate", "space"), list(presses()))
 def test_a_press_of_19_newtons_peaks_under_25(session, model, delay, rate, space):
     link = f"emulator.delay={delay / 1000}", f"emulator.rate={rate}"
     scene = world() if space == "2d" else SPATIAL_BENCH | {"axis": (0.45, 0, 0.158 - GAP)}
-    with session(f"space={space}", f"emulator.torque_model={model}", *link, world=scene) as ends:
+    drive = "arm.mode=current" if model == "current" else f"emulator.torque_model={model}"
+    with session(f"space={space}", drive, *link, world=scene) as ends:
         state = press(client := ends[0])
     report = client.end.report
     assert client.end.reason is None
@@ -75,6 +77,21 @@ def test_gains_that_make_the_arm_ring_are_stopped_under_40_newtons(session, gap,
     assert (report["peak_force"] > 0) == touches
     assert report["peak_force"] < 40
     assert report["position_mode"]
+
+
+def test_an_arm_that_rings_is_not_kept_ringing_while_it_unloads(session):
+    def record(rig):
+        exchange = rig.arm.exchange
+        rig.arm.exchange = lambda torque: states.append(exchange(torque)) or states[-1]
+
+    arm, states = ("emulator.delay=0.003", "emulator.torque_model=proportional", *HARSH), []
+    with (
+        session(*arm, world=world(0.45, 0.008), prepare=record) as ends,
+        pytest.raises(Stop, match="oscillates"),
+    ):
+        press(ends[0], 1500)
+    assert "could not be unloaded" not in ends[0].end.reason
+    assert max(np.abs(state.velocity).max() for state in states[-100:]) < 0.03
 
 
 @pytest.mark.slow
@@ -115,22 +132,54 @@ def test_a_rate_between_whole_cycles_holds_and_one_too_low_is_refused(session):
         pass
 
 
-def heavy_tool(rig):
-    rig._gen3.mechanics.data.body("sensor").xfrc_applied[2] = -9.81
+def loaded(rig, mass):
+    rig._gen3.mechanics.data.body("sensor").xfrc_applied[2] = -9.81 * mass
     for _ in range(300):
         rig._gen3.step()
 
 
 def unzeroed(rig):
-    rig._gen3.firmware.offset[5] += 1.2
+    rig._gen3.firmware.offset[5] += 1.7
 
 
-@pytest.mark.parametrize(("flaw", "joint"), [(heavy_tool, 2), (unzeroed, 6)])
+@pytest.mark.parametrize(
+    ("flaw", "joint"),
+    [
+        (lambda rig: loaded(rig, 1), 2),
+        (lambda rig: loaded(rig, 4), 2),
+        (lambda rig: setattr(rig._gen3.firmware, "signs", (1, -1)), 2),
+        (unzeroed, 6),
+    ],
+    ids=["1-kg", "4-kg", "sensed-sign", "unzeroed"],
+)
 def test_torques_that_the_model_does_not_explain_keep_the_arm_in_position_mode(
     session, flaw, joint
 ):
     with pytest.raises(Stop, match=f"Joint {joint} feels"), session(prepare=flaw):
         pass
+
+
+@pytest.mark.parametrize("sign", [1, pytest.param(-1, marks=pytest.mark.slow)])
+def test_the_residual_torques_of_a_real_arm_pass_and_do_not_move_the_tool(session, sign):
+    def residuals(rig):
+        rig._gen3.firmware.offset[:] = sign * np.repeat([0.86, 0.64], [4, 3])
+
+    with session(prepare=residuals) as (client, _, _):
+        start, soft = client.state.pose, tuple(np.diag([300.0, 300.0, 3.0]).ravel())
+        states = [client.command(start, soft) for _ in range(15)]
+    assert client.end.reason is None
+    assert np.abs(np.subtract(states[-1].pose, start)).max() < 1e-3
+
+
+@pytest.mark.parametrize("mode", ["torque", "current"])
+def test_an_inverted_effort_is_stopped_on_entry(session, mode):
+    with session(f"arm.mode={mode}") as (client, _, rig):
+        rig._gen3.firmware.signs = -1, 1
+        start = (tool := rig._gen3.mechanics.data.site("tool")).xpos.copy()
+        with pytest.raises(Stop, match="sign or scale of the effort"):
+            press(client)
+    assert (client.end.report["cycles"], client.end.report["position_mode"]) == (0, True)
+    assert math.dist(tool.xpos, start) < 0.015
 
 
 def test_the_torques_are_checked_again_at_the_first_command(session):
@@ -166,6 +215,14 @@ def test_the_emergency_stop_is_reported_as_a_cut_of_power(session):
     with session(*changes, world=world()) as ends, pytest.raises(Stop, match="neither link"):
         press(ends[0])
     assert not ends[0].end.report["released"]
+
+
+def test_a_release_that_fails_ends_in_a_halt_and_is_told(session):
+    with session("emulator.fault=arm-stuck", world=world()) as (client, _, _):
+        press(client, force=6)
+    assert "emergency stop by software" in client.end.reason
+    assert "may let the arm sink" in client.end.reason
+    assert (client.end.report["released"], client.end.report["position_mode"]) == (False, True)
 
 
 def test_the_thread_that_receives_the_replies_gets_priority_too(monkeypatch):

@@ -78,6 +78,18 @@ def test_a_lost_topic_unloads_the_arm_without_a_call_of_close(plant, fault, topi
     assert_unloaded(arm.report())
 
 
+def test_no_command_follows_a_long_step_in_which_the_topics_were_lost(plant, monkeypatch):
+    arm = plant("2d", "crisp")
+    robot = connect(arm)
+    t, pose, _ = robot.read()
+    # The plant waits for a command, so to a clock that runs on it has fallen silent.
+    shift = t + 1 - time.monotonic()
+    monkeypatch.setattr(type(robot._topics), "now", property(lambda _: time.monotonic() + shift))
+    with pytest.raises(HapticxError, match="behind the clock"):
+        robot.apply(pose, GAINS)
+    assert not len(arm.report().targets)
+
+
 def test_ctrl_c_unloads_the_arm_in_a_program_with_rclpy_handlers(plant):
     arm = plant("2d", "crisp")
 

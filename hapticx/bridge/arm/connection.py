@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import concurrent.futures
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -13,6 +14,10 @@ from hapticx.bridge.devices import DeviceError
 
 Timeout = concurrent.futures.TimeoutError
 _TCP_PORT, _UDP_PORT = 10000, 10001
+_LOW_LEVEL, _SERVOING_READY = 6, 7  # of ArmState
+_EFFORT_MODES = 3, 4, 6  # TORQUE, CURRENT and TORQUE_HIGH_VELOCITY
+_NOT_IN_CONTROL = 130  # the sub-code of a refusal
+_POLL = 0.05  # s
 
 
 class Connection:
@@ -48,13 +53,42 @@ class Connection:
         """Send a cyclic frame, and get the ``Feedback``."""
         return self._cyclic.Refresh(command, 0, self._quick)
 
-    def arm_state(self) -> int:
-        """Kortex's ``ArmState``."""
-        return int(self._base.GetArmState(0, self._slow).active_state)
+    def in_effort_control(self) -> bool:
+        """Whether the base is in low-level servoing, or an actuator was left applying an effort."""
+        # Asked for, as the base's part of the feedback goes stale in low-level servoing.
+        if (state := self._arm_state()) != _SERVOING_READY:
+            return state == _LOW_LEVEL
+        modes = (self._config.GetControlMode(joint + 1, self._slow) for joint in range(7))
+        return any(each.control_mode in _EFFORT_MODES for each in modes)
 
-    def clear_faults(self) -> None:
-        """Ask the base to clear them."""
-        self._base.ClearFaults(0, self._slow)
+    def clear(self, fault: str) -> None:
+        """Clear the faults, of which ``fault`` tells, and wait until the arm is ready."""
+        with doing(f"clear the arm's fault ({fault})"):
+            self._base.ClearFaults(0, self._slow)
+            deadline = time.monotonic() + self._settings.clear_timeout
+            while self._arm_state() != _SERVOING_READY:
+                if time.monotonic() > deadline:
+                    raise DeviceError(f"The arm's fault does not clear: {fault}.")
+                time.sleep(_POLL)
+
+    def take_over(self) -> None:
+        """Wait until the session that controls the arm has lapsed. A living one keeps it."""
+        deadline = time.monotonic() + self._settings.session_timeout + self._settings.call_timeout
+        with doing("take the arm from the program that controls it"):
+            while True:
+                try:
+                    return self.set_servoing("LOW_LEVEL_SERVOING")
+                except Exception as error:
+                    # After any other failure, position mode is still worth asking for.
+                    if getattr(error, "get_error_sub_code", int)() != _NOT_IN_CONTROL:
+                        return None
+                    if time.monotonic() > deadline:
+                        raise
+                time.sleep(_POLL)
+
+    def halt(self) -> None:
+        """The emergency stop by software. It leaves the arm in fault."""
+        self._base.ApplyEmergencyStop(0, self._slow)
 
     def set_control(self, mode: str, joint: int) -> None:
         """Give the actuator ``joint``, counted from 0, the ``ControlMode`` of that name."""
@@ -73,6 +107,9 @@ class Connection:
         while self._closers:
             with suppress(Exception):
                 self._closers.pop()()
+
+    def _arm_state(self) -> int:
+        return int(self._base.GetArmState(0, self._slow).active_state)
 
     def _open(self, transport: Any, port: int) -> Any:
         # Kinova's own error callback takes two arguments and is called with one.

@@ -63,7 +63,7 @@ class ControlSettings:
     rotor_inertia: tuple[float, float] = (0.3, 0.18)
     friction_bandwidth: tuple[float, float] = (100.0, 120.0)
     friction_limit: tuple[float, float] = (10.0, 5.0)
-    offset_limit: tuple[float, float] = (1.5, 0.5)
+    offset_limit: tuple[float, float] = (1.5, 1.0)
     torque_rate: tuple[float, float] = (1000.0, 500.0)
     gear_damping: tuple[float, float] = (0.5, 0.25)
     friction_share: float = 0.95
@@ -138,6 +138,10 @@ class Controller:
         self._tool = ToolState(pose, velocity, rotation(pose, self._sensor))
         return self._tool
 
+    def posture(self) -> tuple[Array, Array]:
+        """The joint angles ``(7,)`` of the last state, and the tool's Jacobian ``(6, 7)`` there."""
+        return self._state.position, self._jacobian
+
     def zero(self) -> Array:
         """Take the offsets of the joints' sensors from the last state, which touches nothing.
 
@@ -167,7 +171,7 @@ class Controller:
         self.observe(state)
         if not self._zeroed:
             self.zero()
-        self._posture = float(state.position[SWIVEL])
+        self._elbow = float(state.position[SWIVEL])
         self._level = self._off_plane()
         self._motors.reset(state, self._offset)
         self._lead, self._held, self._stages = 0.0, 0.0, None
@@ -191,8 +195,7 @@ class Controller:
         self._stiffness, self._dt = stiffness, dt + held
         if self._stages is None:
             self._stages = self._damper.slices(
-                lambda: (self._state.position, self._jacobian),
-                lambda: self._stiffness() + self._guide,
+                self.posture, lambda: self._stiffness() + self._guide
             )
             while not next(self._stages):
                 pass
@@ -201,7 +204,7 @@ class Controller:
             self.refresh()
 
         settings, state = self._settings, self._state
-        elbow = settings.posture_stiffness * (self._posture - state.position.item(SWIVEL))
+        elbow = settings.posture_stiffness * (self._elbow - state.position.item(SWIVEL))
         elbow -= settings.posture_damping * state.velocity.item(SWIVEL)
         self._task: list[float] = self._wrench(pull, rest_velocity).dot(self._jacobian).tolist()
         for joint, share in enumerate(self._damper.swivel):

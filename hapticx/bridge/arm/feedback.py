@@ -64,8 +64,8 @@ class Liveness:
     """Tells a base that repeats itself, or an actuator that ignores its frames.
 
     Kinova does not say what the feedback's ``command_id`` holds, or how late. So it only has to
-    go on changing, once it has been seen to. If at that time it is a little behind the frames, it
-    is taken for their echo, and that lag is judged too.
+    go on changing, once it has in every reply for a while. If at that time it is a little behind
+    the frames, it is taken for their echo, and that lag is judged too.
 
     Args:
         patience: How many replies in a row may show no change, and how late they may be.
@@ -80,7 +80,10 @@ class Liveness:
         """Take the reply to ``frame``, and its ``state``. It raises ``DeviceError``."""
         ids, torques = [each.command_id for each in feedback.actuators], state.torque.tobytes()
         if any(map(operator.eq, ids, self._ids)):
-            self._stalls += self._changes > self._patience
+            if self._changes > self._patience:
+                self._stalls += 1
+            else:
+                self._changes = 0
         else:
             self._changes, self._stalls = self._changes + 1, 0
             lag = (frame - ids[0]) & 0xFFFF

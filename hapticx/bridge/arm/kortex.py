@@ -7,7 +7,6 @@ frame goes between each change and the next, on the way in and on the way out.
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -19,15 +18,16 @@ from hapticx.bridge.arm.geometry import TORQUE_PER_CURRENT, per_joint
 from hapticx.bridge.arm.library import load_api
 from hapticx.bridge.arm.settings import ArmSettings
 from hapticx.bridge.devices import Array, DeviceError, JointState
+from hapticx.bridge.protocol import Floats
 
 __all__ = ["ArmSettings", "KortexArm"]
 
-_SERVO_ENABLE, _LOW_LEVEL, _SERVOING_READY = 1, 6, 7
-_NOT_IN_CONTROL = 130  # the sub-code of a refusal
+_SERVO_ENABLE = 1
 _COUNTER = 0xFFFF
 _MOST_CURRENT = per_joint(10.0, 6.0).tolist()  # A
-_POLL = 0.05  # s
-_FOREIGN = "low-level servoing that this bridge did not start; after a crash, run hapticx release"
+_FOREIGN = "effort control that this bridge did not start; after a crash, run hapticx release"
+_RUNNING = 0.15  # rad/s
+_HALTED = " The arm was given an emergency stop by software instead."
 _POWERLESS = (
     "The arm answers on neither link. If the emergency stop has cut its power, it may sink: "
     "support it."
@@ -69,8 +69,18 @@ class KortexArm:
         with doing(f"connect to the arm at {self._settings.address}"):
             self._link = Connection(self._api, self._settings, self._login)
             self._connected = True
-            # Asked for, as the base's part of the feedback goes stale in low-level servoing.
-            self._foreign = self._link.arm_state() == _LOW_LEVEL
+
+    def survey(self) -> None:
+        """Ask for the arm's modes. Effort control by another program is a fault from then on."""
+        if not self._connected:
+            raise DeviceError("The arm is not connected.")
+        with doing("ask for the arm's modes"):
+            self._foreign = not self._engaged and self._link.in_effort_control()
+
+    def own_position(self) -> Floats:
+        """``(3,)`` m in the base frame: where the arm itself last said that its tool is."""
+        base = self._feedback.base
+        return base.tool_pose_x, base.tool_pose_y, base.tool_pose_z
 
     def read(self) -> JointState:
         """The present state, in any mode. It commands nothing."""
@@ -92,19 +102,21 @@ class KortexArm:
     def engage(self, watch: Callable[[JointState], object] = id) -> JointState:
         """Enter effort control, holding the present load. If it fails, it undoes itself.
 
-        ``watch`` sees the state after each actuator's change of mode, and may raise.
+        ``watch`` sees the state after each of the slow changes of mode, and may raise.
         """
+        self.survey()
         if self._engaged or self._foreign:
             raise DeviceError(f"The arm is already in {_FOREIGN if self._foreign else 'use'}.")
         if fault := self.read().fault:
-            self._clear(fault)
+            self._link.clear(fault)
         try:
-            self._to_position_mode()
+            self._to_position_mode(lambda: watch(self.read()))
             self._seed(self.read())
             with doing("enter effort control"):
                 self._link.set_servoing("LOW_LEVEL_SERVOING")
                 self._engaged, self._liveness = True, Liveness(self._settings.lost_frames)
                 state = self._hold()
+            watch(state)
             for joint in range(7):
                 with doing("enter effort control"):
                     self._free.append(joint)
@@ -159,8 +171,9 @@ class KortexArm:
 
     def recover(self) -> JointState:
         """Stop an arm that another program left in effort control, and hold it where it is."""
+        self.survey()
         if self._foreign:
-            self._take_over()
+            self._link.take_over()
             self._seed(self.read(), every_mode=True)
             self._engaged, self._foreign, self._free = True, False, list(range(7))
             # The actuators drop a frame that seems older than their last, whose number may be
@@ -180,55 +193,55 @@ class KortexArm:
             self._connected = False
             self._link.close()
 
-    def _clear(self, fault: str) -> None:
-        with doing(f"clear the arm's fault ({fault})"):
-            self._link.clear_faults()
-            deadline = time.monotonic() + self._settings.clear_timeout
-            while self._link.arm_state() != _SERVOING_READY:
-                if time.monotonic() > deadline:
-                    raise DeviceError(f"The arm's fault does not clear: {fault}.")
-                time.sleep(_POLL)
+    def _to_position_mode(self, between: Callable[[], object] = bool) -> None:
+        """A step that fails is tried once more. If an actuator still pushes, the arm is halted."""
+        failures: dict[int, DeviceError] = {}
+        left, silent = list(range(7)), 0
+        # A joint that has just run off on entry must not wait for the others.
+        left.sort(key=lambda joint: not self._running(joint))
+        for joint in left * 2:
+            if joint in left and silent < 2:
+                if (error := self._tried(partial(self._lock, joint))) is None:
+                    left.remove(joint)
+                    between()
+                else:
+                    failures[joint] = error
+                silent = silent + 1 if error and isinstance(error.__cause__, Timeout) else 0
+        if silent >= 2 and self._unanswered > self._settings.lost_frames:
+            self._engaged = self._stranded = False
+            raise DeviceError(_POWERLESS)
+        pushing = self._engaged and set(left) & set(self._free)
+        halted = pushing and not (self._state and self._state.fault)
+        halted = halted and not self._tried(self._link.halt)
+        leave = partial(self._link.set_servoing, "SINGLE_LEVEL_SERVOING")
+        error = self._tried(leave) and self._tried(leave)
+        self._engaged, self._stranded = False, bool(left or error)
+        if left:
+            joints = ", ".join(str(joint + 1) for joint in sorted(left))
+            cause = next(failures[joint] for joint in left if joint in failures)
+            raise DeviceError(f"{str(cause).rstrip('.')} (joint {joints}).{_HALTED * bool(halted)}")
+        if error:
+            raise error
 
-    def _take_over(self) -> None:
-        """Wait until the session that controls the arm has lapsed. A living one keeps it."""
-        deadline = time.monotonic() + self._settings.session_timeout + self._settings.call_timeout
-        with doing("take the arm from the program that controls it"):
-            while True:
-                try:
-                    return self._link.set_servoing("LOW_LEVEL_SERVOING")
-                except Exception as error:
-                    # After any other failure, position mode is still worth asking for.
-                    if getattr(error, "get_error_sub_code", int)() != _NOT_IN_CONTROL:
-                        return None
-                    if time.monotonic() > deadline:
-                        raise
-                time.sleep(_POLL)
+    def _running(self, joint: int) -> bool:
+        moving = self._state is not None and abs(self._state.velocity[joint]) > _RUNNING
+        return self._engaged and joint in self._free and moving
 
-    def _to_position_mode(self) -> None:
-        steps = [partial(self._lock, joint) for joint in range(7)]
-        steps.append(partial(self._link.set_servoing, "SINGLE_LEVEL_SERVOING"))
-        failures, silent = [], 0
-        for step in steps:
-            try:
-                with doing("return the arm to position mode"):
-                    step()
-                silent = 0
-            except DeviceError as error:
-                failures.append(error)
-                silent = silent + 1 if isinstance(error.__cause__, Timeout) else 0
-            if silent >= 2 and self._unanswered > self._settings.lost_frames:
-                self._engaged = self._stranded = False
-                raise DeviceError(_POWERLESS)
-        self._engaged, self._stranded = False, bool(failures)
-        if failures:
-            raise DeviceError(f"{failures[0]} ({len(failures)} of 8 steps failed)")
+    def _tried(self, step: Callable[[], object]) -> DeviceError | None:
+        try:
+            with doing("return the arm to position mode"):
+                step()
+        except DeviceError as error:
+            return error
+        return None
 
     def _lock(self, joint: int) -> None:
-        if self._engaged and joint in self._free:
+        if free := self._engaged and joint in self._free:
             # The change jerks or faults unless the last frame holds the present position.
             self._follow()
-            self._free.remove(joint)
         self._link.set_control("POSITION", joint)
+        if free:
+            self._free.remove(joint)
 
     def _follow(self) -> None:
         """Command the present positions. A link that is down, or a fault, must delay nothing."""

@@ -43,14 +43,19 @@ def parse_configuration(xml: bytes) -> Configuration:
     """Read ``netftapi2.xml``. Fields are matched as text, so no entity is ever expanded.
 
     Raises:
-        DeviceError: A field is missing, repeated or senseless, or the box is set to transform or
-            to filter its readings so that the guards would misjudge them.
+        DeviceError: A field is missing, repeated or senseless, or the box is set not to stream,
+            or to transform or filter its readings so that the guards would misjudge them.
     """
     head, *commented = xml.decode("latin-1").split("<!--")
     text = head + "".join(part.partition("-->")[2] for part in commented)
     force = unit_named(_field(text, "scfgfu"), FORCE_UNITS) / _number(text, "cfgcpf")
     torque = unit_named(_field(text, "scfgtu"), TORQUE_UNITS) / _number(text, "cfgcpt")
     rate = _number(text, "comrdtrate") if "<comrdtrate>" in text else SAMPLE_RATE
+    if "<comrdte>" in text and _field(text, "comrdte").lower() in ("disabled", "0"):
+        raise DeviceError(
+            "The Net F/T's RDT interface is switched off, so it would send nothing. Enable it on "
+            "the box's web page, under Communications."
+        )
     if "<cfgtfx" in text:
         _check_transform(_field(text, "cfgtfx"))
     if "<setuserfilter" in text:

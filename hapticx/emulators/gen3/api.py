@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from hapticx.bridge.settings import EmulatorSettings
 from hapticx.emulators.gen3 import messages
-from hapticx.emulators.gen3.firmware import Firmware
+from hapticx.emulators.gen3.firmware import EMERGENCY_STOP, Firmware
 from hapticx.emulators.gen3.messages import (
     Command,
     ControlMode,
@@ -72,10 +72,10 @@ class Server:
         self.wait((options or RouterClientSendOptions()).timeout_ms / 1000)
         raise concurrent.futures.TimeoutError
 
-    def queue(self) -> None:
+    def queue(self, changing: bool) -> None:
         """Hold a call over TCP until the base's slow loop comes round to it."""
-        # An arm that holds its position would be no different afterwards.
-        if set(self.firmware.modes) != {ControlMode.POSITION}:
+        # To save time, a mere question to an arm that holds its position is answered at once.
+        if changing or set(self.firmware.modes) != {ControlMode.POSITION}:
             self.wait(self._call_time)
 
     def answer(self, feedback: Feedback) -> Feedback:
@@ -125,17 +125,17 @@ class _Client:
     def __init__(self, router: RouterClient) -> None:
         self._transport, self._server = router.transport, router.transport.server
 
-    def _send(self, options: Options = None) -> None:
+    def _send(self, options: Options = None, changing: bool = False) -> None:
         if not self._transport.connected:
             raise ConnectionError("The transport is not connected.")
         server, cyclic = self._server, self._transport.port == UDP
         if not server.firmware.powered or (server.silent and cyclic):
             server.time_out(options)
         if not cyclic:
-            server.queue()
+            server.queue(changing)
 
     def _arm(self, options: Options, port: int = TCP, *, control: bool = False) -> Firmware:
-        self._send(options)
+        self._send(options, control)
         server = self._server
         if self._transport not in server.sessions:
             raise KServerException(SubError.INVALID_SESSION)
@@ -174,12 +174,18 @@ class BaseClient(_Client):
     def ClearFaults(self, deviceId: int = 0, options: Options = None) -> None:
         self._arm(options).clear()
 
+    def ApplyEmergencyStop(self, deviceId: int = 0, options: Options = None) -> None:
+        self._arm(options).trip(None, EMERGENCY_STOP)
+
 
 class ActuatorConfigClient(_Client):
     def SetControlMode(
         self, message: ControlModeInformation, deviceId: int = 0, options: Options = None
     ) -> None:
         self._arm(options, control=True).set_mode(deviceId - 1, message.control_mode)
+
+    def GetControlMode(self, deviceId: int = 0, options: Options = None) -> ControlModeInformation:
+        return ControlModeInformation(self._arm(options).modes[deviceId - 1])
 
 
 class BaseCyclicClient(_Client):

@@ -15,7 +15,7 @@ from hapticx.emulators.gen3.model import STEP
 from hapticx.emulators.gen3.truth import Truth
 from hapticx.emulators.gen3.world import World
 
-FAULTS = ("fault", "halt", "estop", "timeout", "drop", "repeat", "reorder")
+FAULTS = ("fault", "halt", "estop", "timeout", "drop", "repeat", "reorder", "stuck")
 
 
 class EmulatedGen3:
@@ -77,7 +77,8 @@ class EmulatedGen3:
 
         ``fault`` overheats joint 4. ``halt`` is an emergency stop by software, ``estop`` the
         button, which cuts the power, and ``timeout`` cuts the cyclic link; these three last.
-        ``drop``, ``repeat`` and ``reorder`` each affect one frame.
+        ``drop``, ``repeat`` and ``reorder`` each affect one frame. ``stuck`` makes joint 2 refuse
+        to leave effort control.
         """
         if fault not in FAULTS:
             raise ValueError(f"Unknown arm fault {fault!r}; choose from {', '.join(FAULTS)}.")
@@ -87,6 +88,8 @@ class EmulatedGen3:
             self.firmware.trip(None, EMERGENCY_STOP)
         elif fault == "estop":
             self.firmware.powered = False
+        elif fault == "stuck":
+            self.firmware.stuck.add(1)
         elif fault == "timeout":
             self.server.silent = True
         else:

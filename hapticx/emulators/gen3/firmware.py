@@ -33,6 +33,7 @@ _FOLLOWING = math.radians(5)
 _SWITCHING = math.radians(1)  # assumed: the step that a return to position mode tolerates
 _MOST_SPEED, _MOST_TORQUE = np.radians(per_joint(120, 200)), per_joint(104.5, 51.3)
 _SAFETY_STEPS = 4
+_TICKS = {"clock": 1, "slow": 25}  # steps for each count of a base that does not echo
 # Both assumed.
 _NOISE = np.array([per_joint(1e-5, 1e-5), per_joint(2e-3, 2e-3), per_joint(0.03, 0.01)])
 _OFFSET = per_joint(0.2, 0.05)  # N·m, standard deviation of a torque sensor's
@@ -46,6 +47,8 @@ class Firmware:
         modes: Each actuator's control mode.
         powered: Whether the emergency stop has left it power.
         offset: ``(7,)`` N·m that the torque sensors read too much.
+        signs: Of the efforts that it is sent, and of the torques that it reports, against Kinova's.
+        stuck: The joints, counted from 0, that refuse to leave effort control.
         stale: How many frames were discarded for their number.
     """
 
@@ -55,7 +58,9 @@ class Firmware:
         self.offset = _OFFSET * self._random.standard_normal(7)
         self.servoing: int = ServoingMode.SINGLE_LEVEL_SERVOING
         self.modes: list[int] = [ControlMode.POSITION] * 7
-        self.powered, self.stale = True, 0
+        self.powered, self.stale, self.signs = True, 0, (1, 1)
+        self.stuck: set[int] = set()
+        self._pose_error = np.array(settings.pose_error)
         self._banks, self._base_bank = [0] * 7, 0
         self._frame: int | None = None
         self._echoes = [0] * 7
@@ -87,6 +92,8 @@ class Firmware:
         astray = abs(self._servos.target[joint] - self._arm.position[joint]) > _SWITCHING
         if mode != ControlMode.POSITION:
             self._require_low_level(SubError.ROBOT_IN_FAULT)
+        elif self.modes[joint] != mode and joint in self.stuck:
+            raise KServerException(SubError.METHOD_FAILED)
         elif self.modes[joint] != mode and astray:
             self.trip(joint, FOLLOWING_ERROR)
         self.modes[joint] = mode
@@ -115,8 +122,8 @@ class Firmware:
             if entry.flags & 1:
                 ahead = math.remainder(math.radians(entry.position) - now, math.tau)
                 servos.target[joint], self._echoes[joint] = now + ahead, entry.command_id & 0xFFFF
-                servos.torque[joint] = entry.torque_joint
-                servos.current[joint] = entry.current_motor
+                servos.torque[joint] = self.signs[0] * entry.torque_joint
+                servos.current[joint] = self.signs[0] * entry.current_motor
 
     def feedback(self) -> Feedback:
         """The state as Kortex gives it: degrees from 0 to 360, and the torque's sign reversed."""
@@ -124,17 +131,21 @@ class Firmware:
         sensed = exact[:3] + self._random.standard_normal((3, 7)) * _NOISE
         frame = self._frame or 0
         if self._echo != "ids":
-            frame = self._arm.steps + 1000 & 0xFFFF if self._echo == "clock" else 0
+            frame = (
+                self._arm.steps // _TICKS[self._echo] + 1000 & 0xFFFF if self._echo in _TICKS else 0
+            )
             echoes = [frame] * 7
+        sensed[2] *= -self.signs[1]
         currents = (exact[3] / TORQUE_PER_CURRENT).tolist()
         rows = zip(echoes, *sensed.tolist(), currents, self._banks, strict=True)
         actuators = [
             ActuatorFeedback(
-                joint << 16 | echo, math.degrees(q) % 360, math.degrees(v), -torque, current, bank
+                joint << 16 | echo, math.degrees(q) % 360, math.degrees(v), torque, current, bank
             )
             for joint, (echo, q, v, torque, current, bank) in enumerate(rows, 1)
         ]
-        return Feedback(frame, BaseFeedback(self.state, self._base_bank), actuators)
+        position = (self._arm.flange + self._pose_error).tolist()
+        return Feedback(frame, BaseFeedback(self.state, self._base_bank, 0, *position), actuators)
 
     def drive(self) -> None:
         """Set the motors' efforts for the next step."""

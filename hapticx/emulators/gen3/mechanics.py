@@ -27,6 +27,7 @@ class Mechanics:
         velocity: ``(7,)`` rad/s, likewise.
         effort: ``(7,)`` N·m that the motors apply. Write into it.
         weight: ``(7,)`` N·m that would hold the arm, a live view.
+        flange: ``(3,)`` m in the base frame, likewise.
     """
 
     def __init__(self, world: World, cell: CellSettings) -> None:
@@ -36,6 +37,7 @@ class Mechanics:
         self.velocity: Array = data.qvel[MOTORS]
         self.effort: Array = data.qfrc_applied[MOTORS]
         self.weight: Array = data.qfrc_bias[MOTORS]
+        self.flange: Array = data.body("flange").xpos
         self._twist, self._twist_rate = data.qpos[SPRINGS], data.qvel[SPRINGS]
         self._sensed: Array = data.sensordata
         self._witness, self.steps = Witness(self.model, data, world, cell), 0

@@ -36,6 +36,7 @@ class ArmState(IntEnum):
 
 
 class SubError(IntEnum):
+    METHOD_FAILED = 1
     INVALID_PARAM = 3
     UNSUPPORTED_SERVICE = 4
     INVALID_SESSION = 12
@@ -122,6 +123,9 @@ class BaseFeedback:
     active_state: int
     fault_bank_a: int
     fault_bank_b: int = 0
+    tool_pose_x: float = 0.0
+    tool_pose_y: float = 0.0
+    tool_pose_z: float = 0.0
 
 
 @dataclass(slots=True)

@@ -42,7 +42,7 @@ _MODEL = """
   <asset>{meshes}</asset>
   <worldbody>
     {arm}
-    <body {flange}>
+    <body name="flange" {flange}>
       {mount_mass}
       <body name="sensor" {sensor}>
         <site name="sensor"/>

@@ -28,7 +28,7 @@ _PAGE = """<?xml version="1.0" encoding="UTF-8"?>
 <scfgfu>{}</scfgfu><scfgtu>{}</scfgtu>
 <cfgtfx>{}</cfgtfx><scfgtdu>mm</scfgtdu><scfgtau>degrees</scfgtau>
 <setuserfilter>{}</setuserfilter>
-<comrdtrate>{}</comrdtrate>
+<comrdte>{}</comrdte><comrdtrate>{}</comrdtrate>
 </netft>
 """
 
@@ -44,6 +44,7 @@ class NetEmulator(SensorEmulator):
         transform: A tool transform that was left on it: three shifts in mm, then three angles in
             degrees. The order of the turns is assumed.
         low_pass: Hz of a filter that was left on it, assumed to be of first order; 0 is none.
+        streams: Whether its RDT interface is switched on. If not, it ignores every request.
     """
 
     faults = (*SensorEmulator.faults, "repeat", "reorder")
@@ -55,9 +56,11 @@ class NetEmulator(SensorEmulator):
         counts: tuple[int, int] = (1_000_000, 1_000_000),
         transform: tuple[float, ...] = (0.0,) * 6,
         low_pass: int = 0,
+        streams: bool = True,
     ) -> None:
         super().__init__()
         self._transform, self._filter = transform, LOW_PASSES.index(low_pass)
+        self._streams = streams
         self._filtered: tuple[Array, float] | None = None
         self._scales = (*counts, *units)
         sizes = per_axis(unit_named(units[0], FORCE_UNITS), unit_named(units[1], TORQUE_UNITS))
@@ -103,7 +106,9 @@ class NetEmulator(SensorEmulator):
         with self._lock:
             if path == "/netftapi2.xml":
                 shown = ";".join(f"{value:g}" for value in self._transform)
-                return 200, _PAGE.format(*self._scales, shown, self._filter, self._rate).encode()
+                switch = "Enabled" if self._streams else "Disabled"
+                page = _PAGE.format(*self._scales, shown, self._filter, switch, self._rate)
+                return 200, page.encode()
             rate = re.fullmatch(r"/comm\.cgi\?comrdtrate=([0-9]{1,4})", path)
             if rate and 1 <= int(rate[1]) <= rdt.SAMPLE_RATE:
                 self._rate = int(rate[1])
@@ -124,7 +129,7 @@ class NetEmulator(SensorEmulator):
         if len(request) != rdt.REQUEST.size:
             return
         header, command, count = rdt.REQUEST.unpack(request)
-        if header != rdt.HEADER:
+        if header != rdt.HEADER or not self._streams:
             return
         if command in (rdt.STREAM, rdt.BUFFERED):
             self._client, self._sent, self._wanted, self._held = sender, 0, count, None

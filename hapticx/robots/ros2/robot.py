@@ -97,8 +97,11 @@ class Ros2Robot:
             pose = checked_pose("The commanded pose", pose, space)
             stiffness = checked_array("The commanded stiffness", stiffness, (space.dof,) * 2)
             check_stiffness(stiffness)
-            self._command = self._frames.link(pose), self._frames.gains(stiffness, measured)
-            self._topics.publish(*self._command)
+            command = self._frames.link(pose), self._frames.gains(stiffness, measured)
+            # A topic that was lost while the agent planned must not let the arm take another step.
+            self._await(self._topics.now - self._settings.timeout)
+            self._command = command
+            self._topics.publish(*command)
             self._reading = self._converted(*self._next())
         except BaseException:
             self.close()
@@ -133,9 +136,7 @@ class Ros2Robot:
         self._require_open()
         topics, period = self._topics, self._settings.period
         # What has queued up during a long step of the agent is passed over.
-        due = max(self._t + _EARLY * period, topics.now - period)
-        if lack := topics.wait(lambda: self._lacking(due), self._settings.timeout):
-            raise HapticxError(f"{lack} The run is stopped.")
+        self._await(max(self._t + _EARLY * period, topics.now - period))
         t = min(topics.poses.t, topics.wrenches.t)
         start, self._t = max(self._t, t - period), t
         link = topics.poses.pose(t)
@@ -143,6 +144,10 @@ class Ros2Robot:
         if t - self._jumped > _DOUBT:
             self._check.jump(t, link, None)
         return t, link, topics.wrenches.mean(start, t)
+
+    def _await(self, due: float) -> None:
+        if lack := self._topics.wait(lambda: self._lacking(due), self._settings.timeout):
+            raise HapticxError(f"{lack} The run is stopped.")
 
     def _lacking(self, due: float) -> str | None:
         """The complaint, unless both topics have reached ``due`` s and the controller listens."""

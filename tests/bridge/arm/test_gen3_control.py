@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import eigh
 
 from hapticx.bridge.arm.control import Controller, ControlSettings
 from hapticx.bridge.arm.geometry import JOINT_EFFORTS, CellSettings
@@ -102,6 +103,28 @@ def test_effort_and_its_rate_are_bounded(bench):
     assert (np.abs(np.diff(torques, axis=0)) <= np.array([1] * 4 + [0.5] * 3) + 1e-9).all()
     assert (np.abs(torques) <= JOINT_EFFORTS).all()
     assert np.abs(torques[-1]).max() == 39
+
+
+def test_the_damper_follows_posture_and_stiffness_as_if_worked_out_afresh():
+    def settled(controller, state, stiffness):
+        controller.observe(state)
+        for _ in range(30):
+            controller.torque((0.0,) * 6, stiffness.copy)
+            controller.refresh()
+        return controller._damper.gains[6:].copy()
+
+    draw, kept = np.random.default_rng(0), Controller(CellSettings(), planar=False)
+    q, root = np.array([0, 0.5, 3, -1.7, 0, -0.95, 0]), np.sqrt(FIRM)
+    kept.reset(JointState(q, np.zeros(7), np.zeros(7)))
+    for size in [0.002] * 10 + [0.02] * 10 + [0.2] * 3:
+        q, root = q + size * draw.normal(size=7), root + size * root @ draw.normal(size=(6, 6))
+        state, fresh = (
+            JointState(q, np.zeros(7), np.zeros(7)),
+            Controller(CellSettings(), None, False),
+        )
+        fresh.reset(state)
+        ours, exact = (settled(each, state, root @ root.T) for each in (kept, fresh))
+        assert_allclose(eigh(ours, exact, eigvals_only=True), 1, atol=0.2)
 
 
 def test_the_torque_is_finite_at_a_singularity():

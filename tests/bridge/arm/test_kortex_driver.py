@@ -177,13 +177,14 @@ def test_a_failed_entry_undoes_itself(bench, mode):
 
 def test_release_tries_every_step(bench):
     def refuse(name, *arguments):
-        if failing and name == "SetControlMode" and arguments[1] == 2:
+        stuck = name == "SetControlMode" and arguments[1] == 2
+        if failing and (stuck or name == "ApplyEmergencyStop"):
             raise OSError("broken")
 
     failing = False
     rig = bench().spy(refuse).engage()
     failing = True
-    with pytest.raises(DeviceError, match=r"broken \(1 of 8"):
+    with pytest.raises(DeviceError, match=r"broken \(joint 2\)\.$"):
         rig.arm.release()
     assert rig.gen3.firmware.modes == [1, 3, 1, 1, 1, 1, 1]
     assert rig.gen3.firmware.servoing == SINGLE_LEVEL

@@ -1,5 +1,6 @@
 """The driver against what a real link does: slow calls, odd ids, a power cut and a crash."""
 
+import concurrent.futures
 import math
 
 import numpy as np
@@ -18,6 +19,7 @@ def successor(rig):
     settings = ArmSettings(address="emulated", session_timeout=0.01, call_timeout=0.01)
     arm = KortexArm(settings, rig.gen3.username, rig.gen3.password, rig.gen3.api)
     arm.connect()
+    arm.survey()
     return arm
 
 
@@ -51,6 +53,7 @@ def test_frames_go_on_between_the_slow_changes_of_mode(bench):
     times = []
     rig = bench().spy(lambda name, *_: name == "Refresh" and times.append(rig.gen3.time))
     rig.engage().run(3).arm.release()
+    assert times[0] > 0.22  # nine calls come before the first frame
     assert times[-1] - times[0] > 0.29
     assert np.diff(times).max() < 0.027
 
@@ -85,16 +88,26 @@ def test_a_joint_that_runs_off_on_entry_is_seen_before_all_are_freed(bench):
         rig.arm.engage(watch)
     freed = [c[2] for c in rig.calls if c[0] == "SetControlMode" and c[1].control_mode == 3]
     assert freed == [1, 2, 3]
+    locked = [c[2] for c in rig.calls if c[0] == "SetControlMode" and c[1].control_mode == 1]
+    assert locked[7] == 2
     assert rig.gen3.in_position_mode
 
 
-@pytest.mark.parametrize("echo", ["ids", "clock", "zero"])
+@pytest.mark.parametrize("echo", ["ids", "clock", "slow", "zero"])
 def test_any_kind_of_id_is_borne_and_frozen_feedback_is_not(bench, echo):
-    rig = bench(emulator=EmulatorSettings(echo=echo, delay=0.004)).engage().run(30)
+    rig = bench(emulator=EmulatorSettings(echo=echo, delay=0.004)).engage().run(300)
     for _ in range(20):
         rig.gen3.inject("repeat")
     with pytest.raises(DeviceError, match="not changed for 9 frames"):
         rig.run(20)
+
+
+@pytest.mark.parametrize("echo", ["clock", "zero"])
+def test_without_an_echo_a_dead_link_is_still_an_error(bench, echo):
+    rig = bench(emulator=EmulatorSettings(echo=echo)).engage().run(30)
+    rig.gen3.inject("timeout")
+    with pytest.raises(DeviceError, match="9 frames unanswered"):
+        rig.run(9)
 
 
 def test_an_actuator_that_stops_echoing_is_an_error(bench):
@@ -117,6 +130,41 @@ def test_a_power_cut_is_named_without_waiting_out_every_call(bench):
     assert [call[0] for call in rig.calls] == ["SetControlMode"] * 2 + ["CloseSession"] * 2
 
 
+def test_a_step_of_the_release_that_fails_once_is_repeated(bench):
+    def refuse(name, *arguments):
+        if name in once:
+            once.remove(name)
+            raise concurrent.futures.TimeoutError
+
+    once = []
+    rig = bench().spy(refuse).engage().run(5)
+    once += ["SetControlMode", "SetServoingMode"]
+    rig.arm.release()
+    assert rig.gen3.in_position_mode
+    assert rig.arm.read().fault is None
+
+
+def test_an_actuator_that_will_not_be_released_is_halted(bench, mode):
+    rig = bench(mode).engage().run(5)
+    rig.gen3.inject("stuck")
+    with pytest.raises(DeviceError, match=r"\(joint 2\)\. .* emergency stop by software"):
+        rig.arm.release()
+    assert rig.gen3.in_position_mode
+    assert rig.arm.read().fault == "base: emergency stop"
+
+
+def test_a_release_that_gets_no_reply_goes_to_the_halt_without_waiting_out_every_call(bench):
+    def refuse(name, *arguments):
+        if rig.tool and name == "SetControlMode":
+            raise concurrent.futures.TimeoutError
+
+    (rig := bench().spy(refuse)).engage().run(5).calls.clear()
+    with pytest.raises(DeviceError, match="emergency stop by software"):
+        rig.arm.release()
+    slow = [name for name, *_ in rig.calls if not name.startswith("Refresh")]
+    assert slow[:3] == ["SetControlMode"] * 2 + ["ApplyEmergencyStop"]
+
+
 @pytest.mark.parametrize("echo", ["ids", "zero"])
 def test_an_arm_that_a_crash_left_drifting_is_refused_and_then_recovered(bench, mode, echo):
     rig = bench(mode, axis=AWAY, emulator=EmulatorSettings(torque_model="cascade", echo=echo))
@@ -132,6 +180,15 @@ def test_an_arm_that_a_crash_left_drifting_is_refused_and_then_recovered(bench, 
     assert rig.gen3.in_position_mode
     assert drift(rig, 100) < math.radians(0.6)
     assert drift(rig, 100) < 1e-4
+
+
+def test_an_actuator_left_in_effort_control_behind_a_ready_base_is_found_and_recovered(bench):
+    rig = bench().engage().run(5)
+    rig.gen3.firmware.set_servoing(2)
+    arm = successor(rig)
+    assert "hapticx release" in arm.read().fault
+    assert arm.recover().fault is None
+    assert rig.gen3.in_position_mode
 
 
 def test_an_arm_that_a_living_program_controls_is_left_to_it(bench):

@@ -244,7 +244,7 @@ def test_controller_units_come_from_the_settings(connect):
 @pytest.mark.parametrize(
     ("left", "cause", "distorted"),
     [
-        ({"transform": (0, 0, 100, 0, 0, 0)}, "transform '0;0;100;0;0;0'", [10, 0, 0, 0, -1, 0]),
+        ({"transform": (0, 0, 132.7, 0, 0, 0)}, "'0;0;132.7;0;0;0'", [10, 0, 0, 0, -1.327, 0]),
         ({"transform": (0, 0, 0, 0, 0, 90)}, "transform", [0, -10, 0, 0, 0, 0]),
         ({"low_pass": 5}, "5 Hz.*low_pass=0", [10 - 10 * np.exp(-np.pi / 20), 0, 0, 0, 0, 0]),
     ],
@@ -259,6 +259,18 @@ def test_a_netft_that_would_distort_the_load_is_refused(
     bench = connect(NetEmulator(**left))
     bench.step(np.zeros(6))
     np.testing.assert_allclose(bench.step([10, 0, 0, 0, 0, 0]).wrench, distorted, atol=0.02)
+
+
+@pytest.mark.parametrize(("code", "hertz"), [(4, 73), (5, 35), (6, 18), (7, 8), (8, 5)])
+def test_each_slow_netft_filter_is_named_by_its_cutoff(connect, code, hertz):
+    (box := NetEmulator())._filter = code
+    with pytest.raises(DeviceError, match=f"a filter of {hertz} Hz"):
+        connect(box)
+
+
+def test_a_netft_whose_stream_is_switched_off_is_refused(connect):
+    with pytest.raises(DeviceError, match="RDT interface is switched off"):
+        connect(NetEmulator(streams=False))
 
 
 def test_a_slow_netft_filter_is_turned_off_on_request(connect):
