@@ -12,7 +12,7 @@ from hapticx.bridge.devices import Array
 SWIVEL = 2
 """With the tool held, this joint says where the elbow is."""
 _SINGULAR = 1e-4 * np.eye(6)  # 1/kg; keeps the tool's apparent mass finite at full stretch
-_MOVED = 0.01  # rad of all joints together, within which the inertia counts as the same
+_MOVED = 0.02  # rad of all joints together, within which the inertia counts as the same
 _COUPLED = 0.05  # share of their stiffness by which two modes may couple, and still be kept
 
 
