@@ -17,10 +17,11 @@ from hapticx.io.header import Header, by_names, by_shape, plain_name, split
 from hapticx.io.text import PADDING, PathLike, open_text, read_text
 from hapticx.spaces import Array
 
-__all__ = ["MOST_ROWS", "PathLike", "Table", "read_log_table", "read_table", "read_text"]
+__all__ = ["PathLike", "Table", "check_rows", "read_log_table", "read_table", "read_text"]
 
 MOST_ROWS = 5_000_000
 _MOST_BYTES = 4_000_000_000
+_SMALLER = "Split it, or save it at a lower rate."
 _LONGEST_LINE = 100_000  # characters
 _LONGEST_PREAMBLE = 200  # lines
 _BLOCK = 1 << 22  # characters parsed at a time
@@ -239,15 +240,19 @@ def _head(path: Path) -> list[str]:
 
 def _count_lines(path: Path) -> int:
     """At least the number of lines. A file past the limits is refused before it is parsed."""
-    remedy = "Split it, or save it at a lower rate."
     if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"{path} is over the limit of {_MOST_BYTES / 1e9:g} GB. {remedy}")
+        raise InputError(f"{path} is over the limit of {_MOST_BYTES / 1e9:g} GB. {_SMALLER}")
     count = 1
     with open_text(path) as file:
         while block := file.read(_BLOCK):
-            if (count := count + block.count("\n")) > MOST_ROWS + _LONGEST_PREAMBLE:
-                raise InputError(f"{path} is over the limit of {MOST_ROWS:,} rows. {remedy}")
+            check_rows(path, (count := count + block.count("\n")) - _LONGEST_PREAMBLE)
     return count
+
+
+def check_rows(source: PathLike, count: int, things: str = "rows") -> None:
+    """Refuse a file of any format that holds too many."""
+    if count > MOST_ROWS:
+        raise InputError(f"{source} is over the limit of {MOST_ROWS:,} {things}. {_SMALLER}")
 
 
 def _no_header(path: Path, head: Sequence[str], wanted: str) -> InputError:

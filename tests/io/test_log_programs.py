@@ -80,6 +80,15 @@ def test_vectors_by_other_names_with_units_and_decimal_commas(path):
         read(write(path, "Zeit;Lage;Last", *rows), columns={"pose": 2, "wrench": 3})
 
 
+def test_numbered_torques_beside_named_forces_are_those_of_joints(path):
+    torques = "torque1 torque2 torque3"
+    assert not read(
+        save(path, f"t x y phi fx fy {torques}", T, PLANAR[0], WRENCH[:, :5])
+    ).has_torque
+    save(path, f"t x y phi force1 force2 force3 {torques}", T, PLANAR[0], WRENCH)
+    assert_pokes(read(path))
+
+
 def test_columns_without_a_header_are_listed(path):
     write(path, *map(joined, np.column_stack([T, POSES, WRENCH])))
     columns = {"t": 1, "pose": [2, 3, 4, 5, 6, 7, 8], "force": [9, 10, 11], "torque": [12, 13, 14]}

@@ -12,7 +12,8 @@ import numpy as np
 from hapticx.errors import InputError
 from hapticx.io.header import plain_name
 from hapticx.io.logs import clocks, frames, plane, selection, timestamps
-from hapticx.io.logs.channels import Recording
+from hapticx.io.logs.channels import Recording, listed
+from hapticx.io.logs.column_messages import note_unused
 from hapticx.io.logs.diagnostics import diagnose, unit_advice
 from hapticx.io.logs.mapping import find, group_of, mapped_names
 from hapticx.io.logs.names import LAYOUTS, OTHER
@@ -63,10 +64,7 @@ def _check_names(files: Sequence[File], settings: ReadSettings, found: Findings)
     streams = [stream for file in files for stream in file.recording.streams]
     for key, name in mapped_names(settings):
         if not any(find(stream.channels, name) for stream in streams):
-            labels = dict.fromkeys(
-                c.label for stream in streams for c in stream.channels if c.label
-            )
-            path, has = files[0].recording.path, ", ".join([*labels][:40])
+            path, has = files[0].recording.path, listed(streams)
             unread = "".join(file.recording.unread for file in files)
             found.errors.append(
                 f"read.columns.{key}={name} is not in {path}, which has {has}.{unread}"
@@ -89,7 +87,7 @@ def _read_tracks(files: Sequence[File], settings: ReadSettings, found: Findings)
                 selection.read_group(recording, group, options, own, found)
         for stream in recording.streams:
             if not stream.topic:
-                selection.note_unused(stream, groups, own, found)
+                note_unused(stream, groups, own, found)
     # A topic does not say whose pose it gives, so /tf places the sensor only if the user does.
     if links and (not posed or (settings.tool_frame and "pose" in found.tracks)):
         read_tree(links(), settings, found, posed=posed)
@@ -154,12 +152,12 @@ def _joined(found: Findings, settings: ReadSettings) -> Log | None:
         pose.stack(*layout.command) if pose.has(*layout.command) else None,
         selection.stiffness_matrices(pose.values, layout) if pose.has(*layout.diagonal) else None,
     )
-    projected = plane.is_projected(pose, settings)
-    heading = f", heading of the tool's {settings.tool_axis} axis" * projected
-    turned = ", turned" * (settings.plane_rotation is not None)
-    subject, axes = (
-        ("plane", settings.plane + turned + heading) if space is SE2 else ("space", "3d")
-    )
+    subject, axes = "space", "3d"
+    if space is SE2:
+        subject, axes = "plane", settings.plane + ", turned" * (settings.plane_rotation is not None)
+        axes += f", heading of the tool's {settings.tool_axis} axis" * plane.is_projected(
+            pose, settings
+        )
     how = ", negated" * (mount.wrench_sign < 0) + ", without torque" * (not log.has_torque)
     found.notes.append((subject, f"{axes}; wrench from {mount.wrench_frame} axes{how}"))
     other = partial(frames.other_reading, pose, wrench, mount, settings, found)

@@ -11,6 +11,8 @@ from hapticx.errors import InputError
 from hapticx.io.logs.tracks import Track
 from hapticx.spaces import Array
 
+WIDEST = 256  # numbers in a row of one channel; more are an image or a scan
+
 
 class Channel(NamedTuple):
     """A named number or vector over time: a column, a message's field or an array.
@@ -69,6 +71,12 @@ class Stream:
     def error(self, row: int | None, cause: str) -> InputError:
         """An error that points at a row, or at the header."""
         return InputError(f"{self.source}{self.place(row)}: {cause}")
+
+
+def listed(streams: Iterable[Stream]) -> str:
+    """The first labels of ``streams``, for a message."""
+    labels = dict.fromkeys(c.label for stream in streams for c in stream.channels if c.label)
+    return ", ".join([*labels][:40])
 
 
 class Recording(NamedTuple):

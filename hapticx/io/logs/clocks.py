@@ -12,7 +12,7 @@ from hapticx.errors import InputError
 from hapticx.io.header import plain_name
 from hapticx.io.logs import timestamps
 from hapticx.io.logs.channels import Stream
-from hapticx.io.logs.columns import Choice, choose_time
+from hapticx.io.logs.columns import choose_time
 from hapticx.io.logs.mapping import find
 from hapticx.io.logs.names import COMMAND, EULER, QUATERNION, STIFFNESS, meaning
 from hapticx.io.logs.orientation import rotation
@@ -34,11 +34,6 @@ _RATE = (
 def own_channels(stream: Stream) -> range:
     """The positions of the times that a bag gives every message."""
     return range(len(stream.channels) - 2 * bool(stream.topic), len(stream.channels))
-
-
-def time_columns(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
-    """Those of the time of the column ``near``; none if the settings give a rate."""
-    return Choice() if settings.rate else choose_time(stream, near, settings)
 
 
 def for_wrench(settings: ReadSettings) -> ReadSettings:
@@ -73,7 +68,7 @@ def clocked(
         units = {key: unit for key, unit in settings.units.items() if key == "t"}
         settings = for_wrench(settings)
         settings = replace(settings, units=units | settings.units)
-    choice = time_columns(stream, near, settings)
+    choice = choose_time(stream, near, settings)
     columns, errors = with_units(choice.columns, stream, settings)
     errors, rate = [*choice.doubts.values(), *errors], titled_number(stream.title, _RATE)
     if "t" in columns:
@@ -113,16 +108,15 @@ def _stamp(
             raise stream.error(int(rows[empty[0]]), cause)
     if not column.label:
         found.warnings.append("the unnamed first column is taken for the time.")
-    t = values["t"]
+    t, name = values["t"], column.label or "the time"
     if dated := stream.channels[column.position].dated:
         how = "date and time" if t[0] > timestamps.DAY else "time of day"
         t = timestamps.past_midnight(t)
     elif "nanosec" in values:
         t, how = t + values["nanosec"] / 1e9, f"s, plus {columns['nanosec'].label}"
     else:
-        t, how, doubt = timestamps.from_numbers(
-            t, column, rostopic=stream.channels[0].label == "%time"
-        )
+        rostopic = stream.channels[0].label == "%time"
+        t, how, doubt = timestamps.from_numbers(t, column, rostopic=rostopic)
     if (back := np.flatnonzero(np.diff(t) < 0)).size:
         row = int(back[0]) + 1
         cause = f"time runs backwards, from {t[row - 1]} s to {t[row]} s. Sort or split the log."
@@ -131,9 +125,7 @@ def _stamp(
         how += f"; {repeats} of {len(t)} stamps repeat"
     track.calendar, track.coarse = dated or t[0] > timestamps.EPOCH[0], timestamps.is_coarse(t)
     if track.coarse:
-        coarse = (
-            f"{column.label or 'the time'} has only {len(t) - repeats} stamps for {len(t)} rows"
-        )
+        coarse = f"{name} has only {len(t) - repeats} stamps for {len(t)} rows"
         if rate and (paced := timestamps.paced(t, _counted(stream, rows) / rate)) is not None:
             t, how = paced, f"{how}, so the rows are at the title's {rate:g} Hz"
         elif (spread := timestamps.spread(t)) is not None:
@@ -166,9 +158,7 @@ def _other_clocks(stream: Stream, used: Column, start: float) -> list[tuple[str,
     notes = []
     for i, (label, *_, first) in enumerate(stream.channels):
         if i != used.position and (known := meaning(label)) and known.role == "t":
-            other = timestamps.from_numbers(np.array([first]), Column(i, label), rostopic=False)[0][
-                0
-            ]
+            (other,), *_ = timestamps.from_numbers(np.array([first]), Column(i, label))
             if min(other, start) > timestamps.EPOCH[0] and (apart := abs(other - start)) > 1:
                 days = apart / timestamps.DAY
                 gap = f"{days:.1f} days" if days > 1 else f"{apart:.1f} s"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from hapticx.io.header import plain_name
 from hapticx.io.logs import vectors
-from hapticx.io.logs.channels import Channel, Stream
+from hapticx.io.logs.channels import Stream
 from hapticx.io.logs.mapping import find, group_of, mapped_columns, mapped_names
 from hapticx.io.logs.names import (
     EULER,
@@ -23,15 +23,21 @@ from hapticx.io.logs.names import (
     meaning,
 )
 from hapticx.io.logs.settings import ReadSettings
-from hapticx.io.logs.tracks import missing
 from hapticx.io.logs.vectors import Column, Forms, Vector
 from hapticx.spaces import SE2, Space
 
 _NAMED_FORMS = (QUATERNION, ROTATION_VECTOR, EULER)
 _ANY_UNNAMED = tuple(role for roles in UNNAMED.values() for role in roles)
 ORIENTATION = (*QUATERNION, *ROTATION_VECTOR, *EULER, *_ANY_UNNAMED)
+_COVERED = {
+    "pose": {*POSE, *ORIENTATION},
+    "position": {*POSE[:3]},
+    "orientation": {*ORIENTATION},
+    "wrench": {*WRENCH},
+    "force": {*WRENCH[:3]},
+    "torque": {*WRENCH[3:]},
+}
 _TOOL = re.compile("r?ist|act|actual|cur|current|meas|measured|flange|tcp|tool|ee")
-_NO_TOOL = re.compile("obj|joint|force|torque|moment|speed")
 
 
 @dataclass
@@ -85,7 +91,7 @@ def choose(
     mapped = {*settings.columns} & {*axes, *(k for k, of in VECTORS.items() if of == group)}
     if stream.topic or choice.doubts or axes & {*choice.columns} or mapped - {"orientation"}:
         return choice
-    aliased = replace(stream, channels=_aliased(stream.channels, group, space))
+    aliased = replace(stream, channels=vectors.aliased_by_family(stream.channels, group, space))
     guess = _choose(aliased, roles, settings, space, blank)
     if not axes & {*guess.columns, *guess.doubts}:
         return choice
@@ -94,21 +100,6 @@ def choose(
         if not any(map(_TOOL.fullmatch, shared)):
             guess.guess = max(shared, key=len, default="")
     return replace(guess, by_vector=True)
-
-
-def _aliased(channels: Sequence[Channel], group: str, space: Space) -> list[Channel]:
-    """``channels``, with each family that makes a whole ``group`` known by its members' words."""
-    aliased = list(channels)
-    for family in vectors.families(channels):
-        held = {known.role: word for word in family if (known := meaning(word))}
-        angles = UNNAMED[3] if any(vectors.triples(family)) else ()
-        if not missing(group, {*held, *angles}, space, "xy"):
-            for role, word in held.items():
-                i, label = family[word][:2]
-                wrong = group == "pose" and _NO_TOOL.search(label.lower())
-                if role in (*POSE, *WRENCH) and not wrong:
-                    aliased[i] = channels[i]._replace(alias=word)
-    return aliased
 
 
 def _choose(
@@ -163,6 +154,8 @@ def _in_topic(stream: Stream, topic: str | None) -> set[int]:
 def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
     """The columns of ``t`` and ``nanosec``; of several, those named most like ``near``."""
     choice = Choice()
+    if settings.rate:
+        return choice
     given = _mapped(stream, ("t", "nanosec"), settings, choice, planar=False)
     taken = mapped_columns(stream.channels, settings)
     known, words = _meanings(stream, taken), _words(near)
@@ -171,18 +164,16 @@ def choose_time(stream: Stream, near: Column, settings: ReadSettings) -> Choice:
         # The recorder's clock wins over a sender's.
         found = [c for c in found if "stamp" not in known[c].stem.split("_")] or found
         if role == "t" and not found:
-            clocks = (i for i, c in enumerate(stream.channels) if c.dated or is_clock(c.label))
-            loose = (Column(i, stream.channels[i].label) for i in clocks)
-            found = [c for c in loose if stream.channels[c.position].size == 1]
+            dated = [i for i, c in enumerate(stream.channels) if c.dated or is_clock(c.label)]
+            singles = [Column(i, stream.channels[i].label) for i in dated]
+            found = [c for c in singles if stream.channels[c.position].size == 1]
             found = [c for c in found if c not in taken and c not in known]
         shared = [len(words & _words(column)) for column in found]
         found = [c for c, count in zip(found, shared, strict=True) if count == max(shared)]
         _settle(choice, role, [c for c in found if c in known and known[c].stem == role] or found)
     # A part of a second has no meaning beside a time that is not its own whole seconds.
-    whole = "t" in choice.columns and re.search(
-        r"(^|_)secs?$", plain_name(choice.columns["t"].label)
-    )
-    if not whole and "nanosec" not in given:
+    whole = plain_name(choice.columns["t"].label) if "t" in choice.columns else ""
+    if not re.search(r"(^|_)secs?$", whole) and "nanosec" not in given:
         choice.drop(["nanosec"])
     return choice
 
@@ -224,9 +215,7 @@ def _mapped(
     """Add to ``choice`` what the settings name, and return the quantities that they decide."""
     given = {key for key in settings.columns if key in roles}
     for key in sorted(settings.columns, key=lambda key: key in VECTORS):
-        found = [
-            find(stream.channels, name) for each, name in mapped_names(settings) if each == key
-        ]
+        found = [find(stream.channels, name) for k, name in mapped_names(settings) if k == key]
         if key in roles:
             _settle(choice, key, [vector.parts[0] for some in found for vector in some])
             if key in choice.columns and (size := len(found[0][0].parts)) > 1:
@@ -244,19 +233,9 @@ def _mapped(
             elif found and all(found):
                 wanted = vectors.sizes_of(key)
                 choice.doubts[key] = f"read.columns.{key} has {len(parts)} numbers, not {wanted}."
-            given |= {*_covered(key)}
+            given |= _COVERED[key]
     choice.drop([key for key in roles if settings.columns.get(key, "") is None])
     return given
-
-
-def _covered(key: str) -> tuple[str, ...]:
-    parts = {
-        "position": POSE[:3],
-        "orientation": ORIENTATION,
-        "force": WRENCH[:3],
-        "torque": WRENCH[3:],
-    }
-    return parts.get(key, WRENCH if key == "wrench" else (*POSE[:3], *ORIENTATION))
 
 
 def _add_angles(choice: Choice, stream: Stream, usable: set[int], given: set[str]) -> None:
@@ -293,10 +272,13 @@ def _add_vectors(
         ]
         options = [option for option in options if option[1].name == key] or options
         decided = {*choice.columns, *choice.doubts}
-        if UNNAMED[16][0] in decided or not options or decided & {*_covered(key)}:
+        if UNNAMED[16][0] in decided or not options or decided & _COVERED[key]:
             continue
-        if any(each in choice.doubts for each in VECTORS) or given >= {*_covered(key)}:
+        if any(each in choice.doubts for each in VECTORS) or given >= _COVERED[key]:
             continue
+        numbered = options[0][1].parts[0].position != options[0][1].parts[-1].position
+        if key == "torque" and numbered and not (choice.by_vector or given >= _COVERED["force"]):
+            continue  # beside fx and fy, torque1 to torque3 are those of joints
         choice.by_vector = True
         if len(options) == 1:
             choice.take(*options[0])

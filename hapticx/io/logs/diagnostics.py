@@ -43,9 +43,8 @@ def diagnose(
         zero = np.zeros(space.dof)
         if pose is not None:
             zero, noise = resting_wrench(Log(t, pose, wrench))
-            found.append(
-                _unopposed(t, pose[:, :linear], wrench[:, :linear] - zero[:linear], noise, reread)
-            )
+            force = wrench[:, :linear] - zero[:linear]
+            found.append(_unopposed(t, pose[:, :linear], force, noise, reread))
         when = "in free motion, which is"
         if not zero.any():
             zero = np.median(wrench[:_FEWEST], axis=0)
@@ -84,12 +83,17 @@ def _degrees(t: Array, pose: Array, space: Space) -> str | None:
     return None
 
 
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """``(runs, 2)``: where each run of true values starts, and where it has ended."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _frozen(t: Array, position: Array | None, force: Array) -> str | None:
     remedy = "Check the sensor's link, and cut that part out."
     same = (force[1:] == force[:-1]).all(1)
     if same.all():
         return "the force is frozen throughout. Check the sensor's link and the columns."
-    starts, stops = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = stretches(same).T
     long = (t[stops] - t[starts] >= _FROZEN) & (stops - starts >= 10)
     for start, stop in zip(starts[long], stops[long], strict=True):
         # A simulator or a dead band gives exact zeros, and a tool at rest may read a constant.
@@ -117,7 +121,7 @@ def touches(
     The first ``linear`` columns of ``load`` are a force, with ``noise`` (N) on each.
     """
     touching = np.linalg.norm(load[:, :linear], axis=1) > max(0.4, 7 * noise)
-    starts, stops = np.flatnonzero(np.diff(touching, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = stretches(touching).T
     starts = starts[t[stops - 1] - t[starts] >= _WINDOW]
     before, after = np.searchsorted(t, [t[starts] - 2 * _WINDOW, t[starts] + _WINDOW])
     push = [load[a : b + 1].mean(0) for a, b in zip(starts, after, strict=True)]

@@ -52,9 +52,8 @@ def told_mount(pose: Track, wrench: Track, settings: ReadSettings, space: Space)
     planar = space is SE2 and not is_projected(pose, settings)
     # Beside a heading, all six axes come from a sensor, whose axes may turn with the tool.
     ours = one and pose.ours and wrench.ours
-    if mount.wrench_frame is None and (
-        ours or (planar and not wrench.has(*(WRENCH if one else FORCE)))
-    ):
+    plain = planar and not wrench.has(*(WRENCH if one else FORCE))
+    if mount.wrench_frame is None and (ours or plain):
         mount = mount._replace(wrench_frame="base")
     if settings.wrench_frame not in (None, mount.wrench_frame):
         mount = Mount(settings.wrench_frame, wrench_sign=mount.wrench_sign)
@@ -131,9 +130,8 @@ def other_reading(
     likely.sort(key=lambda each: -round(each.fit, 1))
     found.rereadings = [_changes(each.mount, mount) for each in likely]
     # Oblique touches favour a wrong reading a little, so a format that fixes the axes is trusted.
-    fixed = mount.wrench_frame == "base" and (
-        (pose.ours and wrench.ours) or not wrench.has(*WRENCH)
-    )
+    fixed = (pose.ours and wrench.ours) or not wrench.has(*WRENCH)
+    fixed &= mount.wrench_frame == "base"
     if (opposed and fixed) or not (best := _best(readings)).beats(own, 2 * _CLEARLY):
         return None
     found.advice.append(Advice(changes := _changes(best.mount, mount)))

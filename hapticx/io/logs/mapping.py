@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from hapticx.io.header import plain_name
 from hapticx.io.logs import vectors
 from hapticx.io.logs.channels import Channel
-from hapticx.io.logs.names import VECTORS, WRENCH
+from hapticx.io.logs.names import VECTORS, WRENCH, leaf
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.vectors import Column, Vector
 
@@ -41,7 +41,6 @@ def find(channels: Sequence[Channel], name: str | int) -> list[Vector]:
     if isinstance(name, int):
         return whole[name - 1 : name] if name > 0 else []
     plain = plain_name(str(name))
-    leaves = [re.split("[./]", c.label)[-1] if c.alias else None for c in channels]
     parts = [part for vector in whole if len(vector.parts) > 1 for part in vector.parts]
     return (
         [vector for vector in whole if vector.label == name]
@@ -49,7 +48,7 @@ def find(channels: Sequence[Channel], name: str | int) -> list[Vector]:
         or [run for run in vectors.vectors(channels) if run.name in (plain, vectors.name_of(name))]
         or [vector for vector in whole if is_called(vector.label, str(name))]
         or [Vector(part.label, "", (part,)) for part in parts if plain_name(part.label) == plain]
-        or [v for v, leaf in zip(whole, leaves, strict=True) if leaf and is_called(leaf, name)]
+        or [whole[i] for i, c in enumerate(channels) if c.alias and is_called(leaf(c.label), name)]
     )
 
 

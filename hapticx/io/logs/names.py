@@ -166,6 +166,11 @@ def meaning(label: str) -> Meaning | None:
     return None
 
 
+def leaf(label: str) -> str:
+    """The end of a path or of a field's name."""
+    return re.split(r"[./]", label)[-1]
+
+
 def is_clock(label: str) -> bool:
     """Whether ``label`` speaks of a time, as ``Time Elapsed (s)`` does, and not of a step of it."""
     name, bracket = plain_name(label), _bracket(label)

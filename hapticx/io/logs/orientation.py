@@ -74,11 +74,12 @@ def resolved(
     labels = [columns[role].label for role in UNNAMED[size]]
     names = ", ".join(labels) if size < 9 else f"{labels[0]} to {labels[-1]}"
     if track.heading and not settings.orientation and (angles := _headed(numbers, track)):
+        number = columns[UNNAMED[3][0]].position + 1
         found.warnings.append(
-            f"of {names}, the first is taken for the heading. Give read.columns.phi={labels[0]} "
+            f"of {names}, the first is taken for the heading. Give read.columns.phi={number} "
             "to confirm that, or read.orientation=xyz for roll, pitch and yaw."
         )
-        found.advise("columns.phi", labels[:1])
+        found.advise("columns.phi", [number])
         return replace(track, values=values | angles)
     form: str | None = "rows"
     if size == 16:
@@ -173,16 +174,10 @@ def _told_by_data(
         options = ["ZYZ"] if steep else options[:-1]
     turns = {form: _rotation(source, some, form) for form in options}
     normal = plane_axes(settings)[2]
-    tilts = {
-        form: float(
-            np.arccos(np.abs(turn.apply([0, 0, 1]) @ normal).clip(max=1)).clip(max=_LEVEL).mean()
-        )
-        for form, turn in turns.items()
-    }
+    upright = {form: np.abs(turn.apply([0, 0, 1]) @ normal) for form, turn in turns.items()}
+    tilts = {form: np.arccos(up.clip(math.cos(_LEVEL), 1)).mean() for form, up in upright.items()}
     best = min(options, key=lambda form: round(tilts[form], 4))
-    rivals = [
-        form for form in options if (turns[form] * turns[best].inv()).magnitude().max() > 1e-4
-    ]
+    rivals = [f for f in options if (turns[f] * turns[best].inv()).magnitude().max() > 1e-4]
     shown = tilts[best] < 0.7 * _LEVEL and all(
         tilts[form] > 1.5 * tilts[best] + 1e-3 for form in rivals
     )

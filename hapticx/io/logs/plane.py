@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hapticx.errors import InputError
+from hapticx.io.logs.diagnostics import stretches
 from hapticx.io.logs.orientation import plane_axes, rotation
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Advice, Findings, Track, typed
@@ -73,24 +74,18 @@ def working_rows(pose: Track, settings: ReadSettings, found: Findings) -> np.nda
         found.ask(cause, "tool_axis", [sign + a for sign in ("", "-") for a in flat or "zxy"])
         return None
     if not kept.all():
-        edges = np.flatnonzero(np.diff(~kept, prepend=False, append=False)).reshape(-1, 2)
-        spans = [
-            f"{pose.t[a] - pose.t[0]:.2f} s to {pose.t[b - 1] - pose.t[0]:.2f} s"
-            for a, b in edges[:3]
-        ]
+        edges, t = stretches(~kept), pose.t - pose.t[0]
+        spans = [f"{t[start]:.2f} s to {t[stop - 1]:.2f} s" for start, stop in edges[:3]]
         found.warnings.append(
             f"{(~kept).sum()} of {len(kept)} samples are left out, as the tool tilts away from the "
             f"{settings.plane} plane: from {', '.join(spans)}{', and later' * (len(edges) > 3)}."
         )
     if rise > _OFF_PLANE:
-        check = (
-            f"If it works in a tilted plane, give {typed(other[1])}"
-            if other
-            else "Check read.plane"
-        )
+        check = other and f"If it works in a tilted plane, give {typed(other[1])}"
         found.warnings.append(
-            f"the tool moves {1e3 * rise:.0f} mm out of the {settings.plane} plane. {check}, and "
-            "cut out any part in which it passes over the object."
+            f"the tool moves {1e3 * rise:.0f} mm out of the {settings.plane} plane. "
+            f"{check or 'Check read.plane'}, and cut out any part in which it passes over the "
+            "object."
         )
     return np.asarray(kept)
 
@@ -152,10 +147,8 @@ def _other_plane(pose: Track, normal: Array) -> tuple[float, dict[str, Any]] | N
             rows = held(direction, rows)
         if direction is not None and len(rows) > len(inside):
             best, inside = direction, rows
-    share, own = (
-        len(inside) / len(position),
-        max(len(held(normal, p)) for p in parts) / len(position),
-    )
+    share = len(inside) / len(position)
+    own = max(len(held(normal, part)) for part in parts) / len(position)
     if best is None or share < max(0.4, min(own + 0.1, 0.99)):
         return None
     if (angle := math.acos(min(abs(float(best @ normal)), 1))) < _ON_PLANE[1] / 2:

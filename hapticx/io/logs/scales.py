@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from hapticx.io.cells import number
 from hapticx.io.logs.channels import Stream
 from hapticx.io.logs.names import ALL_KINDS, EULER, meaning, unit_in
 from hapticx.io.logs.settings import ReadSettings
+from hapticx.io.logs.tracks import Findings
 from hapticx.io.logs.units import factor, is_unit
 from hapticx.io.logs.vectors import Column
+from hapticx.spaces import Array
 
 _ASSIGNED = r"\s*[:=][ \t,;\"]*"
 
@@ -78,3 +82,30 @@ def describe(columns: dict[str, Column]) -> str:
         text = column.label if role == column.label or " " in role else f"{role} = {column.label}"
         parts.append(text if column.scale == 1 else f"{text} in {column.unit}")
     return ", ".join(parts)
+
+
+def in_counts(
+    stream: Stream,
+    columns: dict[str, Column],
+    values: dict[str, Array],
+    settings: ReadSettings,
+    found: Findings,
+) -> dict[str, Column]:
+    """Whole numbers under a title that gives the counts per unit are counts."""
+    columns = dict(columns)
+    for kind in ("force", "torque") if re.search("counts per", stream.title, re.IGNORECASE) else ():
+        roles = [role for role in columns if ALL_KINDS[role] == kind]
+        counts = titled_number(stream.title, rf"counts per (?:unit )?{kind}(?: unit)?")
+        if not roles or {kind, *roles} & settings.units.keys():
+            continue
+        if any(np.nan_to_num(values[role] % 1).any() for role in roles):
+            found.notes.append(("counts", "not applied, as the values are not whole numbers"))
+        elif counts:
+            for role in roles:
+                unit = f"counts, {counts:g} to the {columns[role].unit or 'SI unit'}"
+                scale = columns[role].scale / counts
+                columns[role] = columns[role]._replace(unit=unit, scale=scale)
+        else:
+            cause = f"the {kind} seems to be in counts. Give the SI value of one count, as in"
+            found.errors.append(str(stream.error(None, f"{cause} read.units.{kind}=1e-6.")))
+    return columns

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hapticx.io.header import plain_name
 from hapticx.io.logs import clocks, orientation, scales
-from hapticx.io.logs.channels import Channel, Recording, Stream
-from hapticx.io.logs.columns import ORIENTATION, Choice, choose
-from hapticx.io.logs.missing_columns import describe_missing
-from hapticx.io.logs.names import ALL_KINDS, COMMAND, LAYOUTS, STIFFNESS, Layout, meaning
+from hapticx.io.logs.channels import Recording, Stream, listed
+from hapticx.io.logs.column_messages import describe_missing
+from hapticx.io.logs.columns import ORIENTATION, Choice, choose, choose_time
+from hapticx.io.logs.names import (
+    COMMAND,
+    FORCE,
+    LAYOUTS,
+    STIFFNESS,
+    WRENCH,
+    Layout,
+    meaning,
+)
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.tracks import Findings, Track, missing
 from hapticx.io.logs.vectors import Column, mount_of
 from hapticx.spaces import SE3, Array, Space
 
 _MOST_RIVALS = 4  # topics shown for each of pose and wrench
-_STEADY = 0.02  # by which an angle may miss a half turn, in rad
 Option = tuple[Stream, Choice]
 
 
@@ -50,25 +55,17 @@ def candidates(
         if not stream.topic:
             choices = [choice for o in found.values() for s, choice in o if s is stream]
             columns = [c for choice in choices for c in choice.columns.values()]
-            columns += (
-                clocks.time_columns(stream, columns[0], settings).columns.values()
-                if columns
-                else []
-            )
+            if columns:
+                columns += choose_time(stream, columns[0], settings).columns.values()
             stream.read(column.position for column in columns)
     return found
 
 
 def _may_hold(choice: Choice, group: str, space: Space) -> bool:
     # One that falls short may still be the one meant. But joints, too, have a vector "position".
-    if choice.by_vector and not choice.doubts:
-        return not missing(group, choice.columns, space, "xy")
-    return bool(choice.doubts) or not {*missing(group, choice.columns, space, "xy")} & {
-        "x",
-        "y",
-        "fx",
-        "fy",
-    }
+    lacking = {*missing(group, choice.columns, space, "xy")}
+    needed = lacking if choice.by_vector else {"x", "y", "fx", "fy"}
+    return bool(choice.doubts) or not lacking & needed
 
 
 def _choose(
@@ -98,23 +95,19 @@ def read_group(
     wanted, topics = getattr(settings, f"{group}_topic"), [s.topic for s, _ in options if s.topic]
     if len(options := in_topic(options, wanted)) == 1:
         stream, choice = options[0]
-        if (track := _read(stream, choice, group, settings, found, recording.unread)) is not None:
+        if track := _read(stream, choice, group, settings, found, recording.unread):
             found.tracks[group] = track
     elif topics:
         cause = f"{wanted} holds no {group}" if wanted else f"several topics could hold the {group}"
         found.ask(f"{recording.path}: {cause}", f"{group}_topic", topics)
         for stream, choice in options[:_MOST_RIVALS]:
-            if (
-                track := _read(stream, choice, group, settings, Findings(found.space), "")
-            ) is not None:
+            if track := _read(stream, choice, group, settings, Findings(found.space), ""):
                 found.rivals[stream.topic] = track
     else:
-        labels = [c.label for s in recording.streams for c in s.channels if c.label]
-        if options:
-            labels = [next(iter(c.columns.values()), Column(0, s.source)).label for s, c in options]
+        firsts = (next(iter(c.columns.values()), Column(0, s.source)).label for s, c in options)
         kind = "topic" if any(stream.topic for stream in recording.streams) else "array"
         cause = "several arrays could hold" if options else f"no {kind} has a name that we know for"
-        there = ", ".join([*dict.fromkeys(labels)][:40]) or "none"
+        there = ", ".join(firsts) or listed(recording.streams) or "none"
         found.errors.append(
             f"{recording.path}: {cause} the {group}: there are {there}. "
             f"Name it as in read.columns.{group}=LABEL, or each number as in read.columns."
@@ -129,15 +122,14 @@ def _read(
     errors = [*choice.doubts.values()][:1]
     errors = errors or describe_missing(stream, group, choice.columns, settings.plane, found.space)
     if errors and stream.named and not choice.doubts:
-        labels = ", ".join([channel.label for channel in stream.channels if channel.label][:40])
-        errors[0] += f" It has {labels}.{unread}"
+        errors[0] += f" It has {listed([stream])}.{unread}"
     columns, unclear = scales.with_units(choice.columns, stream, settings)
     found.errors += [str(stream.error(None, error)) for error in errors + unclear]
     if not columns:
         return None
     stream.read([*(c.position for c in columns.values()), *clocks.own_channels(stream)])
     values = _values(stream, columns)
-    columns = _counts_applied(stream, columns, values, settings, found)
+    columns = scales.in_counts(stream, columns, values, settings, found)
     values = {r: v if (scale := columns[r].scale) == 1 else v * scale for r, v in values.items()}
     layout = LAYOUTS[found.space]
     if all(role in values for role in layout.diagonal):
@@ -150,13 +142,13 @@ def _read(
             f"read.pose_topic={choice.guess} to confirm that."
         )
     found.used |= {(stream.source, column.position) for column in columns.values()}
-    place = f"{stream.topic}{f' in frame {stream.frame}' * bool(stream.frame)}: " * bool(
-        stream.topic
-    )
+    place = stream.topic and f"{stream.topic}{stream.frame and f' in frame {stream.frame}'}: "
     found.notes.append((group, place + scales.describe(columns)))
     # Our own format says that its wrench is in base axes.
     stems = {known.stem for c in columns.values() if (known := meaning(c.label))}
-    own = layout.pose if group == "pose" else layout.columns[8:][: 6 if "tau" in columns else 3]
+    own = (
+        layout.pose if group == "pose" else map(layout.label, WRENCH if "tau" in columns else FORCE)
+    )
     track.ours = found.space is SE3 and not stream.topic and stems >= {*own}
     if group == "pose":
         return orientation.resolved(track, columns, choice.forms, settings, found)
@@ -175,10 +167,8 @@ def _without_blank_angles(
 
     def filled(choice: Choice, roles: Collection[str]) -> dict[int, int]:
         columns = {role: column for role, column in choice.columns.items() if role in roles}
-        return {
-            columns[r].position: int(np.isfinite(v).sum())
-            for r, v in _values(stream, columns).items()
-        }
+        values = _values(stream, columns)
+        return {c.position: int(np.isfinite(values[role]).sum()) for role, c in columns.items()}
 
     rows = 0 if stream.topic else max(filled(choice, ("x", "y", "z")).values(), default=0)
     blank: set[int] = set()
@@ -195,34 +185,6 @@ def _without_blank_angles(
     return best
 
 
-def _counts_applied(
-    stream: Stream,
-    columns: dict[str, Column],
-    values: dict[str, Array],
-    settings: ReadSettings,
-    found: Findings,
-) -> dict[str, Column]:
-    """Whole numbers under a title that gives the counts per unit are counts."""
-    columns = dict(columns)
-    for kind in ("force", "torque") if re.search("counts per", stream.title, re.IGNORECASE) else ():
-        roles = [role for role in columns if ALL_KINDS[role] == kind]
-        counts = scales.titled_number(stream.title, rf"counts per (?:unit )?{kind}(?: unit)?")
-        if not roles or {kind, *roles} & settings.units.keys():
-            continue
-        if any(np.nan_to_num(values[role] % 1).any() for role in roles):
-            found.notes.append(("counts", "not applied, as the values are not whole numbers"))
-        elif counts:
-            for role in roles:
-                unit = f"counts, {counts:g} to the {columns[role].unit or 'SI unit'}"
-                columns[role] = columns[role]._replace(
-                    unit=unit, scale=columns[role].scale / counts
-                )
-        else:
-            cause = f"the {kind} seems to be in counts. Give the SI value of one count, as in"
-            found.errors.append(str(stream.error(None, f"{cause} read.units.{kind}=1e-6.")))
-    return columns
-
-
 def _timed(
     stream: Stream,
     columns: dict[str, Column],
@@ -236,9 +198,8 @@ def _timed(
     angles = [role for role in values if role in ORIENTATION]
     rest = [role for role in values if role not in angles]
     # The position and the orientation may each have rows of their own.
-    apart = (
-        angles and rest and not empty[angles[0]].all() and (empty[angles[0]] | empty[rest[0]]).all()
-    )
+    apart = bool(angles and rest) and not empty[angles[0]].all()
+    apart = apart and bool((empty[angles[0]] | empty[rest[0]]).all())
     tracks = []
     for roles in (rest, angles) if apart else (list(values),):
         gaps = np.stack([empty[role] for role in roles], -1)
@@ -272,50 +233,3 @@ def _check_stiffness(stream: Stream, values: dict[str, Array], layout: Layout) -
     if (bad := np.flatnonzero(np.linalg.eigvalsh(matrices)[:, 0] <= 0)).size:
         cause = f"the stiffness {matrices[bad[0]].tolist()} is not positive definite."
         raise stream.error(int(rows[bad[0]]), cause)
-
-
-def _other_angles(pose: Track, unused: Sequence[Channel], settings: ReadSettings) -> list[str]:
-    """A warning if a heading that stands alone looks like one of three angles."""
-    if pose.spatial or not pose.has("phi"):
-        return []
-    remedy = "give all three as 'read.columns.orientation=[A,B,C]'"
-    rivals = [c.label for c in unused if (known := meaning(c.label)) and known.role == "phi"]
-    if rivals and np.abs(np.sin(pose.values["phi"])).max() < _STEADY:
-        return [
-            f"the heading stays at {pose.values['phi'][0]:.2f} rad, as a roll would. If it is "
-            f"{rivals[-1]}, give read.columns.phi={rivals[-1]}, or {remedy}."
-        ]
-    halves = np.pi, 180
-    over = [
-        c for c in unused for half in halves if abs(np.pi * (abs(c.first) / half - 1)) < _STEADY
-    ]
-    if over and settings.wrench_frame == "tool" and not any(settings.sensor_rotation):
-        return [
-            f"{over[0].label} is not used, but reads {over[0].first:g}. If it is an angle, the "
-            f"tool points down, which turns the wrench over: {remedy}."
-        ]
-    return []
-
-
-def note_unused(
-    stream: Stream, groups: Sequence[str], settings: ReadSettings, found: Findings
-) -> None:
-    """List the channels that were not read, and warn of those that look as if they should be."""
-    unused = [
-        (i, c.label) for i, c in enumerate(stream.channels) if (stream.source, i) not in found.used
-    ]
-    if labels := [label for _, label in unused if label]:
-        found.notes.append(("unused", ", ".join(labels)))
-    taken = {role for track in found.tracks.values() for role in track.values} | {*settings.columns}
-    roles = {role for group in groups for role in LAYOUTS[found.space].groups[group]}
-    if found.space is not SE3 and any(plain_name(label) == "uqw" for label in labels):
-        roles -= {*COMMAND, *STIFFNESS}
-    if (pose := found.tracks.get("pose")) and pose.source == stream.source:
-        found.warnings += _other_angles(pose, [stream.channels[i] for i, _ in unused], settings)
-    for i, label in unused:
-        role = (name := plain_name(label)).partition("_")[0]
-        # Joints have torques too: tau_J, tau_ext, tau_1.
-        joint = stream.channels[i].size > 1 or re.match(r"tau_(j|ext)", name)
-        if role in roles - taken and role in ("tau", *COMMAND, *STIFFNESS) and not joint:
-            advice = f"If it holds {role}, give read.columns.{role}={i + 1}."
-            found.warnings.append(f"column {name} is ignored. {advice}")

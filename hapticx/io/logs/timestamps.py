@@ -51,7 +51,9 @@ def past_midnight(t: Array) -> Array:
     return t + DAY * np.cumsum(np.diff(t, prepend=t[0]) < 3600 - DAY)
 
 
-def from_numbers(values: Array, column: Column, *, rostopic: bool) -> tuple[Array, str, str | None]:
+def from_numbers(
+    values: Array, column: Column, *, rostopic: bool = False
+) -> tuple[Array, str, str | None]:
     """Seconds, the unit that was assumed, and an error message if that unit is implausible."""
     if column.unit:
         return values * column.scale, column.unit, None

@@ -80,18 +80,13 @@ class Tree:
             kept = np.all([clocks.covered(link, t) for link in moving.values()], axis=0)
             if not kept.any():
                 raise InputError(f"{self.source}: the links from {base} to {frame} share no time.")
-            result, moving = (
-                result.only(kept),
-                {n: clocks.at(link, t[kept]) for n, link in moving.items()},
-            )
-        (start, facing), (end, turn) = (
-            _chained([moving.get(k.child, k) for k in p]) for p in paths
-        )
+            result = result.only(kept)
+            moving = {name: clocks.at(link, t[kept]) for name, link in moving.items()}
+        chains = ([moving.get(link.child, link) for link in path] for path in paths)
+        (start, facing), (end, turn) = map(_chained, chains)
         position, turn = facing.inv().apply(end - start), facing.inv() * turn
-        numbers = np.column_stack([position, turn.as_quat()])
-        return replace(
-            result, values=dict(zip(_POSE, numbers.T, strict=True)), frame=base, child=frame
-        )
+        values = dict(zip(_POSE, np.column_stack([position, turn.as_quat()]).T, strict=True))
+        return replace(result, values=values, frame=base, child=frame)
 
 
 def _ordered(link: Track) -> Track:
@@ -144,10 +139,8 @@ def read_tree(
         return
     if wrench and sensor and wrench.mount.wrench_frame is None:
         wrench.mount = _mount(tree, base, tool, sensor)
-        if wrench.mount.wrench_frame:
-            found.notes.append(
-                ("sensor", f"/tf: {sensor} is fixed to the {wrench.mount.wrench_frame}")
-            )
+        if frame := wrench.mount.wrench_frame:
+            found.notes.append(("sensor", f"/tf: {sensor} is fixed to the {frame}"))
 
 
 def _tool_frame(tree: Tree, base: str | None, sensor: str | None, found: Findings) -> str | None:

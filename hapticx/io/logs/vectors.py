@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from hapticx.io.header import plain_name
 from hapticx.io.logs.channels import Channel
-from hapticx.io.logs.names import FORCE, OTHER, TORQUE, UNNAMED, WRENCH, without_unit
-from hapticx.io.logs.tracks import Mount
+from hapticx.io.logs.names import FORCE, OTHER, POSE, TORQUE, UNNAMED, WRENCH, meaning, without_unit
+from hapticx.io.logs.tracks import Mount, missing
+from hapticx.spaces import Space
 
 
 class Column(NamedTuple):
@@ -64,9 +65,7 @@ _ROLES: dict[str, dict[int, tuple[str, ...]]] = {
 # Three angles that go by these last words.
 _TRIPLES = {
     "a b c": Forms(("ZYX", "xyz", "ZYZ"), True),  # KUKA's, Mitsubishi's and Doosan's
-    "phi theta psi": Forms(("xyz", "ZYX", "ZYZ"), True),
-    "φ θ ψ": Forms(("xyz", "ZYX", "ZYZ"), True),
-    "ϕ θ ψ": Forms(("xyz", "ZYX", "ZYZ"), True),
+    **dict.fromkeys(("phi theta psi", "φ θ ψ", "ϕ θ ψ"), Forms(("xyz", "ZYX", "ZYZ"), True)),
     "w p r": Forms(("xyz",), True),
     "alpha beta gamma": Forms(("xyz", "ZYX", "ZYZ")),
     "rx ry rz": Forms(("rotvec", "xyz")),
@@ -93,6 +92,7 @@ _NAMES = {
         "torque": "torques?|moments?",
     }.items()
 }
+_NO_TOOL = re.compile("obj|joint|force|torque|moment|speed")
 _NUMBERED = re.compile(r"(\w*?[^\W\d_])_?(\d{1,2})")
 # libfranka gives what the robot applies to its surroundings, in base axes or in those of the tool.
 _MOUNTS = {
@@ -153,8 +153,7 @@ def key_of(name: str) -> str | None:
     """The key of ``VECTORS`` that a plain name stands for."""
     if OTHER.search(f"{name}_") or re.search("joint|(^|_)d?d[pq]", name):
         return None
-    found = [key for key, pattern in _NAMES.items() if pattern.fullmatch(name)]
-    return found[0] if found else None
+    return next((key for key, pattern in _NAMES.items() if pattern.fullmatch(name)), None)
 
 
 def is_vector(label: str) -> bool:
@@ -170,11 +169,9 @@ def is_element(label: str) -> bool:
 
 def roles_of(key: str, size: int, *, planar: bool) -> tuple[str, ...]:
     """The quantities of ``size`` numbers under ``key``; none if that is no such size."""
-    return (
-        ("fx", "fy", "tau")
-        if (key, size, planar) == ("wrench", 3, True)
-        else _ROLES[key].get(size, ())
-    )
+    if planar and (key, size) == ("wrench", 3):
+        return "fx", "fy", "tau"
+    return _ROLES[key].get(size, ())
 
 
 def sizes_of(key: str) -> str:
@@ -195,3 +192,18 @@ def forms_of(vector: Vector, size: int) -> Forms:
 def mount_of(label: str) -> Mount:
     """What a maker's name for a wrench says of it."""
     return next((mount for name, mount in _MOUNTS.items() if name in plain_name(label)), Mount())
+
+
+def aliased_by_family(channels: Sequence[Channel], group: str, space: Space) -> list[Channel]:
+    """``channels``, with each family that makes a whole ``group`` known by its members' words."""
+    aliased = list(channels)
+    for family in families(channels):
+        held = {known.role: word for word in family if (known := meaning(word))}
+        angles = UNNAMED[3] if any(triples(family)) else ()
+        if not missing(group, {*held, *angles}, space, "xy"):
+            for role, word in held.items():
+                i, label = family[word][:2]
+                wrong = group == "pose" and _NO_TOOL.search(label.lower())
+                if role in (*POSE, *WRENCH) and not wrong:
+                    aliased[i] = channels[i]._replace(alias=word)
+    return aliased

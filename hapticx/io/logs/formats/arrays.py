@@ -16,14 +16,14 @@ import numpy as np
 import pandas as pd
 
 from hapticx.errors import InputError
-from hapticx.io import table
 from hapticx.io.extras import damaged
 from hapticx.io.header import plain_name
 from hapticx.io.logs import timestamps
-from hapticx.io.logs.channels import Channel, Recording, Stream
+from hapticx.io.logs.channels import WIDEST, Channel, Recording, Stream
 from hapticx.io.logs.formats import array_files as files
 from hapticx.io.logs.formats.array_files import Stored
-from hapticx.io.logs.names import OTHER, is_clock
+from hapticx.io.logs.names import OTHER, is_clock, leaf
+from hapticx.io.table import check_rows
 from hapticx.spaces import Array
 
 _LISTS = {
@@ -46,7 +46,6 @@ _SUFFIXES = {
     ".hdf5": "HDF5",
     ".parquet": "Parquet",
 }
-_WIDEST = 256  # numbers in a row of one array; more are an image or a scan
 _MOST_ARRAYS = 10_000
 _RESAVE = {
     "NumPy": "Python objects, which are never unpickled. Save each array under a name of its own",
@@ -82,13 +81,13 @@ def open_arrays(path: Path, kind: str, stack: ExitStack) -> Recording:
         unread = [a.name for a in arrays if a.dtype.kind not in "fiubMmSU"]
         arrays = [a for a in arrays if a.name not in unread and a.dtype.itemsize < 4096]
         title = "".join(
-            f"{_leaf(a.name).replace('_', ' ')}: {_words(a)[0]}\n"
+            f"{leaf(a.name).replace('_', ' ')}: {_words(a)[0]}\n"
             for a in arrays
             if math.prod(a.shape) == 1
         )
-        lengths = {math.prod(a.shape) for a in arrays if is_clock(_leaf(a.name))}
+        lengths = {math.prod(a.shape) for a in arrays if is_clock(leaf(a.name))}
         series = [a for a in arrays if math.prod(a.shape) > 1]
-        texts = [a for a in series if a.dtype.kind in "SU" and math.prod(a.shape) <= _WIDEST]
+        texts = [a for a in series if a.dtype.kind in "SU" and math.prod(a.shape) <= WIDEST]
         found: dict[int, list[tuple[Channel, Callable[[], Array]]]] = defaultdict(list)
         for stored in series:
             for rows, channel, load in _channels(stored, lengths, texts, alone=len(series) == 1):
@@ -98,18 +97,13 @@ def open_arrays(path: Path, kind: str, stack: ExitStack) -> Recording:
         for rows, parts in sorted(found.items(), reverse=True)
     ]
     shapes = ", ".join(f"{a.name} ({' x '.join(map(str, a.shape))})" for a in series[:40])
+    notes = [("file", f"{path}: {kind}"), ("arrays", shapes)]
     lost = f" {', '.join(unread[:8])} hold {_RESAVE[kind]}." if unread else ""
-    return Recording(
-        str(path), streams, [("file", f"{path}: {kind}"), ("arrays", shapes)], None, lost
-    )
+    return Recording(str(path), streams, notes, unread=lost)
 
 
 def _damaged(path: Path, kind: str) -> AbstractContextManager[None]:
     return damaged(f"{path} as {kind}", "It may be damaged or cut short.")
-
-
-def _leaf(name: str) -> str:
-    return re.split(r"[./]", name)[-1]
 
 
 def _words(stored: Stored) -> list[str]:
@@ -144,7 +138,7 @@ def _channels(
     )
     rows = stored.shape[axis]
     size, kind = math.prod(stored.shape) // rows, stored.dtype.kind
-    if size > _WIDEST or (kind in "SU" and not (is_clock(_leaf(stored.name)) and size == 1)):
+    if size > WIDEST or (kind in "SU" and not (is_clock(leaf(stored.name)) and size == 1)):
         return
 
     @cache
@@ -158,13 +152,13 @@ def _channels(
         return np.asarray(values, float)
 
     def channel(label: str, size: int) -> Channel:
-        alias = "" if OTHER.search(plain_name(label) + "_") else _leaf(label)
+        alias = "" if OTHER.search(plain_name(label) + "_") else leaf(label)
         alias = "time" if size == 1 and (kind in "Mm" or is_clock(alias)) else alias
         unit = "s" if kind in "Mm" else stored.unit
         return Channel(label, size, unit, alias, kind in "MSU")
 
     if names := _column_names(stored, size, texts) or ([f"{i + 1}" for i in range(size)] * alone):
-        folder = stored.name.removesuffix(_leaf(stored.name))
+        folder = stored.name.removesuffix(leaf(stored.name))
         for i, name in enumerate(names):
             label = f"{stored.name}[{i}]" if name.isdigit() else folder + name
             yield rows, channel(label, 1), partial(lambda i: load()[:, i : i + 1], i)
@@ -174,7 +168,7 @@ def _channels(
 
 def _column_names(stored: Stored, size: int, texts: Sequence[Stored]) -> list[str]:
     """From an attribute of a matrix, or a list beside it as in a pandas store."""
-    folder, stem = stored.name.removesuffix(_leaf(stored.name)), stored.name.removesuffix("_values")
+    folder, stem = stored.name.removesuffix(leaf(stored.name)), stored.name.removesuffix("_values")
     words = "(col(umn)?_?)?(names|labels|columns|header|items)"
     pattern = f"({re.escape(stem)}[/_]|{re.escape(folder)}){words}"
     for text in texts:
@@ -195,11 +189,7 @@ def _stream(
     channels = [channel for channel, _ in parts]
 
     def load(positions: Sequence[int]) -> list[Array]:
-        if rows > table.MOST_ROWS:
-            raise InputError(
-                f"{path} is over the limit of {table.MOST_ROWS:,} rows. Split it, or save it at a "
-                "lower rate."
-            )
+        check_rows(path, rows)
         files.check_bytes(path, 8 * rows * sum(channels[i].size for i in positions))
         with _damaged(path, kind):
             arrays = [parts[i][1]() for i in positions]

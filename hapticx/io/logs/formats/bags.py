@@ -17,14 +17,13 @@ from typing import Any
 import numpy as np
 
 from hapticx.errors import InputError
-from hapticx.io import table
 from hapticx.io.extras import damaged, optional
-from hapticx.io.logs.channels import Channel, Recording, Stream
+from hapticx.io.logs.channels import WIDEST, Channel, Recording, Stream
 from hapticx.io.logs.names import LAYOUTS
 from hapticx.io.logs.tracks import Track
+from hapticx.io.table import check_rows
 from hapticx.spaces import SE3, Array
 
-_LONGEST = 256  # numbers in a field; more are a scan or an image
 _TRANSFORM = attrgetter(*(f"translation.{a}" for a in "xyz"), *(f"rotation.{a}" for a in "xyzw"))
 
 
@@ -88,9 +87,7 @@ def _fields(message: Any, prefix: str) -> Iterator[Channel]:
             yield from _fields(value, f"{prefix}{field.name}.")
         elif isinstance(value, float):
             yield Channel(prefix + field.name)
-        elif (
-            isinstance(value, np.ndarray) and value.dtype.kind == "f" and 1 < value.size <= _LONGEST
-        ):
+        elif isinstance(value, np.ndarray) and value.dtype.kind == "f" and 1 < value.size <= WIDEST:
             yield Channel(prefix + field.name, value.size)
 
 
@@ -129,16 +126,9 @@ def _stream(path: Path, reader: Any, topic: str, first: Any) -> Stream:
 
 
 def _messages(source: str, reader: Any, connections: Sequence[Any]) -> Iterator[tuple[float, Any]]:
-    _check_count(source, sum(connection.msgcount for connection in connections), "messages")
+    check_rows(source, sum(connection.msgcount for connection in connections), "messages")
     for connection, time, data in reader.messages(connections):
         yield time / 1e9, reader.deserialize(data, connection.msgtype)
-
-
-def _check_count(source: str, count: int, things: str) -> None:
-    if count > table.MOST_ROWS:
-        raise InputError(
-            f"{source} is over the limit of {table.MOST_ROWS:,} {things}. Split the bag."
-        )
 
 
 def _stamp(message: Any) -> float:
@@ -155,7 +145,7 @@ def _links(path: Path, reader: Any, connections: Sequence[Any]) -> list[Track]:
         for static in (True, False):
             some = [c for c in connections if c.topic.endswith("tf_static") == static]
             for time, message in _messages(source, reader, some) if some else ():
-                _check_count(source, count := count + len(message.transforms), "transforms")
+                check_rows(source, count := count + len(message.transforms), "transforms")
                 for link in message.transforms:
                     rows = links[link.header.frame_id.strip("/"), link.child_frame_id.strip("/")]
                     if static:  # the latest holds for all time

@@ -14,7 +14,7 @@ from hapticx.io.cells import Converter, number
 from hapticx.io.logs import timestamps
 from hapticx.io.logs.channels import Channel, Recording, Stream
 from hapticx.io.logs.mapping import group_of, is_called, mapped_names
-from hapticx.io.logs.names import meaning
+from hapticx.io.logs.names import leaf, meaning
 from hapticx.io.logs.settings import ReadSettings
 from hapticx.io.logs.units import is_unit
 from hapticx.io.logs.vectors import is_element, is_vector
@@ -93,7 +93,7 @@ def _is_echo(table: Table) -> bool:
 
 
 def _only(labels: Sequence[str], field: str) -> int | None:
-    found = [i for i, label in enumerate(labels) if re.split(r"[./]", label)[-1] == field]
+    found = [i for i, label in enumerate(labels) if leaf(label) == field]
     return found[0] if len(found) == 1 else None
 
 
