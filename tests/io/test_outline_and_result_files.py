@@ -1,5 +1,6 @@
 """Outline files and ``result.json``."""
 
+import dataclasses
 import json
 import math
 
@@ -80,7 +81,7 @@ def test_a_size_and_a_mapped_outline_survive_the_file(tmp_path):
     write_result(path := tmp_path / "result.json", Result(None, {}, outline=mapped, **sized))
     found = read_result(path)
     assert {name: getattr(found, name) for name in sized} == sized
-    np.testing.assert_equal(vars(found.outline), vars(mapped))
+    np.testing.assert_equal(dataclasses.astuple(found.outline), dataclasses.astuple(mapped))
 
 
 @pytest.mark.parametrize(

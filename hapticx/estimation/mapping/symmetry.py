@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares
 
 from hapticx.estimation.mapping.curve import Curve, Points, pairs
@@ -59,6 +60,7 @@ def _mean(curve: Curve, errors: Array, centre: complex, turns: Points) -> Curve 
     for _ in range(3):
         feet = curve.feet(centre + turns * sector)
         weights = errors[feet.edge] ** -4
-        sector = sector - (weights * feet.gap * feet.way / turns).sum(0) / weights.sum(0)
+        shifts = (turns * (weights * feet.gap * feet.way / turns).sum(0) / weights.sum(0)).ravel()
+        sector = sector - gaussian_filter1d(shifts, 1.0, mode="wrap")[:count]
     polygon = shapely.Polygon(pairs(centre + (turns * sector).ravel()))
     return Curve(polygon, count * folds) if polygon.is_valid else None
