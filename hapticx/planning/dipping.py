@@ -19,8 +19,8 @@ from hapticx.spaces import Array
 _LEANS = 0.12, 0.2, 0.3  # rad, of a probe
 _ENTRY = 0.15  # rad
 _SIDES = 16  # directions in which an entry is tried
-_DEEPEST, _SHALLOWEST = 3e-3, 6e-4  # m below the surface
-_ASIDE = 1.5e-3, 5e-3  # m from its place at the goal, at which an edge is lowered
+_USUAL = 6e-3, 22e-3  # m of a tip's radius, for which the lengths of a dip are these:
+_DEEPEST, _SHALLOWEST, _ASIDE, _FARTHEST = 3e-3, 6e-4, 1.5e-3, 5e-3
 _STROKE = 0.01  # m that a probe goes on beyond where it is lined up
 _WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
 _NEAR = 2e-3  # m
@@ -41,6 +41,37 @@ class Entry(NamedTuple):
     caught: Array
     upright: Array
     side: Array
+
+
+class _Dip(NamedTuple):
+    """The lengths of a tool's dips, in m.
+
+    How deep an edge goes at a given lean is in proportion to the tip, and so is the room for it.
+
+    Attributes:
+        radius: Of the tip, round the seat.
+        deepest: Below the surface.
+        shallowest: The least depth that is of use.
+        aside: From its place at the goal, at which an edge is lowered.
+        farthest: The most of that, for a probe at the rim.
+    """
+
+    radius: float
+    deepest: float
+    shallowest: float
+    aside: float
+    farthest: float
+
+    @classmethod
+    def of(cls, tool: Tool) -> _Dip:
+        """Those of ``tool``. Its tip is as much of it as can dip, so a wide grip does not count."""
+        radii = np.linalg.norm(np.delete(tool.corners, tool.space.approach, 1), axis=1)
+        heights = (tool.reach - tool.corners[:, tool.space.approach]).round(6)
+        order = np.lexsort((radii, heights))
+        # A taper has no corners between its ends.
+        radius = float(np.interp(_DEEPEST, heights[order], np.maximum.accumulate(radii[order])))
+        scale = radius / float(np.clip(radius, *_USUAL))
+        return cls(radius, *(scale * x for x in (_DEEPEST, _SHALLOWEST, _ASIDE, _FARTHEST)))
 
 
 class Dipping:
@@ -70,12 +101,12 @@ class Dipping:
         tool, proximity, random, count = self._tool, self._proximity, self._random, self._wanted
         space, corridor = tool.space, obstacles.corridor
         assert corridor is not None
-        ahead, width = space.ahead(corridor.goal), _width(tool)
+        ahead, dip = space.ahead(corridor.goal), _Dip.of(tool)
         sides, strokes = _across(tool, corridor.goal, random.uniform(0, 2 * np.pi, (2, count)))
         shifts = np.where(
             random.random(count) < 0.6,
-            random.uniform(*_ASIDE, count),
-            random.uniform(0, 2 * width, count),
+            random.uniform(dip.aside, dip.farthest, count),
+            random.uniform(0, 2 * dip.radius, count),
         )
         shifts = (shifts * random.choice([-1, 1], count))[:, None]
         # The twist is kept, unless the goal's is near.
@@ -88,8 +119,8 @@ class Dipping:
             yield from _free_depths(tool, proximity, leaned, poses[:1], shapes[:1], obstacles)
         )[:, None]
 
-        sideways = (depths > 2 * _SHALLOWEST) & (random.random((count, 1)) < 0.85)
-        ready = space.moved(leaned, (depths - _SHALLOWEST) * ahead)
+        sideways = (depths > 2 * dip.shallowest) & (random.random((count, 1)) < 0.85)
+        ready = space.moved(leaned, (depths - dip.shallowest) * ahead)
         ready = np.where(sideways, ready, retracted(tool, leaned, obstacles))
         strokes = strokes - 0.8 * np.sign(shifts) * sides
         # Some go on from where the tool is, which takes the least time.
@@ -123,29 +154,29 @@ def entry(
     obstacles: Obstacles,
 ) -> Work[Entry | None]:
     """The way to ``goal`` that dips deepest under all of ``poses`` ``(H, S)``, if any does."""
-    space, corridor = tool.space, obstacles.corridor
+    space, corridor, dip = tool.space, obstacles.corridor, _Dip.of(tool)
     assert corridor is not None
     angles = np.arange(2 * _SIDES) * 2 * np.pi / _SIDES
     sides, others = _across(tool, goal, np.stack([angles, angles + np.pi / 2]))
     # A peg's edge is lowered inside its place, and a socket's outside.
     towards = sides * np.repeat([1, -1], _SIDES)[:, None]
     leaned = _leaned(tool, corridor._replace(goal=goal), goal, sides, np.full((1, 1), _ENTRY))
-    aside = space.moved(leaned, -_ASIDE[0] * towards)
+    aside = space.moved(leaned, -dip.aside * towards)
     # It has to work when the tool is off to either side, too.
-    depths = np.full(len(aside), _DEEPEST)
+    depths = np.full(len(aside), dip.deepest)
     for index, sign in enumerate((1, -1)):
-        tried = space.moved(aside, sign * _ASIDE[0] / 3 * others)
+        tried = space.moved(aside, sign * dip.aside / 3 * others)
         some = slice(index, index + 1)
         found = yield from _free_depths(
             tool, proximity, tried, poses[some], shapes[some], obstacles
         )
         depths = np.minimum(depths, found)
     best = int(depths.round(6).argmax())
-    if depths[best] < _SHALLOWEST:
+    if depths[best] < dip.shallowest:
         return None
     ahead, depth = space.ahead(goal), min(float(depths[best]), corridor.depth / 2)
     dipped, caught = (space.moved(each[best], depth * ahead) for each in (aside, leaned))
-    upright = space.advanced(goal, min(depth + _SHALLOWEST - corridor.depth, 0.0))
+    upright = space.advanced(goal, min(depth + dip.shallowest - corridor.depth, 0.0))
     return Entry(dipped, caught, upright, towards[best])
 
 
@@ -154,16 +185,10 @@ def walls(tool: Tool) -> Array:
     space = tool.space
     points, normals = tool.outline.resample(_POINTS)
     points = points - tool.seat
-    near = points[:, space.approach] > tool.reach - _width(tool)
+    near = points[:, space.approach] > tool.reach - _Dip.of(tool).radius
     sides = near & (np.abs(normals[:, space.approach]) < 0.5)
     points[:, space.approach] = 0.0
     return np.hstack([normals, space.cross(points, normals)])[sides]
-
-
-def _width(tool: Tool) -> float:
-    """m from the seat to the farthest corner of the tip."""
-    tip = tool.corners[tool.corners[:, tool.space.approach] > tool.reach - _DEEPEST]
-    return float(np.linalg.norm(tip, axis=1).max())
 
 
 def _across(tool: Tool, goal: Array, angles: Array) -> Array:
@@ -195,7 +220,8 @@ def _free_depths(
     obstacles: Obstacles,
 ) -> Work[Array]:
     """``(M,)`` m that each of ``leaned`` can be lowered below the surface."""
-    heights = np.array([-_SHALLOWEST, _DEEPEST])[:, None] * obstacles.inward(leaned[0])
+    dip = _Dip.of(tool)
+    heights = np.array([-dip.shallowest, dip.deepest])[:, None] * obstacles.inward(leaned[0])
     paths = tool.space.moved(leaned[:, None], heights)
     swept = yield from sweeps(tool, proximity, paths, poses, shapes, _NEAR)
-    return np.asarray(swept.travel.amin(1).cpu().numpy() - _SHALLOWEST)
+    return np.asarray(swept.travel.amin(1).cpu().numpy() - dip.shallowest)

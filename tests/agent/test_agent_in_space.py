@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 import hapticx
 from hapticx.control.calibration import Calibration, Sticking
 from hapticx.control.governor import Governor
+from hapticx.control.settings import MotionSettings
 from hapticx.control.stiffness import StiffnessSettings
 from hapticx.estimation.sensing import Sample
 from hapticx.experiments.scoring import score
@@ -69,6 +70,13 @@ def test_a_peg_goes_in_whatever_form_its_poses_take():
     tips = np.array([SE3.act(step.truth.tool_pose, PEG.seat) for step in steps])
     aside = np.cross(tips - tips[0], SE3.ahead(scene.start))
     assert np.linalg.norm(aside, axis=1).max() < LIMITS.corridor
+
+
+@pytest.mark.slow
+def test_a_pin_too_thin_for_the_usual_dip_is_leaned_in_without_a_jam():
+    result, marks = trial("peg-round-4.5", ("hole-round-4.8",), task="insert", seed=1)
+    assert (result.outcome, marks.success) == ("inserted", True)
+    assert marks.peak_force < MotionSettings().push
 
 
 @pytest.mark.slow
