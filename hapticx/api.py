@@ -29,6 +29,7 @@ from hapticx.estimation.model import model_error
 from hapticx.estimation.offline import replay
 from hapticx.estimation.prior import Disc
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import member
 from hapticx.geometry.tool import Tool
 from hapticx.io import read_log
 from hapticx.io.candidates import Part, load_parts, load_solids
@@ -41,7 +42,7 @@ from hapticx.planning.uncharted import Uncharted
 from hapticx.planning.workspace import Workspace
 from hapticx.records import Guess, Log, Result, Snapshot
 from hapticx.robots.robot import Robot
-from hapticx.spaces import SE2, SE3, Space, space_of
+from hapticx.spaces import SE2, SE3, Array, Space, space_of
 from hapticx.tasks import Loosen, Task
 
 
@@ -90,6 +91,7 @@ class Estimator(ParticleEstimator):
         likelihood: Likelihood | None = None,
     ) -> None:
         parts = load_parts(tool, objects)
+        _check_resizable(potential, parts[1])
         if not parts[1] and (potential is not None or likelihood is not None):
             raise InputError("A potential or a likelihood needs candidates, and objects is empty.")
         if potential is None:
@@ -227,6 +229,7 @@ class Agent(ControlLoop):
             )
         if task.goal is not None and not isinstance(prior, Guess):
             raise InputError("A task with a goal needs the angle too: give a hapticx.Guess(pose).")
+        _check_resizable(potential, parts)
         takes = DriveStiffness(held.space, stiffness, stiffness_frame)
         takes.check(held, limits, method.motion.press)
         if estimator is None:
@@ -247,7 +250,11 @@ class Agent(ControlLoop):
             raise InputError(
                 f"The estimator must be built from the agent's tool and {list(names)}."
             )
-        motion, goals = method.motion, [task.goals(held, part) for part in parts]
+        motion = method.motion
+
+        def goals(shape: int, size: float | None) -> Array:
+            return task.goals(held, member(parts[shape], size))
+
         corridor = None if task.goal is None else limits.corridor
         uncharted = Uncharted(held, prior, model.device) if maps else None
         workspace = Workspace(held, goals, estimator, prior, corridor) if parts else uncharted
@@ -356,6 +363,14 @@ def held_tool(task: Task, body: Rigid, objects: Sequence[Rigid]) -> Tool:
         if objects:
             raise
         return Tool.at_tip(body)
+
+
+def _check_resizable(potential: Potential | None, objects: Sequence[Rigid]) -> None:
+    if potential is not None and (family := next((x for x in objects if x.sizes), None)):
+        raise InputError(
+            f"{family.name!r} has a range of sizes, which only the default contact follows. Leave "
+            "out the potential, or give one size and declare the potential's shape_parameters."
+        )
 
 
 def _prior(guess: Guess | ArrayLike, method: Method, space: Space = SE2) -> Guess | Disc:

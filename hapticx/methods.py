@@ -45,6 +45,7 @@ class Method:
     def likelihood(self, potential: Potential) -> Likelihood:
         """The one that the settings name, if ``potential`` has the outlines that it needs."""
         geometric = self.estimator.likelihood == "measured" and potential.outlines is not None
+        geometric &= not potential.shape_parameters
         return GeometricLikelihood() if geometric else WrenchLikelihood()
 
     def window(self, model: Model) -> Window:

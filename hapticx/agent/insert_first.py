@@ -12,6 +12,7 @@ import numpy as np
 from hapticx.agent.strategy import NOTHING_THERE, Parts, Strategy
 from hapticx.checks import check_fields
 from hapticx.control.arm import Steps
+from hapticx.errors import InputError
 from hapticx.planning import Plan
 from hapticx.planning.routes import detours, retracted
 from hapticx.spaces import Array
@@ -61,6 +62,9 @@ class InsertFirst(Strategy):
     def __init__(self, parts: Parts, settings: PressingSettings) -> None:
         super().__init__(parts)
         self._settings, self._skew = settings, 0.0
+        if parts.estimator.model.shape_parameters.sized:
+            raise InputError("A range of sizes needs method.strategy=probe. Or list each size.")
+        self._outcomes = [each.judge(None, 0.0)[0] for each in self._verdicts]
         self._admitted = [self.task.admits(self.arm.tool, part) for part in parts.objects]
 
     def run(self) -> Steps[Ending]:
@@ -77,13 +81,13 @@ class InsertFirst(Strategy):
         if settings.frozen:
             return (yield from self._without_estimation())
 
-        allowed = settings.time + settings.time_per_shape * len(self.outcomes)
+        allowed = settings.time + settings.time_per_shape * len(self._outcomes)
         tried: list[Array] = []
         heading, believed = arm.seat, -1
         while True:
             stop = yield from self._attempt(heading)
             shape, elapsed = self.belief.shape, arm.sample.t - begun
-            fits = self.outcomes[shape] == self.task.success
+            fits = self._outcomes[shape] == self.task.success
             sure = self.belief.shape_weights.max() >= settings.certainty
             # A verdict waits for a second insertion that bears it out.
             confirmed = sure and stop != "astray" and shape == believed
@@ -92,7 +96,7 @@ class InsertFirst(Strategy):
             if fits and stop == "home" and not self._skew and (sure or late):
                 return (yield from self.finish())
             if not fits and (late or (confirmed and elapsed > allowed)):
-                return Ending(self.outcomes[shape])
+                return Ending(self._outcomes[shape])
             if elapsed > _OVERTIME * max(allowed, _LEAST_TIME):
                 return Ending("aborted", "The tool jammed in every insertion.")
             heading = arm.seat
@@ -106,10 +110,10 @@ class InsertFirst(Strategy):
     def _without_estimation(self) -> Steps[Ending]:
         """Pure impedance control: take the object for one that fits, push once and finish."""
         belief, self.observing = self.belief, False
-        unfit = self.estimator.model.tensor([each != self.task.success for each in self.outcomes])
+        unfit = self.estimator.model.tensor([each != self.task.success for each in self._outcomes])
         log_weights = belief.log_weights - 1e3 * unfit[belief.shapes]
         self.estimator.belief = dataclasses.replace(belief, log_weights=log_weights)
-        if (outcome := self.outcomes[self.belief.shape]) != self.task.success:
+        if (outcome := self._outcomes[self.belief.shape]) != self.task.success:
             return Ending(outcome)
         heading = self.arm.seat
         yield from self._line_up(heading)
@@ -194,7 +198,9 @@ class InsertFirst(Strategy):
         end = space.moved(target, arm.offset(force * space.ahead(target)))
         best = slice(belief.best, belief.best + 1)
         duration = 0.1 + float(np.linalg.norm(space.way(end, arm.goal) * scale)) / speed
-        plan, goals = self.plan(end, belief.poses[best], belief.shapes[best], duration, previous)
+        plan, goals = self.plan(
+            end, belief.placements[best], belief.shapes[best], duration, previous
+        )
         steps = space.way(goals[1:], goals[:-1]) * scale
         marks = np.append(0, np.linalg.norm(steps, axis=1).cumsum())
         travel = 0.0

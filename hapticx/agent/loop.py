@@ -227,7 +227,8 @@ class ControlLoop:
             # The estimator may be what failed, so the last answer stands.
             if (old := self._snapshot).phase != strategy.phase and self._ending is not None:
                 result = self._concluded(old.result, self._ending) if self.done else old.result
-                self._snapshot = Snapshot(t, strategy.phase, result, old.particles, old.tracked)
+                shown = old.particles, old.tracked
+                self._snapshot = Snapshot(t, strategy.phase, result, *shown, sizes=old.sizes)
             return
         belief, tracked = estimator.belief, estimator.tracked
         shown: tuple[object, ...]
@@ -238,13 +239,14 @@ class ControlLoop:
         self._shown, result = shown, estimator.result
         if self._ending is not None and self.done:
             result = self._concluded(result, self._ending)
-        particles = None
+        particles = sizes = None
         if belief is not None:
             particles = belief.origins(model.settings.particles)
+            sizes = belief.leading_sizes(model.settings.particles)
             if tracked is not None:
-                tracked = model.space.shifted(tracked, -belief.objects[belief.shape].centre)
+                tracked = model.space.shifted(tracked, -belief.part.centre)
         plans = strategy.plans or (None, None)
-        self._snapshot = Snapshot(t, strategy.phase, result, particles, tracked, *plans)
+        self._snapshot = Snapshot(t, strategy.phase, result, particles, tracked, *plans, sizes)
 
     def _concluded(self, result: Result, ending: Ending) -> Result:
         reason, cell = ending.reason or result.reason, self._senses.measured() or {}

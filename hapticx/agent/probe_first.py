@@ -18,6 +18,7 @@ from hapticx.planning.routes import Route, detours, retracted
 from hapticx.spaces import SE3, Array
 from hapticx.tasks import Ending
 
+_BORDERLINE = "Its size is too near the limit of a fit to be sure."
 _STRETCH = 0.05  # share of its length by which the object may be longer than the candidate
 _USUAL_RADIUS = 0.012  # m, below which that and the tolerance of angle grow
 _SLIDE = 2e-3  # m of standard deviation in position, below which a probe may slide
@@ -50,13 +51,14 @@ class ProbeFirst(Strategy):
             least, most = (1, max(probes // 4, 1)) if attempt and probes else (0, probes)
             if not (yield from self._explore(prober, least, most)):
                 return NOTHING_THERE if self.estimator.belief is None else Ending("unknown")
-            shape = self.belief.shape
-            if self.outcomes[shape] != self.task.success:
-                return Ending(self.outcomes[shape])
+            shape, (outcome, chance) = self.belief.shape, self.verdict()
+            if outcome != self.task.success:
+                return Ending(outcome, _BORDERLINE if chance < settings.certainty else None)
             self.phase = "insert"
             seated = yield from self._insert()
             yield from self.update()
-            if seated and self.belief.shape == shape and self._credible():
+            same = self.belief.shape == shape and self.verdict()[0] == outcome
+            if seated and same and self._credible():
                 return (yield from self.finish())
             self.phase = "explore"
             yield from self.moves.withdraw(1e-3)
@@ -108,7 +110,7 @@ class ProbeFirst(Strategy):
         space = self.arm.space
         if not self._leaning:
             shift, turn = np.split(self.uncertainty().diagonal(), [space.linear])
-            round_ = len(space.copies(self.belief.objects[self.belief.shape].symmetry)) > _ROUND
+            round_ = len(space.copies(self.belief.part.symmetry)) > _ROUND
             return math.sqrt(shift.sum()), 0.0 if round_ else math.sqrt(turn.sum())
         # What counts at the mouth is how far the walls may be off. Round ones allow any twist.
         corridor = self.workspace.obstacles().corridor
@@ -118,7 +120,7 @@ class ProbeFirst(Strategy):
 
     def _trying(self) -> bool:
         """Whether going in will be the test of the best shape, which nothing has refuted."""
-        fits = self.outcomes[self.belief.shape] == self.task.success
+        fits = self.verdict()[0] == self.task.success
         return self._leaning and fits and not self.estimator.refuted
 
     def _credible(self) -> bool:
@@ -129,20 +131,22 @@ class ProbeFirst(Strategy):
 
     def _settled(self, probes: int) -> bool:
         """Whether the belief is good enough to act on, after this many ``probes``."""
-        named = self.belief.shape_weights.max() >= self._settings.certainty
-        return bool(named and self._verified(probes))
+        return self.belief.certainty >= self._settings.certainty and self._verified(probes)
 
     def _verified(self, probes: int) -> bool:
         """Whether the best shape is placed, and has beaten the unlisted shapes like it."""
         settings, deviation, belief = self._settings, self.estimator.deviation, self.belief
         # What counts of an angle or a stretch is how far it moves the outline.
-        small = max(_USUAL_RADIUS / belief.objects[belief.shape].centred.radius, 1.0)
+        small = max(_USUAL_RADIUS / belief.part.centred.radius, 1.0)
         tolerance = np.multiply(self.task.tolerance, (1, small))
         if self._leaning:
             # An attempt does no harm and tells much, so more is risked as the probes add up.
             tolerance = np.maximum(tolerance, settings.capture) * max(1.0, probes / _PATIENCE)
         position, angle = np.less(self._spread(), tolerance)
         if not (position and angle):
+            return False
+        # A size at the very limit of a fit never becomes clear.
+        if self.verdict()[1] < settings.certainty and probes < settings.most / 2:
             return False
         if deviation is None or self._trying():
             return True
@@ -234,13 +238,20 @@ class ProbeFirst(Strategy):
         return np.asarray(paths[int(np.argmin(times))])
 
     def _hypotheses(self) -> tuple[Tensor, Tensor]:
-        """Poses ``(H, S)`` and shapes ``(H,)`` drawn from the belief."""
+        """Placements ``(H, S + K)`` and shapes ``(H,)`` drawn from the belief."""
         belief, generator, count = self.belief, self.parts.generator, _HYPOTHESES[self._leaning]
-        drawn = torch.multinomial(belief.weights, count, replacement=True, generator=generator)
+        # The planner has one size of a family at a time.
+        alike = belief.shapes == belief.shape
+        weights = belief.weights if belief.sizes is None else belief.weights * alike
+        drawn = torch.multinomial(weights, count, replacement=True, generator=generator)
         noise = self._random.standard_normal((count, belief.space.dof, 1))
         roots = torch.linalg.cholesky(belief.covariances[drawn])
         steps = roots @ self.estimator.model.tensor(noise)
-        return belief.space.retract(belief.poses[drawn], steps[..., 0]), belief.shapes[drawn]
+        placements = belief.placements[drawn]
+        placements[:, : belief.space.size] = belief.space.retract(
+            belief.poses[drawn], steps[..., 0]
+        )
+        return placements, belief.shapes[drawn]
 
     def _plan(self, target: Array, previous: Plan | None) -> tuple[Plan, Array]:
         """Plan over poses drawn from the belief."""

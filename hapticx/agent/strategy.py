@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,14 +18,17 @@ from hapticx.errors import InputError
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.geometry.body import Rigid
-from hapticx.physics import Friction, Impedance, Potential
+from hapticx.geometry.families import member
+from hapticx.physics import Friction, Impedance, Potential, contact_between
 from hapticx.planning import Plan, Planner, Problem
 from hapticx.planning.workspace import Workspace
 from hapticx.spaces import SE3, Array
 from hapticx.tasks import Ending, Engagement, Task
+from hapticx.tasks.verdicts import Verdicts
 
 NOTHING_THERE = Ending("aborted", "Nothing was touched near the guess.")
 _USUAL_FRICTION = 0.4  # until it has been measured
+_SAME_SIZE = 5e-5  # m within which a contact model is not built again
 _SOLID_STEPS = 9  # of a plan in space, where a step costs many times what it does in the plane
 
 
@@ -56,9 +60,10 @@ class Strategy(ABC):
         self.parts, self.arm, self.workspace = parts, parts.arm, parts.workspace
         self.task, self.estimator = parts.task, parts.estimator
         self.moves = GuardedMoves(parts.arm, parts.workspace)
-        self.outcomes = [self.task.expected(self.arm.tool, part) for part in parts.objects]
+        self._verdicts = [Verdicts(self.task, self.arm.tool, part) for part in parts.objects]
         self.phase, self.observing = "approach", True
         self.plans: tuple[Array, Array] | None = None
+        self._resized: tuple[int, float, Potential] | None = None
 
     @abstractmethod
     def run(self) -> Steps[Ending]:
@@ -71,6 +76,12 @@ class Strategy(ABC):
         assert belief is not None
         return belief
 
+    def verdict(self) -> tuple[str, float]:
+        """The outcome that the best particle calls for, and its probability given that shape."""
+        belief = self.belief
+        error = 0.0 if belief.size is None else math.sqrt(belief.placement_covariance[-1, -1])
+        return self._verdicts[belief.shape].judge(belief.size, error)
+
     def update(self, *, thorough: bool = False) -> Steps[None]:
         """Update the belief while the arm holds its command."""
         if self.observing:
@@ -79,7 +90,8 @@ class Strategy(ABC):
     def target(self, near: Array, spare: float = 0.0) -> Array:
         """``(S,)`` the best particle's goal nearest ``near``, ``spare`` rad within the limits."""
         arm, belief = self.arm, self.belief
-        target = self.workspace.target(belief.shape, belief.pose, near, arm.limits.heading - spare)
+        swing = arm.limits.heading - spare
+        target = self.workspace.target(belief.shape, belief.placement, near, swing)
         target = arm.confined(target, 0.005)
         if (mount := self.estimator.mount) is not None and belief is self.estimator.belief:
             target = arm.space.moved(target, -arm.space.rotate(arm.wrist(target), mount))
@@ -102,23 +114,26 @@ class Strategy(ABC):
     def comply(self) -> None:
         """Set the arm's gains for inserting, by the stiffness law."""
         model, belief = self.estimator.model, self.belief
-        radius = min(model.objects[belief.shape].centred.radius, model.extent / 2)
+        radius = min(belief.part.centred.radius, model.extent / 2)
         self.arm.gains = self.parts.stiffness.adapted(model.space, self.uncertainty(), radius)
 
     def plan(
         self, target: Array, poses: Tensor, shapes: Tensor, duration: float, previous: Plan | None
     ) -> tuple[Plan, Array]:
-        """A plan to ``target`` over centroids at ``poses`` ``(H, S)``, and its seats ``(N, S)``."""
+        """A plan to ``target`` over the placements ``poses``, and its seats ``(N, S)``."""
         arm, parts, model = self.arm, self.parts, self.estimator.model
         tensor, measured = model.tensor, self.estimator.friction
         mu, solid = _USUAL_FRICTION if measured is None else measured.value, model.space is SE3
         friction = Friction(mu, passes=1) if solid else Friction(mu)
+        contact, poses = parts.potential, model.origins(poses, shapes)
+        if self.belief.size is not None:
+            contact, shapes = self._fitted(), torch.zeros_like(shapes)
         problem = Problem(
-            potential=Impedance(tensor(arm.stiffness(target))) + parts.potential,
+            potential=Impedance(tensor(arm.stiffness(target))) + contact,
             state=tensor(arm.sample.pose),
             command=tensor(arm.wrist(arm.goal)),
             target=tensor(arm.wrist(target)),
-            poses=model.origins(poses, shapes),
+            poses=poses,
             shapes=shapes,
             probabilities=torch.ones_like(poses[:, 0]),
             duration=duration,
@@ -140,10 +155,22 @@ class Strategy(ABC):
             self.plans = plan.rollouts.detach().cpu().numpy(), plan.costs.detach().cpu().numpy()
         return plan, arm.space.compose(commands, arm.tool.frame)
 
+    def _fitted(self) -> Potential:
+        """The built-in contact with the best candidate alone, at about its estimated size."""
+        belief, known = self.belief, self._resized
+        assert belief.size is not None
+        if known is None or known[0] != belief.shape or abs(known[1] - belief.size) > _SAME_SIZE:
+            part = member(self.parts.objects[belief.shape], belief.size)
+            contact = contact_between(self.arm.tool.outline, [part])
+            known = self._resized = belief.shape, belief.size, contact.to(belief.poses.device)
+        return known[2]
+
     def finish(self) -> Steps[Ending]:
         """Hand the seated tool over to the task."""
         belief, self.phase, self.observing = self.belief, self.task.phase, False
         self.moves.trail.clear()
         pose, home = belief.object_poses[belief.best].cpu().numpy(), self.target(self.arm.seat)
-        engaged = Engagement(self.parts.objects[belief.shape], pose, home, self.estimator)
+        engaged = Engagement(
+            member(self.parts.objects[belief.shape], belief.size), pose, home, self.estimator
+        )
         return (yield from self.task.finish(self.arm, engaged))

@@ -54,7 +54,7 @@ class Alignment:
     def draw(
         self, touches: Observations, candidates: Tensor, count: int, generator: torch.Generator
     ) -> Work[tuple[Tensor, Tensor, Tensor]]:
-        """Poses ``(P, 7)``, shapes and rough costs, from a search ``count`` wide for each shape."""
+        """Placements, shapes and rough costs, from a search ``count`` wide for each shape."""
         model, prior, points = self._model, self._prior, self._touched(touches)
         count = count * _DRAWN if self.wide else math.ceil(count / _DRAWN)
         shapes = candidates.repeat_interleave(count)
@@ -62,7 +62,7 @@ class Alignment:
             poses = self._anywhere(points.mean(1), shapes, generator)
         else:
             poses = prior.draw(shapes, generator)
-        reach = model.tensor(SE3.tangent(0.25 * model.size, 0.5))
+        reach = np.append(SE3.tangent(0.25 * model.size, 0.5), 2.5 * model.shape_parameters.reach)
         for noise, iterations, share in _WIDE if self.wide else _NARROW:
             loss = known_noise(touches.weight, noise * model.size)
             misses = point_objective(model, points, loss, self._radius, rough=self.wide)
@@ -75,11 +75,11 @@ class Alignment:
                 states, fit = yield from minimise(
                     objective,
                     *part,
-                    reach,
+                    model.tensor(reach),
                     iterations=iterations,
                     samples=1 + points.numel() // 48,
                     tolerance=0.05,
-                    retract=SE3.retract,
+                    retract=model.retract,
                 )
                 moved.append(states)
                 costs.append(fit.cost)
@@ -89,7 +89,7 @@ class Alignment:
         return poses, shapes, cost
 
     def _anywhere(self, points: Tensor, shapes: Tensor, generator: torch.Generator) -> Tensor:
-        """Poses at any attitude, which put the points' mean between a centroid and its surface."""
+        """Placements at any attitude, with the points' mean between a centroid and its surface."""
         options = {"generator": generator, "device": shapes.device}
         turns = torch.randn(len(shapes), 4, dtype=points.dtype, **options)  # type: ignore[call-overload]
         site = torch.randint(self._sites.shape[1], shapes.shape, **options)  # type: ignore[call-overload]
@@ -98,7 +98,8 @@ class Alignment:
         spread = (points - middle).square().sum(-1).mean()
         share = (1 - spread / self._sites.square().sum(-1).mean(1)).clamp(min=0.05).sqrt()
         poses = torch.cat([middle.expand(len(shapes), 3), turns / turns.norm(dim=1)[:, None]], -1)
-        return SE3.shifted(poses, -share[shapes, None] * sites)
+        values = self._model.shape_parameters.draw(shapes, generator)
+        return torch.cat([SE3.shifted(poses, -share[shapes, None] * sites), values], 1)
 
     def _touched(self, touches: Observations) -> Tensor:
         """``(N, K, 3)`` base frame: the spots at which each of ``touches`` may have been."""

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -13,9 +14,11 @@ from scipy.linalg import eigh
 from torch import Tensor
 
 from hapticx.geometry.body import Body
+from hapticx.geometry.families import Stretches, member
 from hapticx.spaces import SE2, Array, Space
 
 _DECIMALS = 5  # of a cost in nats or a probability; far above rounding, far below what matters
+_SAME = 0.02  # share of its radius within which a member of a family is a listed part
 _PAIRS = 32_768  # of particles that are compared at once
 
 
@@ -30,7 +33,10 @@ class Belief:
         covariances: ``(P, D, D)`` of each pose, given its own hypothesis.
         log_weights: ``(P,)``, up to a constant.
         space: Of the poses.
-        widest: ``(len(objects), D, D)`` a bound on :attr:`covariance`, if a guess sets one.
+        widest: For each object, a bound on :attr:`placement_covariance`, if a guess sets one.
+        parameters: ``(P, K)`` the size in m, if a candidate has a range of them, or else the
+            potential's shape parameters; ``None`` if there are none. A fixed candidate's size is 0.
+        joint: ``(P, D + K, D + K)`` the covariances of each pose together with those.
     """
 
     objects: Sequence[Body]
@@ -40,6 +46,19 @@ class Belief:
     log_weights: Tensor
     space: Space = SE2
     widest: Array | None = None
+    parameters: Tensor | None = None
+    joint: Tensor | None = None
+
+    @cached_property
+    def placements(self) -> Tensor:
+        """``(P, S + K)`` each pose, followed by its parameters."""
+        extra = self.parameters
+        return self.poses if extra is None else torch.cat([self.poses, extra], 1)
+
+    @property
+    def placement_covariances(self) -> Tensor:
+        """``(P, D + K, D + K)`` of each placement, given its own hypothesis."""
+        return self.covariances if self.joint is None else self.joint
 
     @cached_property
     def weights(self) -> Tensor:
@@ -50,7 +69,17 @@ class Belief:
     def object_poses(self) -> Tensor:
         """``(P, S)`` the poses of the objects' origins, which a potential takes."""
         centres = self.poses.new_tensor(np.array([each.centre for each in self.objects]))
-        return self.space.shifted(self.poses, -centres[self.shapes])
+        centres = centres[self.shapes]
+        if self.sizes is not None:
+            stretches = Stretches.of(self.objects, self.poses.new_tensor)
+            centres = centres * stretches.at(self.shapes, self.sizes[:, None])
+        return self.space.shifted(self.poses, -centres)
+
+    @cached_property
+    def sizes(self) -> Tensor | None:
+        """``(P,)`` m, if a candidate has a range of sizes."""
+        sized = self.parameters is not None and any(each.sizes for each in self.objects)
+        return self.placements[:, self.space.size] if sized else None
 
     @cached_property
     def shape_weights(self) -> Array:
@@ -64,6 +93,20 @@ class Belief:
         return int(self.shape_weights.round(_DECIMALS).argmax())
 
     @cached_property
+    def certainty(self) -> float:
+        """Its probability, and that of any family which claims to be the same part."""
+        same = self.shapes == self.shape
+        if self.sizes is not None and self.size is None:
+            stretches = Stretches.of(self.objects, self.poses.new_tensor)
+            radii = self.poses.new_tensor([each.centred.radius for each in self.objects])
+            radii = radii[self.shapes] * stretches.at(self.shapes, self.sizes[:, None]).amax(1)
+            orders = np.array([len(self.space.copies(each.symmetry)) for each in self.objects])
+            alike = (orders == orders[self.shape]) & [bool(each.sizes) for each in self.objects]
+            near = (radii / radii[self.best] - 1).abs() < _SAME
+            same |= near & same.new_tensor(alike)[self.shapes]
+        return float(self.weights[same].sum())
+
+    @cached_property
     def best(self) -> int:
         """The most probable particle of that shape."""
         return int(ranking((-self.log_weights).where(self.shapes == self.shape, math.inf))[0])
@@ -74,14 +117,37 @@ class Belief:
         return self.poses[self.best].cpu().numpy()
 
     @cached_property
+    def placement(self) -> Array:
+        """``(S + K,)`` the same, followed by its parameters."""
+        return self.placements[self.best].cpu().numpy()
+
+    @cached_property
+    def size(self) -> float | None:
+        """m; its size, if its candidate has a range of them."""
+        return float(self.placement[-1]) if self.objects[self.shape].sizes else None
+
+    @cached_property
+    def part(self) -> Body:
+        """Its candidate, at that size."""
+        whole: Any = self.objects[self.shape]
+        return cast("Body", member(whole, self.size))
+
+    @property
     def covariance(self) -> Array:
         """``(D, D)`` about :attr:`pose`, over all the particles of that shape."""
+        return self.placement_covariance[: self.space.dof, : self.space.dof]
+
+    @cached_property
+    def placement_covariance(self) -> Array:
+        """``(D + K, D + K)`` the same, about :attr:`placement`."""
         own = self.shapes == self.shape
         weights = self.log_weights[own].softmax(0)[:, None, None]
         off = self.space.difference(
             self.poses[own], self.poses[self.best], self.objects[self.shape].symmetry
         )
-        spread = self.covariances[own] + off[:, :, None] * off[:, None, :]
+        if self.parameters is not None:
+            off = torch.cat([off, self.parameters[own] - self.parameters[self.best]], 1)
+        spread = self.placement_covariances[own] + off[:, :, None] * off[:, None, :]
         covariance: Array = (weights * spread).sum(0).cpu().numpy()
         if self.widest is None:
             return covariance
@@ -92,14 +158,16 @@ class Belief:
 
     def origins(self, count: int) -> Array:
         """``(len(objects), count, S)`` poses of the origins of each shape's best particles."""
-        order = ranking(-self.log_weights)
-        shapes, poses = self.shapes[order].cpu().numpy(), self.object_poses[order].cpu().numpy()
-        return np.stack(
-            [
-                np.resize(poses[shapes == shape], (count, self.space.size))
-                for shape in range(len(self.objects))
-            ]
-        )
+        return np.asarray(self.object_poses.cpu().numpy()[self._leaders(count)])
+
+    def leading_sizes(self, count: int) -> Array | None:
+        """``(len(objects), count)`` the :attr:`sizes` of the same particles."""
+        return None if self.sizes is None else self.sizes.cpu().numpy()[self._leaders(count)]
+
+    def _leaders(self, count: int) -> np.ndarray:
+        order, shapes = ranking(-self.log_weights).cpu().numpy(), self.shapes.cpu().numpy()
+        own = (order[shapes[order] == shape] for shape in range(len(self.objects)))
+        return np.stack([np.resize(rows, count) for rows in own])
 
 
 def ranking(costs: Tensor) -> Tensor:
@@ -120,8 +188,9 @@ def distinct(
 
     Two poses of one shape are together if no point of its outline moves more than about
     ``radius`` (m) between them, the shape's symmetry allowed for. Points that are more than
-    ``reach`` (m) from its centroid do not count.
+    ``reach`` (m) from its centroid do not count. Any further columns of ``poses`` are more lengths.
     """
+    poses, lengths = poses.tensor_split([space.size], 1)
     symmetry = poses.new_tensor(space.symmetries([each.symmetry for each in objects]))[shapes]
     lever = poses.new_tensor([min(each.centred.radius, reach) for each in objects])[shapes]
     leaders = np.full(len(shapes), -1)
@@ -130,6 +199,8 @@ def distinct(
         off = space.difference(poses[rows, None], poses, symmetry)
         shift, turn = off.tensor_split([space.linear], -1)
         apart = shift.norm(dim=-1) + lever * turn.norm(dim=-1)
+        if lengths.shape[1]:
+            apart += torch.cdist(lengths[rows], lengths)
         together = ((apart < radius) & (shapes[rows, None] == shapes)).cpu().numpy()
         for particle, near in zip(rows.tolist(), together, strict=True):
             if leaders[particle] < 0:

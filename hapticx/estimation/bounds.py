@@ -66,11 +66,12 @@ class TiltBounds:
         """``(P, 7)`` of each pose's symmetric copies, the one that suits the bounds best."""
         return torch.cat([poses[:, :3], se3.product(self._pose[3:], self._seen(poses, shapes))], 1)
 
-    def add_to(self, total: Quadratic, poses: Tensor, shapes: Tensor) -> None:
-        """Add the cost of the centroids' ``poses`` ``(P, 7)``."""
+    def add_to(self, total: Quadratic, states: Tensor, shapes: Tensor) -> None:
+        """Add the cost of the poses in ``states`` ``(P, D)``."""
+        poses, centres = states[:, : SE3.size], self._model.centres_at(states, shapes)
         seen = self._seen(poses, shapes)
         turn = SE3.rotation(torch.cat([poses[:, :3], seen], 1))
-        arm, axis = (turn @ self._model.centres[shapes, :, None])[..., 0], turn[..., 2]
+        arm, axis = (turn @ centres[..., None])[..., 0], turn[..., 2]
         off, lean = (poses[:, :3] - self._pose[:3]) @ self._turn - arm, axis - self._z
         twist = 2 * (seen[:, 2] / seen[:, 3]).nan_to_num(0.0).atan()
         lengths = torch.stack([off.norm(dim=1), lean.norm(dim=1), twist.abs()], 1).clamp(min=1e-12)

@@ -25,6 +25,7 @@ from hapticx.spaces import SE3, Array
 
 # Standard deviations and lengths, as shares of the outline's radius.
 _OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.12, 0.04, 0.45
+_FREE = 0.3  # the same, of what the candidate itself leaves open
 _SMALLEST = 0.012  # m of radius that they go by at least, as small sizes are not spaced closer
 # Parts of a gap's noise: a touch's own, the arm's, and the outline's.
 _OWN, _SHARED, _WAVY = 0.6, 1.5, 0.35
@@ -72,6 +73,7 @@ class Gaps:
         contacts: How the particle explains them.
         least: m; an overlap that differs less from a contact's gap is the same news.
         extent: m; the width of as much of a large object as can be touched.
+        growth: ``(L,)`` 1 for each axis along which the candidate itself may be larger or smaller.
     """
 
     def __init__(
@@ -82,6 +84,7 @@ class Gaps:
         contacts: Contacts,
         least: float,
         extent: float = math.inf,
+        growth: Array | None = None,
     ) -> None:
         self.space = outline.space
         self.anywhere = self.space is SE3 and math.isinf(extent)
@@ -98,6 +101,9 @@ class Gaps:
         self.bumps = self.bumps_with(self.points)
         placement, shape = np.hsplit(self.features(self.points, self.normals), [self.space.dof])
         self.moved, self.reshaped = placement @ placement.T, shape @ shape.T + self.bumps
+        if growth is not None:
+            swell = shape[:, 1:] @ growth * (_FREE / _STRETCH)
+            self.moved += np.outer(swell, swell)
 
     def trimmed(self, usual: float) -> Gaps:
         """These less a few gaps far beyond the rest and ``usual`` m, and the worst wrenches."""
@@ -157,7 +163,7 @@ class Gaps:
         points, normals = (points - self._pose[: space.linear]) @ turn, normals @ turn
         if strict:
             normals = normals * (np.abs(normals) > _GLANCING)
-        placement = [0.3 * self._radius * normals, 0.3 * space.cross(points, normals)]
+        placement = [_FREE * self._radius * normals, _FREE * space.cross(points, normals)]
         shape = [np.full(len(points), _OFFSET * self.size), _STRETCH * points * normals]
         return np.column_stack([*placement, *shape])
 

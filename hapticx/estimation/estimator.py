@@ -23,6 +23,7 @@ from hapticx.estimation.prior import Disc, GuessPrior
 from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import Work, finish
 from hapticx.estimation.windows import Window
+from hapticx.geometry.sizes import standard_size
 from hapticx.records import Command, Guess, Result, check_stiffness
 from hapticx.spaces import SE2, Array, checked_pose
 
@@ -140,10 +141,15 @@ class ParticleEstimator:
             return Result(None, weights, reason=self.refusal())
         space, best = model.space, slice(belief.best, belief.best + 1)
         pose = self._prior.nearest(belief.poses[best], belief.shapes[best])[0].cpu().numpy()
-        origin = space.shifted(pose, -model.objects[belief.shape].centre)
+        origin, sizes = space.shifted(pose, -belief.part.centre), model.objects[belief.shape].sizes
         arm = model.settings.arm_error * space.tangent(1, 1 / max(model.lever, model.size))
-        to_origin = space.transfer((origin - pose)[: space.linear])
-        covariance = to_origin @ (belief.covariance + np.diag(arm**2)) @ to_origin.T
+        to_origin = np.zeros((space.dof, model.dof))
+        to_origin[:, : space.dof] = space.transfer((origin - pose)[: space.linear])
+        covariance = to_origin[:, : space.dof] * arm**2 @ to_origin[:, : space.dof].T
+        if sizes is not None:
+            drift = sizes.rates * model.objects[belief.shape].centre
+            to_origin[: space.linear, -1] = -space.rotate(pose, drift)
+        covariance += to_origin @ belief.placement_covariance @ to_origin.T
         covariance = (covariance + covariance.T) / 2
         cell = None if self._noise is None else {"pose_noise": self._noise}
         mu = self.friction
@@ -152,7 +158,8 @@ class ParticleEstimator:
         if self.deviation is not None and self.deviation.doubtful:
             reason = f"{name} fits best, but is off by {1e3 * self.deviation.miss:.2f} mm (RMS). "
             reason += "The object may be none of the candidates."
-        return Result(name, weights, origin, covariance, friction, reason=reason, cell=cell)
+        found = Result(name, weights, origin, covariance, friction, reason=reason, cell=cell)
+        return _with_parameters(found, belief, model) if model.shape_parameters else found
 
     @property
     def refuted(self) -> bool:
@@ -202,6 +209,7 @@ class ParticleEstimator:
             touch = touch._replace(command=rest, stiffness=np.eye(space.dof))
         still = Observations.of(model, [touch], 1)
         extra = np.zeros(len(self._likelihood.parameters(model)))
+        extra = np.append(model.shape_parameters.ranges[0].mean(-1), extra)
         far = model.tensor(np.append(space.translation(np.ones(space.linear)), extra))[None]
         first = far.new_zeros(1, dtype=torch.int64)
         self._set.objective(still, np.ones(1))(far, first)
@@ -272,3 +280,20 @@ class ParticleEstimator:
         if self.belief is None:
             return observations
         return replace(observations, centre=self.belief.pose[: self.model.space.linear])
+
+
+def _with_parameters(result: Result, belief: Belief, model: Model) -> Result:
+    """``result`` with the best particle's size, or the potential's shape parameters."""
+    values, own = belief.placement[model.space.size :].tolist(), model.shape_parameters
+    errors = np.sqrt(belief.placement_covariance.diagonal()[model.space.dof :]).tolist()
+    if not own.sized:
+        return replace(
+            result, parameters=dict(zip(own.names, zip(values, errors, strict=True), strict=True))
+        )
+    if (sizes := model.objects[belief.shape].sizes) is None:
+        return result
+    size, error = values[0], errors[0]
+    scale = None if sizes.drawn is None else {"scale": (size / sizes.drawn, error / sizes.drawn)}
+    return replace(
+        result, size=size, size_error=error, standard=standard_size(size), parameters=scale
+    )

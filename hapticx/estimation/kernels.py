@@ -1,17 +1,21 @@
 """Residuals of the measured-pose likelihood, and their exact Jacobians."""
 
+from typing import Any
+
 import warp as wp
 
 from hapticx.physics.fused.kernels.proximity import (
     FAR,
     SLOTS,
     Bodies,
+    Body,
     Feature,
     cross,
     facing,
     feature,
     nearest,
     perp,
+    placed,
     real,
     turned,
     unturned,
@@ -24,9 +28,9 @@ wp.set_module_options({"enable_backward": False})
 
 TAIL = real(4)  # degrees of freedom of Student's t, which every residual follows
 MANY = real(1.3)  # growth that makes one contact the choice when several explain no more
-vec6 = wp.types.vector(6, real)  # the object's pose, the tool's mount and its compliance
-mat6 = wp.types.matrix((6, 6), real)
-State, Step, Curvature = vec6, vec6, mat6
+vec6 = wp.types.vector(6, real)
+Step = wp.types.vector(7, real)  # the object's pose and size, the tool's mount and its compliance
+Curvature, Jacobian = wp.types.matrix((7, 7), real), wp.types.matrix((5, 7), real)
 Keyframe = wp.types.vector(10, real)  # pose, wrench, weight, load, noise of force and of moment
 Corners = wp.types.matrix((SLOTS, 4), real)
 Report = wp.types.matrix((3, 6), real)
@@ -61,11 +65,31 @@ def pull(residual: real):
 
 
 @wp.func
-def motion(near: Feature, direction: vec2, tool: vec3, pose: vec3, force: vec2):
+def stored(
+    gradient: Any,
+    curvature: Any,
+    dof: int,
+    gradients: wp.array[real],
+    curvatures: wp.array2d[real],
+):
+    """Write out the sums. The size, which follows the pose, is left out if they have no room."""
+    skip = len(gradient) - gradients.shape[0]
+    for j in range(gradients.shape[0]):
+        row = wp.where(j < dof, j, j + skip)
+        gradients[j] = gradient[row]
+        for k in range(gradients.shape[0]):
+            curvatures[j, k] = curvature[row, wp.where(k < dof, k, k + skip)]
+
+
+@wp.func
+def motion(near: Feature, direction: vec2, tool: vec3, pose: vec3, body: Body, force: vec2):
     """How the tool moves along ``direction``, relative to the object, with each parameter."""
     mount = unturned(facing(tool), direction)
     arm = cross(near.point - xy(pose), direction)
-    return vec6(-direction[0], -direction[1], -arm, mount[0], mount[1], wp.dot(direction, force))
+    axis, flex = facing(pose), wp.dot(direction, force)
+    growth = wp.cw_mul(unturned(axis, near.point - xy(pose)), body.growth)
+    swell = wp.dot(growth, unturned(axis, direction))
+    return Step(-direction[0], -direction[1], -arm, -swell, mount[0], mount[1], flex)
 
 
 @wp.func
@@ -111,16 +135,17 @@ def pair_misfit(a: wp.vec4d, b: wp.vec4d, key: Keyframe, scales: Scales):
 
 
 @wp.func
-def explain(bodies: Bodies, body: int, state: vec6, key: Keyframe, scales: Scales):
+def explain(bodies: Bodies, body: Body, pose: vec3, held: vec3, key: Keyframe, scales: Scales):
     """Five whitened residuals of one keyframe with their Jacobian, and a report of its contacts.
 
     They are: overlap; the gaps of the one or two corners that best explain the wrench; the miss
-    of its line of action; and the force's excess over the friction cones.
+    of its line of action; and the force's excess over the friction cones. ``held`` is the tool's
+    mount and its compliance.
     """
-    residual, jacobian, report = vec6(), mat6(), Report()
+    residual, jacobian, report = vec6(), Jacobian(), Report()
     force, touching = vec2(key[3], key[4]), key[7] > real(0)
-    pose, wrist = vec3(state[0], state[1], state[2]), vec3(key[0], key[1], key[2])
-    shift = turned(facing(wrist), vec2(state[3], state[4])) + state[5] * force
+    wrist = vec3(key[0], key[1], key[2])
+    shift = turned(facing(wrist), xy(held)) + held[2] * force
     tool = wrist + vec3(shift[0], shift[1], real(0))
     least, deepest, gaps, indices = nearest(
         bodies,
@@ -173,18 +198,18 @@ def explain(bodies: Bodies, body: int, state: vec6, key: Keyframe, scales: Scale
         if row == 0 or near.gap > real(0):
             residual[row] = near.gap / scales.gap
             jacobian[row] = (
-                motion(near, near.normal, tool, pose, force) * near.steepness / scales.gap
+                motion(near, near.normal, tool, pose, body, force) * near.steepness / scales.gap
             )
         if row == 1 and second < 0:
             if scales.line > real(0):
                 residual[3] = (key[5] - cross(near.point - xy(wrist), force)) / moment_noise
-                moved = motion(near, perp(force), tool, pose, force) / moment_noise
-                for k in range(6):
-                    if near.of_tool == (k >= 3):
+                moved = motion(near, perp(force), tool, pose, body, force) / moment_noise
+                for k in range(7):
+                    if near.of_tool == (k >= 4):
                         jacobian[3, k] = wp.where(near.of_tool, moved[k], -moved[k])
             residual[4] = outside_cone(near.normal, force, scales.cone) / slant_noise
             if residual[4] != real(0):
-                tilt = motion(near, near.bend, tool, pose, force)
+                tilt = motion(near, near.bend, tool, pose, body, force)
                 tilt[2] += wp.where(near.of_tool, real(1), real(0))
                 jacobian[4] = -tilt / slant_noise
     return residual, jacobian, report
@@ -195,23 +220,26 @@ def normal_equations(
     first: int,
     stride: int,
     bodies: Bodies,
-    states: wp.array[vec6],
+    states: wp.array2d[real],
     shapes: wp.array[wp.int64],
     keys: wp.array[Keyframe],
     scales: Scales,
     costs: wp.array2d[real],
-    gradients: wp.array2d[vec6],
-    curvatures: wp.array2d[mat6],
+    gradients: wp.array3d[real],
+    curvatures: wp.array4d[real],
     reports: wp.array2d[Report],
 ):
     """Each element sums the robust cost of one particle over one share of the keyframes."""
     element = first + stride * wp.tid()
     shares = costs.shape[1]
     i, share = element // shares, element % shares
-    cost, gradient, curvature = real(0), vec6(), mat6()
+    state, last = states[i], states.shape[1] - 1
+    body, pose = placed(bodies, shapes[i], state, last > 5)
+    held = vec3(state[last - 2], state[last - 1], state[last])
+    cost, gradient, curvature = real(0), Step(), Curvature()
     for k in range(share, keys.shape[0], shares):
         key = keys[k]
-        residual, jacobian, report = explain(bodies, int(shapes[i]) + 1, states[i], key, scales)
+        residual, jacobian, report = explain(bodies, body, pose, held, key, scales)
         product = real(1)
         for row in range(5):
             if residual[row] != real(0):
@@ -225,5 +253,4 @@ def normal_equations(
             report[0, 0] = growth(residual[3]) * growth(residual[4])
             reports[i, k] = report
     costs[i, share] = cost
-    gradients[i, share] = gradient
-    curvatures[i, share] = curvature
+    stored(gradient, curvature, 3, gradients[i, share], curvatures[i, share])

@@ -53,6 +53,8 @@ class Likelihood:
 
     work: ClassVar[int] = 2
     """Contact queries that one particle at one observation counts as."""
+    resizes: ClassVar[bool] = False
+    """Whether it stretches the candidates itself, and so takes those with a range of sizes."""
 
     def residuals(
         self, model: Model, observations: Observations, poses: Tensor, shapes: Tensor
@@ -62,13 +64,14 @@ class Likelihood:
         Args:
             model: Holds the potential.
             observations: ``N`` of them.
-            poses: ``(P, S)`` of the objects' origins in the base frame, as the potential takes.
+            poses: ``(P, S)`` of the objects' origins in the base frame, as the potential takes:
+                its shape parameters follow, if it declares any.
             shapes: ``(P,)`` indices of candidates. No particle may depend on another.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a residuals method.")
 
     def parameters(self, model: Model) -> Array:
-        """Prior standard deviations of the nuisance parameters that follow the pose in a state."""
+        """Prior standard deviations of the nuisance parameters that end a state."""
         return np.zeros(0)
 
     def linearised(self, model: Model, observations: Observations) -> Linearised:
@@ -76,7 +79,7 @@ class Likelihood:
 
         @torch.enable_grad()
         def evaluate(states: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:
-            step = states.new_zeros(len(states), model.space.dof, requires_grad=True)
+            step = states.new_zeros(len(states), model.dof, requires_grad=True)
             found = self._checked(model, observations, model.retract(states, step), shapes)
             if not found.requires_grad:
                 raise InputError(f"{type(self).__name__}.residuals must depend on the poses.")
@@ -146,7 +149,7 @@ class Likelihood:
         weights = observations.weight[used].cpu().numpy()
         squares = np.minimum(squares, 25 * np.median(squares, axis=0))
         # The prior is the nominal noise, with a weight that fades as observations add up.
-        spare = max(float(weights.sum()) - model.space.dof, 0.0)
+        spare = max(float(weights.sum()) - model.dof, 0.0)
         prior = 1 / (1 + spare)
         return Assessment(np.sqrt((weights @ squares + prior) / (spare + prior)).clip(_LEAST_SCALE))
 

@@ -18,6 +18,7 @@ from hapticx.estimation.memory import WEIGHT, working_end
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.solver import Objective, Quadratic
+from hapticx.geometry.families import member
 from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.proximity import Proximity
 from hapticx.spaces import SE2, Array
@@ -36,13 +37,18 @@ class GeometricLikelihood(Likelihood):
     measures friction, and tests the best candidate against unlisted shapes.
     """
 
-    work = 1
+    work, resizes = 1, True
 
     def parameters(self, model: Model) -> Array:
         if model.potential.outlines is None:
             raise InputError(
                 f"The geometric likelihood needs surfaces, and {type(model.potential).__name__} "
                 "states no outlines. Give it that property, or use the wrench likelihood."
+            )
+        if model.potential.shape_parameters:
+            raise InputError(
+                f"The geometric likelihood cannot fit the shape parameters of "
+                f"{type(model.potential).__name__}. Use the wrench likelihood."
             )
         settings = model.settings
         return np.maximum([*[settings.mount_error] * model.space.linear, settings.compliance], 1e-9)
@@ -80,8 +86,11 @@ class GeometricLikelihood(Likelihood):
         contacts = geometry.contacts(keys, float(scale[0]) * unit, state, shape)
         host, fitted = keys.cpu().numpy(), state.cpu().numpy()
         space = model.space
-        mount = fitted[space.size : -1]
-        gaps = Gaps(outline, fitted[: space.size], host, contacts, unit, model.extent)
+        mount, growth = fitted[model.placed : -1], None
+        if (sizes := outline.sizes) is not None:
+            outline = member(outline, size := float(fitted[space.size]))
+            growth = np.array(sizes.axes) if sizes.low < size < sizes.high else None
+        gaps = Gaps(outline, fitted[: space.size], host, contacts, unit, model.extent, growth)
         stated, width = settings.pose_noise, min(outline.greatest_width, model.extent)
         least = max(unit, stated or 0.0)
         usual = max(settings.most_noise, width / 150) if stated is None else _SLACK * stated
@@ -92,7 +101,7 @@ class GeometricLikelihood(Likelihood):
         weights = host[touching, WEIGHT]
         squares = np.minimum(contacts.gap[touching, 1] ** 2, (2 * most) ** 2)
         # The pose takes its degrees of freedom. The prior is worth two touches at most / 2.
-        spare = max(weights.sum() - space.dof, 0)
+        spare = max(weights.sum() - space.dof - (growth is not None), 0)
         variance = (weights @ squares + 2 * (most / 2) ** 2) / (spare + 2)
         noise = max(min(math.sqrt(variance), most), least)
         if slides is None:
@@ -120,7 +129,7 @@ class GeometricLikelihood(Likelihood):
 
 
 class MeasuredPose:
-    """The cost of states: an object's pose, the tool's mount and its compliance.
+    """The cost of states: an object's placement, the tool's mount and its compliance.
 
     The mount is a shift (m) of the outline in the tool frame; the compliance is in m/N. Where
     there is force the gap is zero, the line of action passes through the touching points and the
@@ -148,7 +157,8 @@ class MeasuredPose:
         self._proximity, self._cone, self._band = proximity, cone, band
         self._line = LINE * proximity.tool.radius if torque else 0.0
         self._space = space = proximity.tool.space
-        self._precision, self._guess = np.append(np.zeros(space.dof), spread**-2), guess
+        self._precision = np.append(np.zeros(space.dof + proximity.sized), spread**-2)
+        self._guess = guess
         self._kernels: Any = kernels if space is SE2 else solid_kernels
         self._apart = 0.0 if space is SE2 else _APART * working_end(proximity.tool)[1]
 
@@ -195,13 +205,11 @@ class MeasuredPose:
         scales.line = self._line and math.hypot(self._line, noise)
         arguments = [
             self._proximity.bodies,
-            view(states, kinds.State),
+            view(states),
             view(shapes),
             view(keys, kinds.Keyframe),
             scales,
-            view(sums[0]),
-            view(sums[1], kinds.Step),
-            view(sums[2], kinds.Curvature),
+            *map(view, sums),
             None if reports is None else view(reports, kinds.Report),
         ]
         grain = 1 + (100 if self._apart else 1000) * shares // max(1, len(keys))

@@ -15,6 +15,7 @@ from hapticx.estimation.memory import working_end
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.physics import Impedance, equilibrium
+from hapticx.physics.proximity import Proximity
 from hapticx.spaces import Array
 
 _TOLERANCE = 2e-6  # m, of an equilibrium
@@ -44,13 +45,13 @@ class WrenchLikelihood(Likelihood):
         return model.settings.force_noise * model.space.tangent(1, model.lever)
 
     def linearised(self, model: Model, observations: Observations) -> Linearised:
-        space, tools, proximity = model.space, observations.pose, model.proximity
+        space, tools, proximity = model.space, observations.pose, _exact_outlines(model)
         commanded = observations.command is not None
         springs = (_commanded if commanded else _virtual)(model, observations)
         commands, stiffness, whitening = springs
 
         def evaluate(states: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:
-            poses, bias = model.origins(states, shapes), states[:, None, space.size :]
+            poses, bias = model.origins(states, shapes), states[:, None, model.placed :]
             pairs = observations.touching.expand(len(states), -1)
             if commanded or proximity is None:
                 rows, columns = (slice(None), None), slice(None)
@@ -80,11 +81,12 @@ class WrenchLikelihood(Likelihood):
                     for x in (wrenches, slopes)
                 )
             offsets = poses[:, : space.linear] - states[:, : space.linear]
-            slopes = -whitening @ slopes @ space.transfer(offsets)[:, None]
+            slopes = -whitening @ slopes
+            slopes[..., : space.dof] = slopes[..., : space.dof] @ space.transfer(offsets)[:, None]
             mismatch = observations.wrench - wrenches
             if bias.numel():
                 mismatch = mismatch - bias
-                slopes = torch.cat([slopes, -whitening.expand_as(slopes)], -1)
+                slopes = torch.cat([slopes, -whitening.expand(len(states), -1, -1, -1)], -1)
             return (whitening @ mismatch[..., None])[..., 0], slopes
 
         return evaluate
@@ -92,7 +94,7 @@ class WrenchLikelihood(Likelihood):
     def screen(
         self, model: Model, observations: Observations, scale: Array
     ) -> Callable[[Tensor, Tensor], Tensor]:
-        if (proximity := model.proximity) is None:
+        if (proximity := _exact_outlines(model)) is None:
             return super().screen(model, observations, scale)
         # Gaps cost far less than equilibria, and still rank the starts that touch nothing.
         tools, touching = observations.pose, observations.touching[:, None]
@@ -103,6 +105,11 @@ class WrenchLikelihood(Likelihood):
             return observations.weight @ squares / 2
 
         return misses
+
+
+def _exact_outlines(model: Model) -> Proximity | None:
+    """The model's, unless the potential has shape parameters by which it departs from them."""
+    return None if model.shape_parameters else model.proximity
 
 
 class _Springs(NamedTuple):

@@ -15,7 +15,9 @@ from torch import Tensor
 from hapticx.errors import InputError
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.settings import EstimatorSettings
+from hapticx.estimation.shape_parameters import ShapeParameters
 from hapticx.geometry.body import Body, Rigid, Shapeless
+from hapticx.geometry.families import Stretches
 from hapticx.geometry.outline import Outline
 from hapticx.physics import Impedance, Potential
 from hapticx.physics.constants import LEVER
@@ -31,7 +33,8 @@ _SMALLEST = 5e-3  # m that an object is taken to be wide, if nothing says more
 class Model:
     """What a likelihood is evaluated against.
 
-    A particle's state is the pose of its object's centroid, then the likelihood's own parameters.
+    A particle's state is the pose of its object's centroid, then its shape parameters, and then
+    the likelihood's own. The first two are its placement.
 
     Attributes:
         potential: Without the impedance. It takes poses of the objects' origins.
@@ -73,6 +76,22 @@ class Model:
             return tuple(self.outlines[1])
         origin = np.zeros(self.space.linear)
         return tuple(Shapeless(name, origin, self.size / 2) for name in self.names)
+
+    @cached_property
+    def shape_parameters(self) -> ShapeParameters:
+        """The candidates' size, or else what the potential declares."""
+        declared = self.potential.shape_parameters
+        return ShapeParameters(declared, self.objects, self.size, self.device)
+
+    @cached_property
+    def placed(self) -> int:
+        """The numbers in a placement."""
+        return self.space.size + len(self.shape_parameters)
+
+    @cached_property
+    def dof(self) -> int:
+        """The numbers in a step of one."""
+        return self.space.dof + len(self.shape_parameters)
 
     @cached_property
     def proximity(self) -> Proximity | None:
@@ -127,8 +146,40 @@ class Model:
         return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
 
     def origins(self, states: Tensor, shapes: Tensor) -> Tensor:
-        """``(P, S)`` base frame: the poses that the potential takes for ``states`` ``(P, D)``."""
-        return self.space.shifted(states[..., : self.space.size], -self.centres[shapes])
+        """``(P, S)`` base frame: what the potential takes as the poses of ``states`` ``(P, D)``."""
+        size = self.space.size
+        poses: Tensor = self.space.shifted(states[..., :size], -self.centres_at(states, shapes))
+        if not self.potential.shape_parameters:
+            return poses
+        return torch.cat([poses, states[..., size : self.placed]], -1)
+
+    def stretches(self, states: Tensor, shapes: Tensor) -> Tensor | None:
+        """``(P, L)`` the factors that give each object its size; ``None`` if all are fixed."""
+        if not self.shape_parameters.sized:
+            return None
+        factors: Tensor = self._stretches.at(shapes, states[..., self.space.size, None])
+        return factors
+
+    def growth(self, shapes: Tensor) -> Tensor:
+        """``(P, L)`` what those factors gain for each m of size."""
+        rates: Tensor = self._stretches.rates[shapes]
+        return rates
+
+    def centres_at(self, states: Tensor, shapes: Tensor) -> Tensor:
+        """``(P, L)`` m: :attr:`centres`, at the sizes of ``states``."""
+        stretches = self.stretches(states, shapes)
+        return self.centres[shapes] if stretches is None else self.centres[shapes] * stretches
+
+    @cached_property
+    def _stretches(self) -> Stretches:
+        return Stretches.of(self.objects, self.tensor)
+
+    def comparable(self, states: Tensor) -> Tensor:
+        """The placements of ``states``, with shape parameters in about m of the surface's shift."""
+        if not self.shape_parameters:
+            return states[:, : self.placed]
+        metres = np.append(np.ones(self.space.size), 0.05 * self.size / self.shape_parameters.reach)
+        return states[:, : self.placed] * self.tensor(metres)
 
     def difference(self, a: Tensor, b: Tensor, shapes: Tensor) -> Tensor:
         """The shortest step from the states ``b`` to ``a``, up to the symmetry of ``shapes``."""

@@ -42,7 +42,8 @@ def replay(
         if observer is not None:
             belief = estimator.belief
             particles = None if belief is None else belief.origins(settings.particles)
-            observer(Snapshot(t, "estimate", estimator.result, particles))
+            sizes = None if belief is None else belief.leading_sizes(settings.particles)
+            observer(Snapshot(t, "estimate", estimator.result, particles, sizes=sizes))
 
     every, news = max(settings.batch, len(log) // _MOST_UPDATES[log.space is SE3]), False
     turned = _first_turn(log, zero, tool)

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from hapticx.errors import InputError
 from hapticx.estimation.belief import Belief, cheapest, distinct, ranking
 from hapticx.estimation.likelihood import Likelihood
 from hapticx.estimation.model import Model
@@ -38,9 +39,18 @@ class ParticleSet:
         self._model, self._likelihood, self._prior = model, likelihood, prior
         self._search = Search(model, likelihood, prior, generator)
         self._spread, tangent = likelihood.parameters(model), model.space.tangent
-        self._reach = model.tensor([*tangent(0.1 * model.size, 0.25), *(4 * self._spread)])
-        self._vague = np.append(tangent(0.15 * model.size, 0.3), self._spread)
-        self._precision = model.tensor([*tangent(0, 0), *self._spread**-2])
+        own = model.shape_parameters
+        if own.sized and not likelihood.resizes:
+            raise InputError(
+                f"{type(likelihood).__name__} cannot fit a range of sizes. Use method=hapticx with "
+                "the geometric likelihood, or list each size as a candidate."
+            )
+        self._reach = model.tensor(
+            [*tangent(0.1 * model.size, 0.25), *own.reach, *4 * self._spread]
+        )
+        self._vague = np.array([*tangent(0.15 * model.size, 0.3), *1.5 * own.reach, *self._spread])
+        self._precision = model.tensor(np.append(np.zeros(model.dof), self._spread**-2))
+        self._count = model.settings.particles * own.breadth
         self._everyone = torch.ones(len(model.names), dtype=torch.bool, device=model.device)
         self._thrifty, self._rough = (
             model.space is not SE2,
@@ -57,16 +67,16 @@ class ParticleSet:
         assert self.particles is not None
         model, (states, shapes, _, precisions, log_weights) = self._model, self.particles
         space, linear = model.space, model.space.linear
-        poses, slopes = states[:, : space.size], np.eye(space.dof, precisions.shape[-1])
+        poses, slopes = states[:, : space.size], np.eye(model.dof, precisions.shape[-1])
         if tool is not None:
-            slopes[:linear, space.dof : space.dof + linear] = turn = -space.rotation(tool)
-            mounts = states[:, space.size : space.size + linear]
+            slopes[:linear, model.dof : model.dof + linear] = turn = -space.rotation(tool)
+            mounts = states[:, model.placed : model.placed + linear]
             poses = space.moved(poses, mounts @ model.tensor(turn.T))
         covariances = torch.cholesky_inverse(torch.linalg.cholesky_ex(precisions).L)
-        covariances = model.tensor(slopes) @ covariances @ model.tensor(slopes.T)
-        return Belief(
-            model.objects, shapes, poses, covariances, log_weights, space, self._prior.widest
-        )
+        joint = model.tensor(slopes) @ covariances @ model.tensor(slopes.T)
+        own = (states[:, space.size : model.placed], joint) if model.shape_parameters else ()
+        covariances, widest = joint[:, : space.dof, : space.dof], self._prior.widest
+        return Belief(model.objects, shapes, poses, covariances, log_weights, space, widest, *own)
 
     def objective(
         self, observations: Observations, scale: Array, parents: Parents | None = None
@@ -105,7 +115,7 @@ class ParticleSet:
             states, shapes, costs, few = yield from self._search.starts(
                 observations, searched, effort, coarse, old
             )
-            count = math.ceil(effort * settings.particles / min(_THRIFT, self._model.query))
+            count = math.ceil(effort * self._count / min(_THRIFT, self._model.query))
             keep = cheapest(shapes, costs, count)
             states, shapes = states[keep], shapes[keep]
             states, fit = yield from self._minimise(
@@ -117,7 +127,7 @@ class ParticleSet:
         states, fit = yield from self._minimise(
             objective, states, shapes, len(observations), settings.iterations, 0.02
         )
-        count = settings.particles
+        count = self._count
         if self._thrifty:
             # The shapes that are still in the running share two shapes' worth of particles.
             rivals = int((self._least(shapes, fit.cost) < fit.cost.min() + _DORMANT).sum())
@@ -125,6 +135,10 @@ class ParticleSet:
         keep = self._survivors(states, shapes, fit.cost, count, 15.0)
         prior, precisions = self._prior.precision[shapes[keep]], fit.curvature[keep]
         precisions[:, : prior.shape[1], : prior.shape[1]] += prior
+        if self._model.shape_parameters:
+            # The end of a range holds a particle, but is no measurement.
+            own = slice(self._model.space.dof, self._model.dof)
+            precisions[:, own, own] -= self._prior.walls(states[keep], shapes[keep]).curvature
         # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
         roots = torch.linalg.cholesky_ex(precisions).L.diagonal(dim1=1, dim2=2)
         volume = prior.logdet() / 2 - roots.log().sum(-1)
@@ -173,7 +187,8 @@ class ParticleSet:
         start, shape = self.particles.states[best, None].clone(), self.particles.shapes[best, None]
         start[0, space.linear : space.size] = model.tensor(pose[space.linear :])
         held = model.settings.least_noise * space.tangent(1, 1 / model.size)
-        precision = model.tensor([*held[:-1], 0.2, *self._spread / 2]) ** -2
+        own = model.shape_parameters.reach * held[0] / (0.1 * model.size)
+        precision = model.tensor([*held[:-1], 0.2, *own, *self._spread / 2]) ** -2
         axes = torch.ones_like(precision).diag()
         axes[: space.dof, : space.dof] = space.axes(start[0, : space.size])
         precision = axes * precision @ axes.T
@@ -204,8 +219,7 @@ class ParticleSet:
 
     def _keep(self, particles: Particles, cluster: float) -> None:
         """Keep the survivors of a batch, with no shape beyond the floor."""
-        count = self._model.settings.particles
-        particles = particles.take(self._survivors(*particles[:3], count, math.inf, cluster))
+        particles = particles.take(self._survivors(*particles[:3], self._count, math.inf, cluster))
         costs = particles.costs - particles.costs.min()
         costs -= (self._least(particles.shapes, costs) - _FLOOR).clamp(min=0)[particles.shapes]
         self.particles = particles._replace(costs=costs, log_weights=-costs)
@@ -221,7 +235,7 @@ class ParticleSet:
     ) -> Tensor:
         """Indices of each cluster's best, if within ``margin`` nats of the best of its shape."""
         model = self._model
-        poses, radius = states[:, : model.space.size], cluster * model.size
+        poses, radius = model.comparable(states), cluster * model.size
         # Of a large solid, only what can be touched tells two poses apart.
         lever = model.extent / 2 if self._thrifty else math.inf
         leaders = distinct(model.objects, shapes, poses, costs, radius, model.space, lever)

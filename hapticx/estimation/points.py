@@ -39,7 +39,7 @@ class PointLikelihood(Likelihood):
         radius: m, of the ball.
     """
 
-    work = 1
+    work, resizes = 1, True
 
     def __init__(self, radius: float = 0.0) -> None:
         self.radius = radius
@@ -68,7 +68,7 @@ class PointLikelihood(Likelihood):
         slides: Slides | None = None,
     ) -> Assessment:
         own = _in_frames(observations.pose[:, :3], state[None])[1]
-        misses = _distances(model, own, shape)[0] - self.radius
+        misses = _measured(model, own, state[None], shape[None])[0] - self.radius
         variance = _fitted(model, misses, observations.weight, _FREEDOMS)[1]
         return Assessment(scale, pose_noise=math.sqrt(variance.item()))
 
@@ -77,9 +77,9 @@ def _fitted(
     model: Model, misses: Tensor, weights: Tensor, freedoms: tuple[float, ...]
 ) -> tuple[Tensor, Tensor, Tensor]:
     """The nats ``(P,)`` of ``misses``, with the best variance and freedom for each ``(P, 1)``."""
-    # A pose takes six degrees of freedom. One made-up miss stands in where none are left.
+    # A placement takes its degrees of freedom. One made-up miss stands in where none are left.
     squares = torch.nn.functional.pad(misses, (0, 1), value=_USUAL * model.size).square()
-    spare = (weights.sum() - SE3.dof).clamp(min=0) + 1
+    spare = (weights.sum() - model.dof).clamp(min=0) + 1
     weights, least = torch.nn.functional.pad(weights, (0, 1), value=1.0), model.settings.least_noise
     freedom = model.tensor(freedoms)[:, None, None]
     typical = min((squares.shape[1] + SE3.dof) // 2 + 1, squares.shape[1])
@@ -121,10 +121,7 @@ def point_objective(
 
     def objective(states: Tensor, shapes: Tensor) -> Quadratic:
         turn, own = _in_frames(flat, states)
-        if lattices is None:
-            distance, slope = _distances(model, own, shapes[:, None])
-        else:
-            distance, slope = lattices.distances(own, shapes)
+        distance, slope = _measured(model, own, states, shapes, lattices)
         if len(flat) > len(points):
             distance, deepest = distance.unflatten(1, points.shape[:2]).min(-1)
             own, slope = (x.take_along_dim((firsts + deepest)[..., None], 1) for x in (own, slope))
@@ -132,8 +129,12 @@ def point_objective(
         cost, pull, firmness = loss(miss)
         # The sums are taken in each object's axes, and turned to the base's once.
         rows = torch.cat([-slope, torch.linalg.cross(slope, own)], -1)
-        axes = turn.new_zeros(len(turn), 6, 6)
-        axes[:, :3, :3] = axes[:, 3:, 3:] = turn
+        axes = turn.new_zeros(len(turn), model.dof, 6)
+        axes[:, :3, :3] = axes[:, 3:6, 3:] = turn
+        if (stretches := model.stretches(states, shapes)) is not None:
+            swell = (slope * own) @ (model.growth(shapes) / stretches)[..., None]
+            rows, axes = torch.cat([rows, -swell], -1), torch.nn.functional.pad(axes, (0, 1))
+            axes[:, 6, 6] = 1.0
         gradient = axes @ (rows.mT @ (pull * miss)[..., None])
         curvature = axes @ (rows.mT @ (rows * firmness[..., None])) @ axes.mT
         return Quadratic(cost, gradient[..., 0], curvature)
@@ -145,6 +146,22 @@ def _in_frames(points: Tensor, states: Tensor) -> tuple[Tensor, Tensor]:
     """The rotations ``(P, 3, 3)`` of ``states``, and ``points`` in those frames ``(P, N, 3)``."""
     turn = SE3.rotation(states[:, : SE3.size])
     return turn, (points - states[:, None, :3]) @ turn
+
+
+def _measured(
+    model: Model, points: Tensor, states: Tensor, shapes: Tensor, rough: _Lattices | None = None
+) -> tuple[Tensor, Tensor]:
+    """Distances and gradients at ``points`` ``(P, N, 3)``, from the objects at their sizes."""
+    if (stretches := model.stretches(states, shapes)) is not None:
+        points = points / stretches[:, None]
+    distance, slope = (
+        rough.distances(points, shapes) if rough else _distances(model, points, shapes[:, None])
+    )
+    if stretches is None:
+        return distance, slope
+    slope = slope / stretches[:, None]
+    steepness = slope.norm(dim=-1).clamp(min=1e-9)
+    return distance / steepness, slope / steepness[..., None]
 
 
 def _distances(model: Model, points: Tensor, shapes: Tensor) -> tuple[Tensor, Tensor]:

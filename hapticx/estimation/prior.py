@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.linalg import block_diag
 from torch import Tensor
 
 from hapticx.estimation.bounds import LEAST_EDGE, TiltBounds, add_bound
@@ -77,6 +78,8 @@ class GuessPrior:
             # The guess bounds the origin, and a tilt about it swings the centroid.
             arms = space.rotate(guess.pose, np.array([each.centre for each in model.objects]))
             matrices = space.transfer(-arms).mT @ matrices @ space.transfer(-arms)
+        deviations = model.shape_parameters.deviations
+        matrices = np.array(list(map(block_diag, matrices, map(np.diag, deviations**-2))))
         self.widest = None if self._tilted is None else 4 * np.linalg.inv(matrices)
         """``(shapes, D, D)`` the covariance whose deviations are a spatial guess's bounds."""
         self.precision = model.tensor(matrices)
@@ -84,10 +87,15 @@ class GuessPrior:
 
     def add_to(self, total: Quadratic, states: Tensor, shapes: Tensor) -> Quadratic:
         """``total``, changed in place by the cost of ``states`` ``(P, D)``."""
+        model, space = self._model, self._model.space
+        linear = space.linear
+        if model.shape_parameters:
+            walls, own = self.walls(states, shapes), slice(space.dof, model.dof)
+            total.cost.add_(walls.cost)
+            total.gradient[:, own] += walls.gradient
+            total.curvature[:, own, own] += walls.curvature
         if self.guess is None:
             return total
-        space = self._model.space
-        linear = space.linear
         if isinstance(self.guess, Disc):
             add_bound(
                 total,
@@ -98,18 +106,23 @@ class GuessPrior:
             )
             return total
         if self._tilted is not None:
-            self._tilted.add_to(total, states[:, : space.size], shapes)
+            self._tilted.add_to(total, states, shapes)
             return total
-        origins = self._model.origins(self.nearest(states, shapes), shapes)
+        origins = space.shifted(self.nearest(states, shapes), -model.centres_at(states, shapes))
         off = space.difference(origins, self._pose)
         slopes = space.transfer(origins[:, :linear] - states[:, :linear])
         add_bound(total, off[:, :linear], slopes[:, :linear], self._bounds[0], LEAST_EDGE[0])
         add_bound(total, off[:, linear:], slopes[:, linear:], self._bounds[1], LEAST_EDGE[1])
         return total
 
+    def walls(self, states: Tensor, shapes: Tensor) -> Quadratic:
+        """The cost of the shape parameters alone, beyond their ranges."""
+        model = self._model
+        return model.shape_parameters.walls(states[:, model.space.size : model.placed], shapes)
+
     def cost(self, states: Tensor, shapes: Tensor) -> Tensor:
         """``(P,)`` nats."""
-        return self.add_to(Quadratic.zero(states, self._model.space.dof), states, shapes).cost
+        return self.add_to(Quadratic.zero(states, self._model.dof), states, shapes).cost
 
     def nearest(self, states: Tensor, shapes: Tensor) -> Tensor:
         """``(P, S)`` of each pose's symmetric copies, the nearest to the guess's angle, or to 0."""
@@ -122,7 +135,7 @@ class GuessPrior:
         return space.retract(reference, model.difference(poses, reference, shapes))
 
     def draw(self, shapes: Tensor, generator: torch.Generator) -> Tensor:
-        """``(len(shapes), S)`` poses of centroids, uniform within the bounds."""
+        """``(len(shapes), S + K)`` placements, uniform within the bounds."""
         model, space = self._model, self._model.space
         options = {"generator": generator, "device": shapes.device, "dtype": torch.float64}
         steps = torch.randn(len(shapes), space.dof, **options)  # type: ignore[call-overload]
@@ -138,9 +151,11 @@ class GuessPrior:
             tilt = torch.nn.functional.pad(angle * tilt / tilt.norm(dim=1)[:, None], (0, 1))
             turn = se3.product(se3.exp(tilt), se3.exp(steps[:, 3:] * model.tensor([0, 0, 1])))
             poses = space.compose(self._pose, torch.cat([steps[:, :3], turn], -1))
-        if isinstance(self.guess, Disc):
-            return poses
-        return space.shifted(poses, model.centres[shapes])
+        placements = torch.cat([poses, model.shape_parameters.draw(shapes, generator)], 1)
+        if not isinstance(self.guess, Disc):
+            centres = model.centres_at(placements, shapes)
+            placements[:, : space.size] = space.shifted(poses, centres)
+        return placements
 
 
 class Parents:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -60,7 +61,7 @@ class Search:
         model, touching = self._model, observations.touching
         touches = self._subsample(observations, touching.nonzero()[:, 0], effort * _ROWS)
         free, candidates = (~touching).nonzero()[:, 0], searched.nonzero()[:, 0]
-        count = effort * model.settings.starts
+        count = effort * model.settings.starts * model.shape_parameters.breadth
         if self._alignment is None:
             poses, shapes = self._draw(observations.rows(*touches), candidates, count)
             states = torch.nn.functional.pad(poses, (0, self._extra))
@@ -68,7 +69,7 @@ class Search:
             known = None if old is None else old.take(searched[old.shapes])
             drawn = self._solids(observations.rows(*touches), candidates, effort, known)
             states, shapes = yield from drawn
-            poses = states[:, : model.space.size]
+            poses = states[:, : model.placed]
         if self._axes is not None and isinstance(self._prior.guess, Guess):
             yield 2 * _SURPLUS * len(shapes)
         if len(free) and model.proximity is not None:
@@ -102,21 +103,22 @@ class Search:
         """States and shapes in space: some near the ``old`` ones, and some from the touches."""
         model, alignment = self._model, self._alignment
         assert alignment is not None
-        few = math.ceil(model.settings.starts / _SCARCE)
+        starts = model.settings.starts * model.shape_parameters.breadth
+        few = math.ceil(starts / _SCARCE)
         parts = (
             []
             if old is None
             else [self._redrawn(old, math.ceil(few * (effort / len(candidates)) ** 0.5))]
         )
         if old is None or effort > 1 or alignment.wide:
-            count = effort * model.settings.starts
+            count = effort * starts
             poses, shapes, costs = yield from alignment.draw(
                 touches, candidates, count, self._generator
             )
             apart, reach = _HOP / 2 * model.size, model.extent / 2
             kept = []
             for rows in cheapest(shapes, costs, count // 4 + 1).view(len(candidates), -1):
-                own = shapes[rows], poses[rows], costs[rows]
+                own = shapes[rows], model.comparable(poses[rows]), costs[rows]
                 leaders = distinct(model.objects, *own, apart, model.space, reach)
                 kept.append(rows[rows.new_tensor(leaders).unique()])
                 yield len(rows) ** 2 // 4
@@ -134,30 +136,42 @@ class Search:
         rows = own.double().multinomial(count, replacement=True, generator=generator).flatten()
         roots = torch.linalg.cholesky_ex(old.precisions).L[rows]
         noise = torch.empty_like(roots[..., :1]).normal_(generator=generator)
-        # Only the pose is drawn. The nuisance parameters stay, which keeps the gaps small.
-        dof = self._model.space.dof
+        # Only the placement is drawn. The nuisance parameters stay, which keeps the gaps small.
+        model, dof = self._model, self._model.dof
         steps = torch.linalg.solve_triangular(roots[:, :dof, :dof].mT, noise[:, :dof], upper=True)
         # Half go farther, since a neighbouring minimum is not in a particle's own Gaussian.
         far = torch.empty_like(steps).normal_(generator=generator)[..., 0]
         far *= torch.empty_like(far[:, :1]).uniform_(-1, 1, generator=generator).relu()
-        far *= self._model.tensor(_HOP * self._model.space.tangent(self._model.size, 2))
+        hop = np.append(model.space.tangent(model.size, 2), 20 * model.shape_parameters.reach)
+        far *= model.tensor(_HOP * hop)
         steps = torch.nn.functional.pad(steps[..., 0] + far, (0, self._extra))
-        return self._model.retract(old.states[rows], steps), old.shapes[rows]
+        return model.retract(old.states[rows], steps), old.shapes[rows]
 
     def _draw(self, touches: Observations, candidates: Tensor, count: int) -> tuple[Tensor, Tensor]:
-        """``count`` poses of centroids for each of the ``candidates``, and their shapes."""
+        """``count`` placements for each of the ``candidates``, and their shapes."""
         prior, generator, shapes = self._prior, self._generator, candidates.repeat_interleave(count)
         if self._axes is None:
             return prior.draw(shapes, generator), shapes
         if not isinstance(prior.guess, Guess):
-            poses = self._axes.draw(touches.pose, touches.wrench, shapes, generator)
+            poses = self._touching(touches, shapes)
             if prior.guess is None:
                 return poses, shapes
             # The axis of a spike or an impact may pass nowhere near the object.
             rest = candidates.repeat_interleave(count // _SURPLUS)
             return torch.cat([poses, prior.draw(rest, generator)]), torch.cat([shapes, rest])
         many = candidates.repeat_interleave(_SURPLUS * count)
-        poses = self._axes.draw(touches.pose, touches.wrench, many, generator)
+        poses = self._touching(touches, many)
         near = cheapest(many, prior.cost(poses, many), count // 2)
         rest = candidates.repeat_interleave(count - count // 2)
         return torch.cat([prior.draw(rest, generator), poses[near]]), torch.cat([rest, many[near]])
+
+    def _touching(self, touches: Observations, shapes: Tensor) -> Tensor:
+        """Placements of ``shapes`` that each explain one of the ``touches``."""
+        model, generator = self._model, self._generator
+        assert self._axes is not None
+        values = model.shape_parameters.draw(shapes, generator)
+        placements = torch.nn.functional.pad(values, (model.space.size, 0))
+        placements[:, : model.space.size] = self._axes.draw(
+            touches.pose, touches.wrench, shapes, generator, model.stretches(placements, shapes)
+        )
+        return placements

@@ -5,7 +5,7 @@ Only gaps have a Jacobian. The wrench chooses which gaps must be zero, and adds 
 
 import warp as wp
 
-from hapticx.estimation.kernels import MANY, Scales, growth, loss, pull
+from hapticx.estimation.kernels import MANY, Scales, growth, loss, pull, stored
 from hapticx.physics.fused.kernels.solid_proximity import (
     SLOTS,
     Bodies,
@@ -14,14 +14,15 @@ from hapticx.physics.fused.kernels.solid_proximity import (
     Pose,
     nearest,
     normal_of,
+    placed,
     point_of,
 )
 from hapticx.physics.fused.kernels.surface import real, vec3
 
 wp.set_module_options({"enable_backward": False, "max_unroll": 3})
 
-State = wp.types.vector(11, real)  # the object's pose, the tool's mount and its compliance
-Step, Curvature = wp.types.vector(10, real), wp.types.matrix((10, 10), real)
+Step = wp.types.vector(11, real)  # the object's pose and size, the tool's mount and its compliance
+Curvature = wp.types.matrix((11, 11), real)
 Keyframe = wp.types.vector(17, real)  # pose, wrench, weight, load, noise of force and of moment
 Report = wp.types.matrix((4, 8), real)
 Loads = wp.types.vector(SLOTS, real)
@@ -166,35 +167,33 @@ def normal_equations(
     first: int,
     stride: int,
     bodies: Bodies,
-    states: wp.array[State],
+    states: wp.array2d[real],
     shapes: wp.array[wp.int64],
     keys: wp.array[Keyframe],
     scales: Scales,
     costs: wp.array2d[real],
-    gradients: wp.array2d[Step],
-    curvatures: wp.array2d[Curvature],
+    gradients: wp.array3d[real],
+    curvatures: wp.array4d[real],
     reports: wp.array2d[Report],
 ):
     """Each element sums the robust cost of one particle over one share of the keyframes."""
     element = first + stride * wp.tid()
     shares = costs.shape[1]
     i, share = element // shares, element % shares
-    state = states[i]
-    centre, mount = vec3(state[0], state[1], state[2]), vec3(state[7], state[8], state[9])
-    pose = Pose(centre, wp.quatd(state[3], state[4], state[5], state[6]))
+    state, last = states[i], states.shape[1] - 1
+    body, pose = placed(bodies, shapes[i], state, last > 10)
+    mount, compliance = vec3(state[last - 3], state[last - 2], state[last - 1]), state[last]
     cost, gradient, curvature = real(0), Step(), Curvature()
     for row in range(share, keys.shape[0], shares):
         key = keys[row]
         wrist, turn = vec3(key[0], key[1], key[2]), wp.quatd(key[3], key[4], key[5], key[6])
         force, touching = vec3(key[7], key[8], key[9]), key[14] > real(0)
-        tool = Pose(wrist + wp.quat_rotate(turn, mount) + state[10] * force, turn)
+        tool = Pose(wrist + wp.quat_rotate(turn, mount) + compliance * force, turn)
         band = wp.where(touching, scales.band, real(0))
         least, features, count, ceiling = Feature(), Features(), int(0), real(band)
         # A low ceiling culls most of the search, and most touches are under it.
         while ceiling <= _FAR:
-            least, features, count = nearest(
-                bodies, int(shapes[i]) + 1, tool, pose, ceiling, band, scales.apart
-            )
+            least, features, count = nearest(bodies, body, tool, pose, ceiling, band, scales.apart)
             ceiling = wp.where(touching and count == 0, real(8) * ceiling, real(wp.inf))
         weights, misfit = Loads(), real(1)
         if count > 0:
@@ -208,10 +207,12 @@ def normal_equations(
                 weight = wp.where(deepest, real(0), key[13] * weights[k])
             if weight > real(1e-3) * key[13]:
                 residual, n = near[0] / scales.gap, normal_of(near)
-                arm, own = wp.cross(n, point_of(near) - centre), wp.quat_rotate_inv(turn, n)
-                flex = wp.dot(n, force)
+                spoke = point_of(near) - pose.p
+                arm, own = wp.cross(n, spoke), wp.quat_rotate_inv(turn, n)
+                grown = wp.cw_mul(wp.quat_rotate_inv(pose.q, spoke), body.growth)
+                size, flex = -wp.dot(wp.quat_rotate(pose.q, grown), n), wp.dot(n, force)
                 slope = Step(
-                    -n[0], -n[1], -n[2], arm[0], arm[1], arm[2], own[0], own[1], own[2], flex
+                    -n[0], -n[1], -n[2], arm[0], arm[1], arm[2], size, own[0], own[1], own[2], flex
                 )
                 slope /= scales.gap
                 cost += weight * loss(growth(residual))
@@ -228,5 +229,4 @@ def normal_equations(
                     weights[k] = real(0)
             reports[i, row] = report
     costs[i, share] = cost
-    gradients[i, share] = gradient
-    curvatures[i, share] = curvature
+    stored(gradient, curvature, 6, gradients[i, share], curvatures[i, share])

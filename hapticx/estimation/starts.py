@@ -37,7 +37,12 @@ class WrenchAxis:
         self._miss = 0.01 * proximity.tool.radius
 
     def draw(
-        self, tools: Tensor, wrenches: Tensor, shapes: Tensor, generator: torch.Generator
+        self,
+        tools: Tensor,
+        wrenches: Tensor,
+        shapes: Tensor,
+        generator: torch.Generator,
+        stretches: Tensor | None = None,
     ) -> Tensor:
         """``(len(shapes), 3)`` object poses in the base frame, each from one of the contacts.
 
@@ -46,6 +51,7 @@ class WrenchAxis:
             wrenches: ``(N, 3)`` there.
             shapes: The candidate that each pose is for.
             generator: On the same device.
+            stretches: ``(len(shapes), 2)`` factors by which each candidate is stretched.
         """
         count = len(shapes)
         points = rotate(tools[:, None, 2], self._tool[:, :2])
@@ -64,6 +70,8 @@ class WrenchAxis:
 
         pick = torch.randint(_POINTS, (count,), generator=generator, device=shapes.device)
         surface = self._objects[shapes, pick]
+        if stretches is not None:
+            surface[:, :2] *= stretches
         phi = inward[contact, site] - surface[:, 2]
         touched = SE2.act(tools[contact], self._tool[site, :2])
         poses = torch.cat([touched - rotate(phi, surface[:, :2]), phi[:, None]], -1)

@@ -15,6 +15,7 @@ from scipy.special import chdtri
 from hapticx.errors import InputError
 from hapticx.experiments.trial import Step
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import size_in
 from hapticx.geometry.tool import Tool
 from hapticx.records import Result, Snapshot
 from hapticx.report.study.record import TURNED_DEG
@@ -68,6 +69,8 @@ class Score:
         withdrawn: Whether the convex hulls of tool and head ended over 1 mm apart.
         success: Whether the result has the expected outcome, and the true state bears it out.
         disturbed: rad; the most that the head had turned either way before the task's last move.
+        true_size: m, if the head is one of the sizes of a candidate that has a range of them.
+        size_error: m; the estimate less that size.
     """
 
     truth: str
@@ -95,6 +98,8 @@ class Score:
     withdrawn: bool = False
     success: bool = False
     disturbed: float = 0.0
+    true_size: float | None = None
+    size_error: float | None = None
 
 
 def pose_error(head: Rigid, estimate: Array, truth: Array) -> PoseError:
@@ -125,9 +130,18 @@ def snapshot_error(
 
 
 def score(
-    scene: Scene, tool: Tool, result: Result, samples: Sequence[Step], task: Task | None = None
+    scene: Scene,
+    tool: Tool,
+    result: Result,
+    samples: Sequence[Step],
+    task: Task | None = None,
+    objects: Sequence[Rigid] = (),
 ) -> Score:
-    """Judge ``result`` and the ``samples`` of a simulated trial of ``task``, or of loosening."""
+    """Judge ``result`` and the ``samples`` of a simulated trial of ``task``, or of loosening.
+
+    A head also counts as identified if the result names one of ``objects`` that has it among its
+    sizes.
+    """
     truths = [sample.truth for sample in samples if sample.truth is not None]
     if not truths:
         raise InputError("A score needs at least one sample from a simulated robot.")
@@ -137,7 +151,9 @@ def score(
     inside, semi_axis = _ellipse(scene, result)
     task, last = task or Loosen(), truths[-1]
     expected = task.expected(tool, scene.head) if result.weights else "unknown"
-    identified = result.shape == scene.head.name
+    sizes = {each.name: size for each in objects if (size := size_in(each, scene.head))}
+    size = sizes.get(result.shape or "", next(iter(sizes.values()), None))
+    identified = result.shape in (scene.head.name, *sizes)
     home = None if task.goal is None else _home_error(scene, tool, task, last)
     turned = _sense(scene, tool) * last.turned
     loosened, withdrawn = bool(turned >= LOOSENED), _withdrawn(scene, last)
@@ -162,6 +178,8 @@ def score(
         loosened=loosened,
         turned=turned,
         disturbed=max((abs(s.truth.turned) for s in undecided if s.truth), default=0.0),
+        true_size=size,
+        size_error=None if size is None or result.size is None else result.size - size,
         home_error=home,
         withdrawn=withdrawn,
         position_error=None if found is None else found.position,

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hapticx.api import Agent, held_tool, load_candidates
@@ -20,6 +22,7 @@ from hapticx.experiments.scoring import Score, score
 from hapticx.experiments.spiral import SpiralSearch, SpiralSettings
 from hapticx.experiments.trial import Observer, Step, run_trial
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import least_member, member
 from hapticx.geometry.standard_solids import standard_goal
 from hapticx.geometry.tool import Tool
 from hapticx.io import load_rigid
@@ -118,7 +121,8 @@ class TrialSettings(Setup):
         tool: The part on the arm: a standard name or a file's path.
         objects: The parts that the agent takes as candidates.
         truth: The part that is really there, in the list or not. ``None`` is the first
-            candidate that the tool fits, or else the first candidate.
+            candidate that the tool fits, or else the first candidate. From a range of sizes, one is
+            drawn.
         seed: Of the scene, the sensor noise and the agent.
     """
 
@@ -173,7 +177,7 @@ class Trial:
         """How ``steps`` and their ``result`` compare with the truth, if that is known."""
         if self.scene is None or not steps:
             return None
-        return score(self.scene, self.tool, result, steps, self.task)
+        return score(self.scene, self.tool, result, steps, self.task, self.objects)
 
 
 def build_trial(settings: TrialSettings) -> Trial:
@@ -185,7 +189,7 @@ def build_trial(settings: TrialSettings) -> Trial:
         raise InputError("objects is empty, so say what the simulation hides, as in truth=hex-32.")
     truth = settings.truth or settings.objects[_first_fit(task, tool, objects)]
     settings = dataclasses.replace(settings, truth=truth, device=_device(settings))
-    head = load_rigid(truth, SPACES[settings.space])
+    head = drawn_head(load_rigid(truth, SPACES[settings.space]), settings.seed)
     scene = draw_scene(tool, head, settings.seed, _ranges(settings, task), task.goal)
     if task.goal is not None and not isinstance(task, Loosen):
         scene = scene.locked()
@@ -232,7 +236,7 @@ def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, To
     """The task, its tool and the candidates. Standard solids supply a missing goal."""
     space = SPACES[setup.space]
     held, candidates = load_rigid(tool, space, is_tool=True), load_candidates(objects, space)
-    goal = standard_goal(tool, objects[0]) if setup.space == "3d" else None
+    goal = standard_goal(tool, least_member(objects[0])) if setup.space == "3d" else None
     task = build("task", setup.task, **({} if goal is None else {"goal": goal}))
     size = None if task.goal is None else len(task.goal)
     if setup.space == "3d" and size != space.size:
@@ -243,6 +247,14 @@ def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, To
     if size not in (None, space.size):
         raise InputError(f"task.goal has {size} numbers, which is a pose in space. Add space=3d.")
     return task, held_tool(task, held, candidates), candidates
+
+
+def drawn_head(part: Rigid, seed: int) -> Rigid:
+    """``part``, at a size that is drawn evenly from its range if it has one."""
+    if part.sizes is None:
+        return part
+    random = np.random.default_rng([seed, zlib.crc32(part.name.encode())])
+    return member(part, random.uniform(part.sizes.low, part.sizes.high))
 
 
 def _first_fit(task: Task, tool: Tool, objects: list[Rigid]) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from hapticx.geometry.outline import Outline
+from hapticx.geometry.sizes import Sizes
 from hapticx.geometry.solid import Solid
 from hapticx.spaces import Array
 
@@ -33,6 +34,10 @@ class Body(Protocol):
         """m from its origin to its farthest point."""
 
     @property
+    def sizes(self) -> Sizes | None:
+        """Those that it stands for, if it is a family of parts."""
+
+    @property
     def centred(self) -> Body:
         """The same body with its origin at ``centre``."""
 
@@ -45,6 +50,7 @@ class Shapeless:
     centre: Array
     radius: float
     symmetry: int = 1
+    sizes: None = None
 
     @property
     def centred(self) -> Shapeless:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from hapticx.checks import check_number, checked_array
 from hapticx.errors import InputError
 from hapticx.geometry.detail import MOST_CORNERS, averaged, simplified
+from hapticx.geometry.sizes import Sizes
 from hapticx.spaces import SE2, Array, Space
 from hapticx.spaces.se2 import rotation
 
@@ -56,12 +57,16 @@ class Outline:
         vertices: ``(N, 2)`` in m, in the part's own frame, in either winding. They are stored
             counter-clockwise, without repeats.
         jaws: For a tool, its seat, approach direction and opening.
+
+    Attributes:
+        sizes: Those that it stands for, if it is a candidate such as ``hex-10..45``.
     """
 
     space: ClassVar[Space] = SE2
     name: str
     vertices: Array
     jaws: Jaws
+    sizes: Sizes | None = None
 
     def __init__(self, name: str, vertices: ArrayLike, jaws: Jaws | None = None) -> None:
         object.__setattr__(self, "jaws", jaws or Jaws())
@@ -106,7 +111,9 @@ class Outline:
         """The same outline with its origin moved to its centroid."""
         if np.abs(self.centre).max() < 1e-12:
             return self
-        return Outline(self.name, self.vertices - self.centre)
+        centred = Outline(self.name, self.vertices - self.centre)
+        vars(centred).update(sizes=self.sizes)
+        return centred
 
     @cached_property
     def radius(self) -> float:
@@ -166,6 +173,14 @@ class Outline:
     def turned(self, angle: float) -> Outline:
         """The same outline, turned counter-clockwise about its origin by ``angle`` rad."""
         return Outline(self.name, self.vertices @ rotation(-angle)) if angle else self
+
+    def stretched(
+        self, factors: ArrayLike, name: str | None = None, sizes: Sizes | None = None
+    ) -> Outline:
+        """A copy with x and y times ``factors``, which must leave its symmetry as it is."""
+        copy = Outline(name or self.name, self.vertices * factors, self.jaws)
+        vars(copy).update(sizes=sizes, symmetry=self.symmetry)
+        return copy
 
     def placed(self, pose: ArrayLike) -> Array:
         """``(M, 2)`` corners in the base frame, in m, with the origin at ``pose`` ``(3,)``."""

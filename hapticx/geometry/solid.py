@@ -15,6 +15,7 @@ from scipy.spatial.distance import pdist
 
 from hapticx.errors import InputError
 from hapticx.geometry.repair import repaired
+from hapticx.geometry.sizes import Sizes
 from hapticx.geometry.slicing import cut, region
 from hapticx.geometry.symmetry import directions, symmetries
 from hapticx.spaces import SE3, Array, Space, checked_pose
@@ -37,6 +38,9 @@ class Solid:
 
     The mesh is stored as it can be touched: welded, wound outwards, and without slivers or the
     inner faces of pieces that overlap. Cracks are closed, and openings stay open.
+
+    Attributes:
+        sizes: Those that it stands for, if it is a candidate such as ``bolt-hex-10..30``.
     """
 
     space: ClassVar[Space] = SE3
@@ -44,6 +48,7 @@ class Solid:
     vertices: Array
     faces: NDArray[np.int64]
     _source: tuple[Solid, Array] | None  # what it is a moved copy of, and by which pose
+    sizes: Sizes | None = None
 
     def __init__(self, name: str, vertices: ArrayLike, faces: ArrayLike) -> None:
         try:
@@ -140,6 +145,23 @@ class Solid:
         vertices = self.vertices @ SE3.rotation(pose).T + pose[:3]
         vars(copy).update(
             name=name or self.name, vertices=vertices, faces=self.faces, _source=(self, pose)
+        )
+        vars(copy).update(sizes=self.sizes)
+        return copy
+
+    def stretched(
+        self, factors: ArrayLike, name: str | None = None, sizes: Sizes | None = None
+    ) -> Solid:
+        """A copy with x, y and z times ``factors``, which must leave its symmetry as it is."""
+        copy = object.__new__(Solid)
+        vars(copy).update(
+            name=name or self.name,
+            vertices=self.vertices * factors,
+            faces=self.faces,
+            _source=None,
+            sizes=sizes,
+            centre=self.centre * factors,
+            symmetry=self.symmetry,
         )
         return copy
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from hapticx.errors import InputError
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import least_member
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
 from hapticx.geometry.standard_solids import is_standard_solid
@@ -21,7 +22,9 @@ def load_parts(tool: Part, objects: Iterable[Part]) -> tuple[Rigid, list[Rigid]]
     """The tool and the candidates. One solid among them makes all of them solids."""
     listed = _listed(objects)
     space = _space_of([tool, *listed])
-    return load_rigid(tool, space, is_tool=True), load_candidates(listed, space)
+    if (held := load_rigid(tool, space, is_tool=True)).sizes is not None:
+        raise InputError(f"The tool {held.name!r} has a range of sizes. Only a candidate may.")
+    return held, load_candidates(listed, space)
 
 
 def load_candidates(objects: Iterable[Part], space: Space | None = None) -> list[Rigid]:
@@ -54,8 +57,8 @@ def _listed(objects: Iterable[Part]) -> list[Part]:
 
 
 def _space_of(parts: Sequence[Part]) -> Space:
-    solid = (isinstance(x, Solid) or (isinstance(x, str) and is_standard_solid(x)) for x in parts)
-    if not any(solid):
+    names = [least_member(each) for each in parts if isinstance(each, str)]
+    if not (any(isinstance(each, Solid) for each in parts) or any(map(is_standard_solid, names))):
         return SE2
     if any(isinstance(each, Outline) for each in parts):
         raise InputError("The tool and the objects must be all outlines or all solids.")

@@ -14,6 +14,7 @@ import numpy as np
 
 from hapticx.checks import checked_array
 from hapticx.errors import InputError, unknown_name
+from hapticx.geometry.families import least_member, scaled, standard_family
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import NAME_PATTERNS, is_standard, standard_part
 from hapticx.geometry.solid import Solid
@@ -92,6 +93,8 @@ def load_part(part: PathLike | Outline, **options: Unpack[PartOptions]) -> Outli
         seat: For a tool, ``(x, y)`` m from its origin to the centre of a held head.
         approach: For a tool, rad counter-clockwise from +x to where its jaws open.
         opening: For a tool, m between its jaws.
+        scale: A factor on its coordinates. With two, ``(0.9, 1.1)`` or ``@scale=0.9..1.1``, it is a
+            candidate that stands for every size between them, as ``hex-10..45`` does.
     """
     return outline_for(part, options, is_tool=False)
 
@@ -103,15 +106,15 @@ def outline_for(part: PathLike | Outline, options: Mapping[str, Any], is_tool: b
     if isinstance(part, str | os.PathLike):
         part, written = split_options(os.fspath(part))
         stated = {**written, **options}
-        if named and is_standard(part):
-            part = standard_part(part)
+        if named and is_standard(least_member(part)):
+            part = standard_family(part, standard_part) if ".." in part else standard_part(part)
     if isinstance(part, Outline):
         check_options(stated)
         _check_rest(repr(part.name), stated)
         return _restated(part, stated)
     if isinstance(part, str) and (is_path(part) or not named):
         return _read(Path(os.path.expanduser(part)), stated, is_tool)
-    if isinstance(part, Solid) or (isinstance(part, str) and is_standard_solid(part)):
+    if isinstance(part, Solid) or (isinstance(part, str) and is_standard_solid(least_member(part))):
         raise InputError(
             f"{getattr(part, 'name', part)!r} is a solid. Give all parts as solids, from "
             "hapticx.load_solid or with space=3d."
@@ -121,7 +124,7 @@ def outline_for(part: PathLike | Outline, options: Mapping[str, Any], is_tool: b
 
 def _check_rest(source: str, options: Mapping[str, Any]) -> None:
     for key in options:
-        if key not in ("name", "origin", *_JAWS):
+        if key not in ("name", "origin", "scale", *_JAWS):
             kinds = "DXF and SVG files" if key in _DRAWN else "STL files and other meshes"
             kinds = "files" if key == "unit" else kinds
             raise InputError(f"{source} takes no {key}, which is for {kinds}. Leave it out.")
@@ -137,4 +140,7 @@ def _restated(outline: Outline, options: Mapping[str, Any]) -> Outline:
     if outline.jaws.seat is not None:
         stated.setdefault("seat", np.subtract(outline.jaws.seat, shift))
     jaws = dataclasses.replace(outline.jaws, **stated)
-    return Outline(options.get("name", outline.name), outline.vertices - shift, jaws)
+    restated = Outline(options.get("name", outline.name), outline.vertices - shift, jaws)
+    if outline.sizes is not None:
+        restated = restated.stretched(1.0, sizes=outline.sizes)
+    return scaled(restated, options["scale"]) if "scale" in options else restated

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from hapticx.checks import checked_array
 from hapticx.errors import InputError, unknown_name
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import least_member, scaled, standard_family
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import MOST_FACES, Solid
 from hapticx.geometry.standard_solids import SOLID_PATTERNS, is_standard_solid, standard_solid
@@ -24,7 +25,8 @@ from hapticx.io.table import PathLike
 from hapticx.spaces import SE3, Array, Space
 from hapticx.spaces.se3 import exp
 
-_OPTIONS = ("unit", "name", "origin", "approach")
+_OPTIONS = ("unit", "name", "origin", "approach", "scale")
+_HEADS = {"hex": "bolt-hex", "squ": "bolt-square"}
 # Quarter turns about x or y that take +z to each direction.
 _APPROACHES = {"z": (0, 0), "-z": (2, 0), "x": (0, 1), "-x": (0, -1), "y": (-1, 0), "-y": (1, 0)}
 
@@ -36,6 +38,7 @@ def load_solid(
     name: str | None = None,
     origin: ArrayLike | str | None = None,
     approach: str | None = None,
+    scale: float | tuple[float, float] | None = None,
 ) -> Solid:
     """The solid for a standard name or a mesh file's path. A solid is passed through.
 
@@ -49,8 +52,9 @@ def load_solid(
         origin: The point ``(x, y, z)`` of the mesh, in m, that becomes the solid's origin; or
             ``centroid``. A tool's origin is its wrist sensor.
         approach: The mesh's axis that becomes +z, such as ``-z``: the way that a tool goes in.
+        scale: A factor on its coordinates, or a range of them, as for ``load_part``.
     """
-    given = zip(_OPTIONS, (unit, name, origin, approach), strict=True)
+    given = zip(_OPTIONS, (unit, name, origin, approach, scale), strict=True)
     return _framed(solid, {key: value for key, value in given if value is not None})[0]
 
 
@@ -72,8 +76,11 @@ def _framed(source: PathLike | Solid, options: Mapping[str, Any]) -> tuple[Solid
     if isinstance(source, str | os.PathLike):
         source, written = split_options(os.fspath(source), SE3)
         options = written | dict(options)
-        if named and is_standard_solid(source):
-            source = standard_solid(source)
+        kind, _, size = source.partition("-")
+        name = f"{_HEADS[kind]}-{size}" if kind in _HEADS else source
+        if named and is_standard_solid(least_member(name)):
+            options = options if name == source else {"name": source} | options
+            source = standard_family(name, standard_solid) if ".." in name else standard_solid(name)
     for key in options:
         if key not in _OPTIONS:
             raise unknown_name("option of a solid", key, _OPTIONS)
@@ -94,7 +101,10 @@ def _framed(source: PathLike | Solid, options: Mapping[str, Any]) -> tuple[Solid
     centred = isinstance(origin, str) and origin == "centroid"
     turn = exp(np.pi / 2 * np.array([*quarters, 0.0]))
     frame = np.append(solid.centre if centred else checked_array("origin", origin, (3,)), turn)
-    return solid.moved(SE3.inverse(frame), options.get("name")), frame
+    if solid.sizes is not None and not all(solid.sizes.axes) and any(x % 2 for x in quarters):
+        raise InputError(f"{solid.name!r} grows across its z axis, so it takes no approach={way}.")
+    solid = solid.moved(SE3.inverse(frame), options.get("name"))
+    return scaled(solid, options["scale"]) if "scale" in options else solid, frame
 
 
 def _read(file: PartFile) -> Solid:

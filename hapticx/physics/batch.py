@@ -31,6 +31,7 @@ def checked(
     if 0 in (state.ndim, command.ndim, pose.ndim):
         raise InputError("The state, the command and the pose each need at least one axis.")
     sizes = {"state": state.shape[-1], "command": command.shape[-1], "pose": pose.shape[-1]}
+    sizes["pose"] -= len(potential.shape_parameters)
     for term in potential.terms:
         needs = {}
         if isinstance(term, Impedance):

@@ -32,6 +32,8 @@ class Chart:
 
 
 class _Spatial(Chart):
+    """Poses in space. An object's may be followed by shape parameters, which are plain."""
+
     def dof(self, point: Tensor) -> int:
         return SE3.dof
 
@@ -42,12 +44,12 @@ class _Spatial(Chart):
         return SE3.difference(a, b)
 
     def lowered(self, point: Tensor, slope: Tensor) -> Tensor:
-        torque = product(slope[..., 3:], conjugate(point[..., 3:]))[..., :3] / 2
-        return torch.cat([slope[..., :3], torque], -1)
+        torque = product(slope[..., 3:7], conjugate(point[..., 3:7]))[..., :3] / 2
+        return torch.cat([slope[..., :3], torque, slope[..., 7:]], -1)
 
     def normalised(self, point: Tensor) -> Tensor:
-        place, turn = point.split([3, 4], -1)
-        return torch.cat([place, turn / turn.norm(dim=-1, keepdim=True)], -1)
+        place, turn, rest = point.tensor_split([3, 7], -1)
+        return torch.cat([place, turn / turn.norm(dim=-1, keepdim=True), rest], -1)
 
 
 FLAT, SPATIAL = Chart(), _Spatial()
@@ -58,6 +60,7 @@ def chart(potential: Potential, state: Tensor, argument: Tensor | None = None) -
 
     Seven numbers are a pose only if the state has seven too, and a term says that it is spatial.
     """
-    sizes = {x.shape[-1] for x in (state, argument) if x is not None}
-    spatial = sizes == {SE3.size} and any(term.space is SE3 for term in potential.terms)
+    extra = 0 if argument is None else argument.shape[-1] - SE3.size
+    sized = state.shape[-1] == SE3.size and extra in (0, len(potential.shape_parameters))
+    spatial = sized and any(term.space is SE3 for term in potential.terms)
     return SPATIAL if spatial else FLAT

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import torch
@@ -45,9 +46,13 @@ class Potential(nn.Module):
     Attributes:
         space: Set it to ``SE3`` if the state and the object's pose are poses in space. Steps,
             wrenches and derivatives then have six numbers.
+        shape_parameters: Numbers of the shape that an estimator is to fit with the pose. Each name
+            has a range ``(low, high)``, or ``(shapes, 2)`` of them. Their values follow the pose in
+            the ``pose`` argument of every method, in this order.
     """
 
     space: Space | None = None
+    shape_parameters: Mapping[str, ArrayLike] = MappingProxyType({})
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         """``(...)`` J. The leading axes broadcast, and no element may depend on another.
@@ -102,6 +107,9 @@ class Sum(Potential):
         self._terms = terms
         for index, term in enumerate(terms):
             self.add_module(str(index), term)
+        self.shape_parameters = {
+            name: ends for term in terms for name, ends in term.shape_parameters.items()
+        }
 
     @property
     def terms(self) -> tuple[Potential, ...]:
@@ -112,13 +120,13 @@ class Sum(Potential):
         return min(filter(None, (term.shape_count for term in self.terms)), default=None)
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        energies = (term(state, command, pose, shape) for term in self.terms)
+        energies = (term(state, command, self._own(term, pose), shape) for term in self.terms)
         total: Tensor = functools.reduce(torch.add, energies)
         return total
 
     def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches | None:
-        found = [touch for term in self.terms if (touch := term.touches(state, pose, shape))]
-        if not found:
+        touches = (term.touches(state, self._own(term, pose), shape) for term in self.terms)
+        if not (found := list(filter(None, touches))):
             return None
         batch = torch.broadcast_shapes(
             *(x.force.shape[:-1] for x in found), *(x.tangent.shape[:-2] for x in found)
@@ -131,8 +139,17 @@ class Sum(Potential):
         return Touches(torch.cat(forces, -1), torch.cat(tangents, -2))
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        fractions = (term.safe_fraction(state, step, pose, shape) for term in self.terms)
+        fractions = (
+            term.safe_fraction(state, step, self._own(term, pose), shape) for term in self.terms
+        )
         return functools.reduce(torch.minimum, fractions)
+
+    def _own(self, term: Potential, pose: Tensor) -> Tensor:
+        """``pose`` with only those of the shape parameters that ``term`` declares."""
+        if (names := list(self.shape_parameters)) == list(term.shape_parameters):
+            return pose
+        size = pose.shape[-1] - len(names)
+        return pose[..., [*range(size), *(size + names.index(x) for x in term.shape_parameters)]]
 
 
 class Impedance(Potential):

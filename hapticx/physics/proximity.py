@@ -12,6 +12,7 @@ import warp as wp
 from torch import Tensor
 
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import Stretches
 from hapticx.geometry.field import DistanceFields, contact_points
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
@@ -45,6 +46,8 @@ class Sweep(NamedTuple):
 class Proximity:
     """Batched distance queries. Poses are float64, in the base frame.
 
+    If a candidate has a range of sizes, each object's pose may be followed by its size in m.
+
     Args:
         tool: In the tool frame.
         objects: The candidates, which ``shapes`` arguments index.
@@ -53,6 +56,7 @@ class Proximity:
     Attributes:
         bodies: The parts as a kernel argument, the tool first.
         work: Queries between outlines that one of its own takes as long as.
+        sized: Whether any candidate has a range of sizes.
         surfaces: For solids, the signed distances to them, in that order.
     """
 
@@ -60,6 +64,8 @@ class Proximity:
         self.tool, self.objects, self.device = tool, tuple(objects), device
         self.space, self._linear = tool.space, tool.space.linear
         self.work = _SOLID_WORK if isinstance(tool, Solid) else 1
+        self.sized = any(each.sizes is not None for each in objects)
+        self._stretches = Stretches.of(objects)
         self._types: ModuleType
         parts: list[Any] = [tool, *objects]
         if isinstance(tool, Solid):
@@ -74,6 +80,12 @@ class Proximity:
         """A float64 copy of ``values`` on this device."""
         return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
 
+    def stretches(self, poses: Array, shapes: Any) -> Array:
+        """``(..., L)`` the factors by which the objects at ``poses`` ``(..., S)`` are stretched."""
+        if not self._has_sizes(poses):
+            return np.ones_like(poses[..., : self._linear])
+        return np.asarray(self._stretches.at(shapes, poses[..., self.space.size, None]))
+
     def gaps(self, tools: Tensor, poses: Tensor, shapes: Tensor, ceiling: float = 1.0) -> Tensor:
         """``(M, H)`` m between ``tools`` ``(M, S)`` and objects at ``poses`` ``(H, S)``.
 
@@ -81,7 +93,7 @@ class Proximity:
         """
         tools, poses, shapes = tools.contiguous(), poses.contiguous(), shapes.contiguous()
         out = poses.new_empty(len(tools), len(poses))
-        inputs = [*(view(x, self._types.Pose) for x in (tools, poses)), view(shapes), ceiling]
+        inputs = [view(tools, self._types.Pose), *self._objects(poses, shapes), ceiling]
         launch(self._gaps, out.numel(), [self.bodies, *inputs, view(out)], self.device, grain=512)
         return out
 
@@ -100,7 +112,7 @@ class Proximity:
         """
         paths, poses, shapes = paths.contiguous(), poses.contiguous(), shapes.contiguous()
         out = poses.new_empty(len(paths), len(poses), 3 + 2 * self._linear)
-        inputs = [*(view(x, self._types.Pose) for x in (paths, poses)), view(shapes)]
+        inputs = [view(paths, self._types.Pose), *self._objects(poses, shapes)]
         arguments = [
             self.bodies,
             *inputs,
@@ -113,12 +125,19 @@ class Proximity:
         point, normal = out[..., 3:].split(self._linear, -1)
         return Sweep(out[..., 0], out[..., 1], point, normal, out[..., 2])
 
+    def _objects(self, poses: Tensor, shapes: Tensor) -> list[Any]:
+        return [view(poses), self._has_sizes(poses), view(shapes)]
+
+    def _has_sizes(self, poses: Array | Tensor) -> bool:
+        return self.sized and poses.shape[-1] > self.space.size
+
 
 def _outline_tables(outlines: Sequence[Outline], device: torch.device) -> Any:
     fields = DistanceFields(outlines)
     clouds = [contact_points(each, each.polygon.length / _FILLERS) for each in outlines]
     points = np.vstack([np.column_stack([c.points, c.arc, c.turns]) for c in clouds])
     ends = np.cumsum([0, *(len(cloud.arc) for cloud in clouds)])
+    stretches = Stretches.of(outlines)
     view(fields.values)  # starts Warp
     bodies = proximity.Bodies()
     for name, values, kind in (
@@ -128,6 +147,7 @@ def _outline_tables(outlines: Sequence[Outline], device: torch.device) -> Any:
         ("points", points, wp.vec4d),
         ("spans", np.column_stack([ends[:-1], ends[1:]]).astype(np.int32), wp.vec2i),
         ("radii", np.array([each.radius for each in outlines]), wp.float64),
+        ("sizes", np.column_stack([stretches.rates, stretches.nominal]), wp.vec3d),
     ):
         setattr(bodies, name, wp.from_torch(torch.as_tensor(values, device=device), dtype=kind))
     return bodies

@@ -58,6 +58,8 @@ class Surfaces:
             for name, value in members.items():
                 setattr(row, name, value.id if isinstance(value, wp.Mesh) else value)
             row.centre = wp.vec3d(*solid.centre)
+            if solid.sizes is not None:
+                row.rates, row.nominal = wp.vec3d(*solid.sizes.rates), solid.sizes.nominal
             self._kept.append(members)
             self.rows.append(row)
         self.tables = wp.array(

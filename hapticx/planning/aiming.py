@@ -61,10 +61,13 @@ class Aiming:
             axis = float(corridor.goal[2])
             headings = max(headings[0], axis - _TILT), min(headings[1], axis + _TILT)
         aimed = random.integers(len(poses), size=count) * (random.random(count) < 0.6)
-        site = shapes[aimed], self._sites(poses, shapes, aimed, corridor)
-        turn = np.exp(1j * poses[aimed, 2])
-        point = poses[aimed, :2] @ (1, 1j) + turn * self._points[site]
-        normal = turn * self._normals[site]
+        stretches = self._proximity.stretches(poses, shapes)
+        points = self._points[shapes]
+        points = points.real * stretches[:, :1] + 1j * points.imag * stretches[:, 1:]
+        points = (poses[:, :2] @ (1, 1j))[:, None] + np.exp(1j * poses[:, 2:3]) * points
+        site = self._sites(points, aimed, corridor)
+        point = points[aimed, site]
+        normal = np.exp(1j * poses[aimed, 2]) * self._normals[shapes[aimed], site]
         swing = random.choice([0.0, 0.25, 0.7], count) * random.standard_normal(count)
         heading = (seat[2] + swing).clip(*headings)
 
@@ -111,13 +114,11 @@ class Aiming:
         return np.concatenate([paths, end[keep, None]], axis=1)
 
     def _sites(
-        self, poses: Array, shapes: np.ndarray, aimed: np.ndarray, corridor: Corridor | None
+        self, points: np.ndarray, aimed: np.ndarray, corridor: Corridor | None
     ) -> np.ndarray:
-        """For each of the hypotheses ``aimed``, the index of a random point within reach."""
+        """For each of the hypotheses ``aimed``, the index of one of its ``points`` within reach."""
         if corridor is None:
             return self._random.integers(self._points.shape[1], size=len(aimed))
-        points = poses[:, :2, None] * [[1], [1j]]
-        points = points.sum(1) + np.exp(1j * poses[:, 2:]) * self._points[shapes]
         places = np.stack([points.real, points.imag], -1)
         depths = (places - corridor.goal[:2]) @ rotation(corridor.goal[2])[:, 0]
         ends = (corridor.holds(places) & (depths < self._tool.reach)).cumsum(1)[aimed]

@@ -47,7 +47,8 @@ class Problem:
         state: ``(S,)`` the tool's pose. It sets the dtype and the device.
         command: ``(S,)`` the present command.
         target: ``(S,)`` where both should end. The angle is reached the short way round.
-        poses: ``(H, S)`` of the object under each hypothesis.
+        poses: ``(H, S)`` of the object under each hypothesis, and then the potential's shape
+            parameters, if it declares any.
         shapes: ``(H,)`` integers: which object each supposes.
         probabilities: ``(H,)`` of the hypotheses; they need not add up to one.
         duration: s that the trajectory takes.
@@ -75,9 +76,10 @@ class Problem:
         if not self.state.shape == self.command.shape == self.target.shape == (size,):
             raise InputError(f"The state, the command and the target each need shape ({size},).")
         shapes = tuple(tuple(x.shape) for x in (self.poses, self.shapes, chances))
-        if chances.ndim != 1 or shapes[:2] != ((len(chances), size), (len(chances),)):
+        width = size + len(self.potential.shape_parameters)
+        if chances.ndim != 1 or shapes[:2] != ((len(chances), width), (len(chances),)):
             raise InputError(
-                f"poses, shapes and probabilities need shapes (H, {size}), (H,) and (H,), "
+                f"poses, shapes and probabilities need shapes (H, {width}), (H,) and (H,), "
                 f"not {shapes}."
             )
         if not chances.is_meta and not ((chances >= 0).all() and 0 < chances.sum() < torch.inf):

@@ -184,33 +184,37 @@ class Prober:
         return np.asarray(1 / (1 + np.exp(-apart / (2 * _SAME**2)).sum(1)))
 
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
-        """Poses, shapes and position errors (m). The first is the best particle as it is."""
+        """Placements, shapes and position errors (m). The first is the best particle as it is."""
         count, space = self._settings.hypotheses, belief.space
         ends = (_TEMPER / (1 + exact) * belief.log_weights).softmax(0).cumsum(0).cpu().numpy()
         drawn = np.searchsorted(ends, (np.arange(count) + self._random.random()) / count)
         drawn = np.append(belief.best, drawn.clip(max=len(ends) - 1))
         poses, shapes = belief.poses.cpu().numpy()[drawn], belief.shapes.cpu().numpy()[drawn]
-        roots = np.linalg.cholesky(
-            belief.covariances.cpu().numpy()[drawn] + 1e-14 * np.eye(space.dof)
-        )
-        jitter = (roots @ self._random.standard_normal((len(drawn), space.dof, 1)))[..., 0]
+        dof = space.dof + (belief.sizes is not None)
+        covariances = belief.placement_covariances.cpu().numpy()[drawn, :dof, :dof]
+        roots = np.linalg.cholesky(covariances + 1e-14 * np.eye(dof))
+        jitter = (roots @ self._random.standard_normal((len(drawn), dof, 1)))[..., 0]
         # Far from a particle its covariance means little, as the contacts that fix it curve away.
-        jitter /= np.maximum(
-            np.linalg.norm(jitter / space.tangent(2e-3, 0.1), axis=1, keepdims=True), 1
-        )
+        most = np.append(space.tangent(2e-3, 0.1), 4e-3)[:dof]
+        jitter /= np.maximum(np.linalg.norm(jitter / most, axis=1, keepdims=True), 1)
         jitter[: len(drawn) if exact else 1] = 0
-        return (
-            space.retract(poses, jitter),
-            shapes,
-            np.linalg.norm(roots[:, : space.linear], axis=(1, 2)),
-        )
+        poses = space.retract(poses, jitter[:, : space.dof])
+        if belief.sizes is not None:
+            sizes = belief.sizes.cpu().numpy()[drawn]
+            poses = np.column_stack([poses, np.maximum(sizes + jitter[:, -1], sizes / 2)])
+        return poses, shapes, np.linalg.norm(roots[:, : space.linear], axis=(1, 2))
 
 
 def _placing(belief: Belief, points: Array, normals: Array) -> Array:
-    """``(M,)`` nats that a touch at each of ``points`` ``(M, L)`` tells of the pose."""
+    """``(M,)`` nats that a touch at each of ``points`` ``(M, L)`` tells of the pose and size."""
     arms = points - belief.pose[: belief.space.linear]
     slopes = np.hstack([normals, belief.space.cross(arms, normals)])
-    return np.asarray(np.log1p((slopes @ belief.covariance * slopes).sum(1) / _GAP**2) / 2)
+    covariance = belief.covariance
+    if belief.size is not None and (sizes := belief.objects[belief.shape].sizes):
+        turn, covariance = belief.space.rotation(belief.pose), belief.placement_covariance
+        swell = (arms @ turn * (normals @ turn)) @ (sizes.rates / sizes.stretch(belief.size))
+        slopes = np.column_stack([slopes, swell])
+    return np.asarray(np.log1p((slopes @ covariance * slopes).sum(1) / _GAP**2) / 2)
 
 
 def _discrimination(swept: Sweep) -> Tensor:

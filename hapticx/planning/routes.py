@@ -50,7 +50,7 @@ class Obstacles(NamedTuple):
     """Where the object might be.
 
     Attributes:
-        poses: ``(H, S)`` of its centroid, base frame.
+        poses: ``(H, S)`` of its centroid, base frame; and then its size, if that is fitted.
         shapes: ``(H,)`` indices of candidates.
         margins: ``(H,)`` m by which each might be nearer than that.
         centre: ``(L,)`` m, of a circle or sphere round them all.

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -34,7 +35,8 @@ class Workspace:
 
     Args:
         tool: What is moved.
-        goals: For each candidate, ``(G, S)`` poses of the tool in its frame.
+        goals: For a candidate's index and its size in m, if it has a range of them, ``(G, S)``
+            poses of the tool in its frame.
         estimator: Its belief says where the object is. Its model has outlines.
         guess: Where the object is until there is a belief.
         corridor: m from its starting axis that the seat keeps within, or ``None`` if it may go
@@ -52,7 +54,7 @@ class Workspace:
     def __init__(
         self,
         tool: Tool,
-        goals: Sequence[Array],
+        goals: Callable[[int, float | None], Array],
         estimator: ParticleEstimator,
         guess: Guess | Disc,
         corridor: float | None,
@@ -65,10 +67,16 @@ class Workspace:
         self._relative: tuple[Belief | None, Belief | None] = None, None
         self._centres = np.array([part.centre for part in parts])
         self.space = space = tool.space
-        self._goals = [
-            space.compose(space.moved(poses, -centre), tool.frame)
-            for poses, centre in zip(goals, self._centres, strict=True)
-        ]
+
+        @functools.lru_cache(maxsize=2 * len(parts) + _FEW)
+        def centred(shape: int, size: float | None) -> Array:
+            centre, sizes = self._centres[shape], parts[shape].sizes
+            centre = centre if sizes is None or size is None else centre * sizes.stretch(size)
+            return space.compose(space.moved(goals(shape, size), -centre), tool.frame)
+
+        self._goals = centred
+        for shape in range(len(parts)):
+            centred(shape, None)
         self._girth = working_end(self.tool.outline)[1]
         self._radii = np.array([each.radius for each in self.proximity.objects])
         around = max(_boundary(part, model.size) for part in parts)
@@ -95,16 +103,24 @@ class Workspace:
     def target(self, shape: int, pose: Array, near: Array, swing: float) -> Array:
         """``(S,)`` of the goals within ``swing`` rad of the first heading, the nearest to ``near``.
 
-        They are those of the candidate ``shape`` with its centroid at ``pose`` ``(S,)``.
+        They are those of the candidate ``shape`` with its centroid at the placement ``pose``.
         """
         space, seat = self.space, self.tool.seat
-        goals, near = (space.shifted(poses, -seat) for poses in (self._goals[shape], near))
-        wrist = nearest_target(goals, pose, near, self.home[space.linear :], swing)
+        goals, near = (space.shifted(poses, -seat) for poses in (self._own(shape, pose), near))
+        wrist = nearest_target(goals, pose[: space.size], near, self.home[space.linear :], swing)
         return space.shifted(wrist, seat)
 
     def goals(self, shape: int, pose: Array) -> Array:
         """``(G, S)`` all the goals, as for :meth:`target`."""
-        return self.space.compose(pose, self._goals[shape])
+        return self.space.compose(pose[: self.space.size], self._own(shape, pose))
+
+    def _own(self, shape: int, placement: Array) -> Array:
+        sized = self.proximity.objects[shape].sizes is not None
+        return self._goals(shape, float(placement[self.space.size]) if sized else None)
+
+    def _reaches(self, placements: Array, shapes: np.ndarray) -> Array:
+        """``(H,)`` m from each object's centroid, at most, to its farthest point."""
+        return np.asarray(self._radii[shapes] * self.proximity.stretches(placements, shapes).max(1))
 
     def first_target(self) -> Array:
         """``(S,)`` a pose beyond which an advance on the guess can meet nothing."""
@@ -124,24 +140,27 @@ class Workspace:
         if belief is None:
             return self.guessed()
         likely = belief.log_weights > belief.log_weights.max() - _PLAUSIBLE
-        poses, shapes = belief.poses[likely], belief.shapes[likely]
+        poses, shapes = belief.placements[likely], belief.shapes[likely]
         covariances = belief.covariances[likely].cpu().numpy()
         if self.space is SE2:
             variances = covariances.diagonal(axis1=1, axis2=2)
-            radii = self._radii[shapes.cpu().numpy()]
+            radii = self._reaches(poses.cpu().numpy(), shapes.cpu().numpy())
             spread = np.sqrt(variances[:, :2].sum(1) + radii**2 * variances[:, 2])
+            if belief.sizes is not None:
+                widths = belief.placement_covariances[likely, -1, -1].sqrt().cpu().numpy()
+                spread = np.hypot(spread, widths / 2)
             unsized = 0.0 if deviation is None else min(deviation.size_error, 5e-4)
         else:
             # The tool comes from above, so what counts is the height of the surface round the goal.
-            goal = self.target(belief.shape, belief.pose, self.home, math.pi)
-            change = SE3.axes(goal).T @ SE3.transfer((goal - poses.cpu().numpy())[:, :3])
+            goal = self.target(belief.shape, belief.placement, self.home, math.pi)
+            change = SE3.axes(goal).T @ SE3.transfer(goal[:3] - poses.cpu().numpy()[:, :3])
             variances = (change @ covariances @ change.mT).diagonal(axis1=1, axis2=2)
             spread = np.sqrt(variances[:, 2] + self._girth**2 * variances[:, 3:5].sum(1))
             unsized = 0.0
         margins = _MARGIN + spread.clip(max=2e-3)
         if deviation is not None:
             margins += unsized + 3e-3 * (deviation.evidence < -2)
-        found = self._bounded(poses, shapes, margins, belief.shape, belief.pose)
+        found = self._bounded(poses, shapes, margins, belief.shape, belief.placement)
         if self.space is SE2:
             return found
         # Meshes are costly, and the plane in front of them all already slows the tool.
@@ -152,14 +171,18 @@ class Workspace:
 
     def guessed(self) -> Obstacles:
         """The largest candidate at the guess, at any angle that it allows, with its error."""
-        space, guess, shape = self.space, self._guess, int(self._radii.argmax())
+        space, guess, model = self.space, self._guess, self._estimator.model
+        ranges, every = model.shape_parameters.ranges, np.arange(len(self._radii))
+        largest = np.hstack([np.zeros((len(every), space.size)), ranges[..., 1]])
+        shape = int(self._reaches(largest, every).argmax())
+        centre = self._centres[shape] * self.proximity.stretches(largest[shape], shape)
         if isinstance(guess, Guess):
             turns = space.spin(np.linspace(-1, 1, _ANGLES) * min(guess.twist, math.pi))
             # In space, each also leans as far as it may, in another direction.
             leans = np.exp(3j * np.linspace(0, math.tau, _ANGLES, endpoint=False))[:, None]
             turns[:, space.linear : -1] = guess.tilt * leans.view(float)[:, : space.angular - 1]
             poses = space.compose(guess.pose, space.retract(space.identity, turns))
-            poses, pose = (space.shifted(x, self._centres[shape]) for x in (poses, guess.pose))
+            poses, pose = (space.shifted(x, centre) for x in (poses, guess.pose))
             error = guess.position
         else:
             period = math.tau / len(space.copies(self.proximity.objects[shape].symmetry))
@@ -168,6 +191,8 @@ class Workspace:
             pose, error = poses[0], guess.radius
         shapes = torch.full((_ANGLES,), shape, device=self.proximity.device)
         margins = np.full(_ANGLES, max(error, _MARGIN))
+        values = largest[shape, space.size :]
+        poses, pose = np.hstack([poses, np.tile(values, (_ANGLES, 1))]), np.append(pose, values)
         return self._bounded(self.proximity.tensor(poses), shapes, margins, shape, pose)
 
     def _bounded(
@@ -179,12 +204,13 @@ class Workspace:
         # An outline that has been turned no longer faces the corridor.
         if self.corridor is None or (self._estimator.tracked is not None and space is SE2):
             reach = np.linalg.norm(places[:, : space.linear] - centre, axis=1)
-            reach += self._radii[index] + margins
+            reach += self._reaches(places, index) + margins
             return Obstacles(poses, shapes, margins, centre, float(reach.max()))
         goal = self.target(shape, pose, self.home, math.pi)
         corridor, axis = Corridor(self.home, self.corridor, goal), space.ahead(goal)
         places, index = np.vstack([places, pose]), np.append(index, shape)
-        points = self.sites[index, 0, ::4] @ space.rotation(places).mT
+        points = self.sites[index, 0, ::4] * self.proximity.stretches(places, index)[:, None]
+        points = points @ space.rotation(places[:, : space.size]).mT
         points += places[:, None, : space.linear]
         within, centre = corridor.holds(points, -self._girth), goal[: space.linear]
         depths = np.where(within, (points - centre) @ axis, 0.0).min(axis=1)

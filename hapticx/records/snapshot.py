@@ -22,6 +22,7 @@ class Snapshot:
         tracked: ``(3,)`` the object's present pose, once it is being turned.
         rollouts: ``(rollouts, steps, 3)`` predicted tool poses of the latest plan.
         rollout_costs: ``(rollouts,)``; the lowest is the best.
+        sizes: ``(shapes, particles)`` m, of ``particles``, if a candidate has a range of sizes.
     """
 
     t: float
@@ -31,3 +32,4 @@ class Snapshot:
     tracked: Array | None = None
     rollouts: Array | None = None
     rollout_costs: Array | None = None
+    sizes: Array | None = None

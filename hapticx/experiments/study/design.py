@@ -13,7 +13,7 @@ from hapticx.checks import check_number, checked_seed
 from hapticx.errors import InputError, unknown_name
 from hapticx.experiments.components import is_simulated, simulated_robots
 from hapticx.experiments.configs import option, options
-from hapticx.experiments.simulation import Setup, TrialSettings, load_task
+from hapticx.experiments.simulation import Setup, TrialSettings, drawn_head, load_task
 from hapticx.experiments.study.variants import (
     BASELINE,
     NAMED,
@@ -44,8 +44,15 @@ STUDIES = {
     "cells": (),
     "pegs": (),
     "sockets": ("socket",),
+    "sizes": ("sizes",),
+    "socket-sizes": ("socket-sizes",),
 }
-_SPATIAL = ("pegs", "sockets")
+_SPATIAL = ("pegs", "sockets", "socket-sizes")
+# Few sizes of a whole range fit the tool, so a third of the heads are drawn near its opening.
+_TRUTHS = {
+    "sizes": ("hex-10..45", "squ-10..35", "hex-30..36"),
+    "socket-sizes": ("bolt-hex-10..30", "bolt-square-8..20", "bolt-hex-16.5..20.5"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,14 +169,17 @@ def list_cases(study: StudySettings) -> list[Case]:
 
 def _rows(study: StudySettings) -> Iterator[_Row]:
     for name, (tool, objects) in _experiments(study).items():
-        truths = _UNLISTED if study.name == "unknown" else objects
+        truths = _TRUTHS.get(study.name, objects) if name != "custom" else objects
+        truths = _UNLISTED if study.name == "unknown" else truths
         task, held, parts = load_task(study, tool, truths)
         for truth, part in zip(truths, parts, strict=True):
-            expected = task.expected(held, part) if truth in objects else "unlisted"
-            if study.name == "ablation" and expected != task.success:
-                continue
-            condition = "matched" if expected == "loosened" else expected
+            listed, expected = truth in objects or part.sizes is not None, ""
             for seed in range(study.seed, study.seed + study.trials):
+                if part.sizes is not None or not expected:
+                    expected = task.expected(held, drawn_head(part, seed)) if listed else "unlisted"
+                if study.name == "ablation" and expected != task.success:
+                    continue
+                condition = "matched" if expected == "loosened" else expected
                 own = {"tool": tool, "objects": objects, "truth": truth, "seed": seed}
                 yield _Row(name, part.name, condition, own)
 

@@ -44,6 +44,7 @@ class PartOptions(TypedDict, total=False):
     seat: tuple[float, float]
     approach: float
     opening: float
+    scale: float | tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,13 @@ def _value(key: str, text: str, space: Space) -> object:
     if key == "approach":
         direction = _DIRECTIONS.get(word.removeprefix("+"))
         return _numbers(key, word, _RADIANS, "90deg")[0] if direction is None else direction
+    if key == "scale":
+        ends = [_QUANTITY.fullmatch(end.strip()) for end in word.split("..")]
+        if len(ends) > 2 or not all(end and not end[2] for end in ends):
+            raise InputError(
+                f"Cannot read @scale={text}. Write it like @scale=2 or @scale=0.9..1.1."
+            )
+        return tuple(float(end[1]) for end in ends if end)
     if key in ("height", "opening"):
         return _numbers(key, word, METRES, "12.5mm")[0]
     if key in ("seat", "origin"):
@@ -144,6 +152,8 @@ def _value(key: str, text: str, space: Space) -> object:
 def _spelled(key: str, value: Any) -> str:
     if isinstance(value, str) or key in ("contour", "approach"):
         return str(value)
+    if key == "scale":
+        return "..".join(f"{number:.7g}" for number in np.ravel(value))
     return ":".join(f"{1e3 * number:.7g}" for number in np.ravel(value)) + "mm"
 
 

@@ -15,6 +15,28 @@ SLIGHT = real(1e-9)  # m over an edge's length; a smaller slope is rounding
 TOLERANCE = real(0.04)  # cells by which a distance near zero may be off
 
 
+@wp.struct
+class Body:
+    """One of the objects, at one of its sizes."""
+
+    index: int
+    stretch: vec3
+    growth: vec3  # the share by which it grows along each axis, for each m of size
+
+
+@wp.func
+def placed(bodies: Bodies, shape: wp.int64, row: wp.array[real], sized: bool):
+    """The candidate ``shape`` and its pose, from a ``row`` with the pose and maybe a size."""
+    body = Body()
+    body.index = int(shape) + 1
+    body.stretch = vec3(real(1))
+    if sized:
+        surface = bodies[body.index]
+        body.stretch += (row[7] - surface.nominal) * surface.rates
+        body.growth = wp.cw_div(surface.rates, body.stretch)
+    return body, Pose(vec3(row[0], row[1], row[2]), wp.quatd(row[3], row[4], row[5], row[6]))
+
+
 @wp.func
 def head(row: wp.vec4d):
     return vec3(row[0], row[1], row[2])
@@ -31,17 +53,26 @@ def normal_of(feature: Feature):
 
 
 @wp.func
-def sampled(field: Surface, point: vec3, wanted: real):
-    """The distance and its gradient: from the grid, unless that is too rough where it matters."""
-    distance, slope, error = approximate(field, point)
+def sampled(field: Surface, shrink: vec3, point: vec3, wanted: real):
+    """The distance and its gradient: from the grid, unless that is too rough where it matters.
+
+    In a stretched solid, whose inverse stretch is ``shrink``, it is that from a tangent plane.
+    """
+    own = wp.cw_mul(point, shrink)
+    distance, slope, error = approximate(field, own)
     rough = error > wp.max(TOLERANCE * field.cell, real(0.25) * wp.abs(distance))
+    wanted *= wp.where(wanted > real(0), wp.max(shrink), wp.min(shrink))
     if rough and distance - error < wanted and wp.abs(distance) < NEAR * field.cell:
-        distance, slope, _face = exact(field, point)
+        distance, slope, _face = exact(field, own)
+    if shrink[0] != real(1):
+        slope = wp.cw_mul(slope, shrink)
+        gain = real(1) / wp.max(wp.length(slope), real(1e-9))
+        distance, slope = gain * distance, gain * slope
     return Sample(distance, point[0], point[1], point[2], slope[0], slope[1], slope[2])
 
 
 @wp.func
-def crossing(field: Surface, first: Sample, second: Sample, wanted: real):
+def crossing(field: Surface, shrink: vec3, first: Sample, second: Sample, wanted: real):
     """The nearest point of an edge that runs towards ``field`` at one end, and away at the other.
 
     The tangent planes at its ends meet in a convex edge, which gives the gap at once. Over a
@@ -60,7 +91,7 @@ def crossing(field: Surface, first: Sample, second: Sample, wanted: real):
         found = Sample(gap, point[0], point[1], point[2], normal[0], normal[1], normal[2])
         if gap >= wanted:
             break
-        middle = sampled(field, point, wanted)
+        middle = sampled(field, shrink, point, wanted)
         if middle[0] - wp.max(gap, height) < wp.max(TOLERANCE * field.cell, real(0.1) * gap):
             break
         if wp.dot(normal_of(middle), edge) < real(0):
@@ -86,7 +117,7 @@ def slot_for(features: Features, count: int, point: vec3, normal: vec3, apart: r
 
 @wp.func
 def nearest(
-    bodies: Bodies, body: int, tool: Pose, pose: Pose, ceiling: real, band: real, apart: real
+    bodies: Bodies, body: Body, tool: Pose, pose: Pose, ceiling: real, band: real, apart: real
 ):
     """The nearest feature, and a count of features; in the frame that the poses are given in.
 
@@ -99,29 +130,35 @@ def nearest(
     wanted = ceiling
     side = int(0)
     while side < 2:
-        own, field = bodies[wp.where(side == 0, 0, body)], bodies[wp.where(side == 0, body, 0)]
+        own = bodies[wp.where(side == 0, 0, body.index)]
+        field, one = bodies[wp.where(side == 0, body.index, 0)], vec3(real(1))
+        stretch = wp.where(side == 0, one, body.stretch)
+        shrink = wp.where(side == 0, wp.cw_div(one, body.stretch), one)
+        swell, gains = wp.max(stretch), wp.vec2d(real(1) / wp.max(shrink), real(1) / wp.min(shrink))
         frame = wp.where(side == 0, pose, tool)
         relative = wp.transform_inverse(frame) * wp.where(side == 0, tool, pose)
-        turn, outward = wp.quat_to_matrix(relative.q), wp.quat_to_matrix(frame.q)
+        turn = wp.quat_to_matrix(relative.q) * wp.diag(stretch)
+        outward = wp.quat_to_matrix(frame.q)
         shift, sign = relative.p + turn * own.centre, wp.where(side == 0, real(1), real(-1))
         node = int(0)
         while node < own.nodes.shape[0]:
             sphere, span = own.spheres[node], own.nodes[node]
-            gap, _slope, error = approximate(field, turn * head(sphere) + shift)
-            node = wp.where(gap - error - sphere[3] > wanted, span[0], node + 1)
-            if gap - error - sphere[3] > wanted:
+            gap, _slope, error = approximate(field, wp.cw_mul(turn * head(sphere) + shift, shrink))
+            gap = (gap - error) * wp.where(gap > error, gains[0], gains[1]) - swell * sphere[3]
+            node = wp.where(gap > wanted, span[0], node + 1)
+            if gap > wanted:
                 continue
             last = Sample()
             for index in range(span[1], span[2]):
                 entry = own.points[index]
-                here = sampled(field, turn * head(entry) + shift, wanted)
+                here = sampled(field, shrink, turn * head(entry) + shift, wanted)
                 best, edge = Sample(here), point_of(here) - point_of(last)
                 passes = (
                     wp.dot(normal_of(last), edge) < -SLIGHT
                     and wp.dot(normal_of(here), edge) > SLIGHT
                 )
                 if entry[3] > real(0) and passes:
-                    between = crossing(field, last, here, wanted)
+                    between = crossing(field, shrink, last, here, wanted)
                     if between[0] < wp.min(last[0], here[0]):
                         best = between
                 last = here
@@ -145,13 +182,13 @@ def nearest(
 
 
 @wp.func
-def least_gap(bodies: Bodies, body: int, tool: Pose, pose: Pose, ceiling: real):
+def least_gap(bodies: Bodies, body: Body, tool: Pose, pose: Pose, ceiling: real):
     least, _features, _count = nearest(bodies, body, tool, pose, ceiling, real(0), real(0))
     return least[0]
 
 
 @wp.func
-def contact(bodies: Bodies, body: int, tool: Pose, pose: Pose):
+def contact(bodies: Bodies, body: Body, tool: Pose, pose: Pose):
     least, _features, _count = nearest(bodies, body, tool, pose, real(1e3), real(0), real(0))
     return point_of(least), normal_of(least)
 

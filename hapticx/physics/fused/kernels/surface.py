@@ -25,6 +25,8 @@ class Surface:
     points: wp.array[wp.vec4d]
     spheres: wp.array[wp.vec4d]
     nodes: wp.array[wp.vec3i]
+    rates: vec3  # as in `Stretches`
+    nominal: real
 
 
 @wp.func

@@ -9,7 +9,7 @@ real = wp.float64
 
 def _kernels(geometry):
     Bodies, Pose, Point = geometry.Bodies, geometry.Pose, geometry.Point
-    least_gap, contact = geometry.least_gap, geometry.contact
+    placed, least_gap, contact = geometry.placed, geometry.least_gap, geometry.contact
     leg, wrist, swing = geometry.leg, geometry.wrist, geometry.swing
     linear = len(Point())
 
@@ -19,14 +19,16 @@ def _kernels(geometry):
         stride: int,
         bodies: Bodies,
         tools: wp.array[Pose],
-        poses: wp.array[Pose],
+        poses: wp.array2d[real],
+        sized: bool,
         shapes: wp.array[wp.int64],
         ceiling: real,
         out: wp.array2d[real],
     ):
         element = first + stride * wp.tid()
         i, j = element // poses.shape[0], element % poses.shape[0]
-        out[i, j] = least_gap(bodies, int(shapes[j]) + 1, tools[i], poses[j], ceiling)
+        body, pose = placed(bodies, shapes[j], poses[j], sized)
+        out[i, j] = least_gap(bodies, body, tools[i], pose, ceiling)
 
     @wp.kernel(module="unique", module_options={"enable_backward": False})
     def sweeps(
@@ -34,7 +36,8 @@ def _kernels(geometry):
         stride: int,
         bodies: Bodies,
         paths: wp.array2d[Pose],
-        poses: wp.array[Pose],
+        poses: wp.array2d[real],
+        sized: bool,
         shapes: wp.array[wp.int64],
         pivot: Point,
         lever: real,
@@ -47,7 +50,7 @@ def _kernels(geometry):
         """
         element = first + stride * wp.tid()
         i, j = element // poses.shape[0], element % poses.shape[0]
-        body, pose = int(shapes[j]) + 1, poses[j]
+        body, pose = placed(bodies, shapes[j], poses[j], sized)
         travelled, close = real(0), real(0)
         shortest = real(0.15) * near
         level = real(0)
