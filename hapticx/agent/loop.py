@@ -227,8 +227,8 @@ class ControlLoop:
             # The estimator may be what failed, so the last answer stands.
             if (old := self._snapshot).phase != strategy.phase and self._ending is not None:
                 result = self._concluded(old.result, self._ending) if self.done else old.result
-                shown = old.particles, old.tracked
-                self._snapshot = Snapshot(t, strategy.phase, result, *shown, sizes=old.sizes)
+                last = old.particles, old.tracked
+                self._snapshot = Snapshot(t, strategy.phase, result, *last, sizes=old.sizes)
             return
         belief, tracked = estimator.belief, estimator.tracked
         shown: tuple[object, ...]
@@ -245,8 +245,10 @@ class ControlLoop:
             sizes = belief.leading_sizes(model.settings.particles)
             if tracked is not None:
                 tracked = model.space.shifted(tracked, -belief.part.centre)
-        plans = strategy.plans or (None, None)
-        self._snapshot = Snapshot(t, strategy.phase, result, particles, tracked, *plans, sizes)
+        paths, costs = strategy.plans or (None, None)
+        self._snapshot = Snapshot(
+            t, strategy.phase, result, particles, tracked, paths, costs, sizes
+        )
 
     def _concluded(self, result: Result, ending: Ending) -> Result:
         reason, cell = ending.reason or result.reason, self._senses.measured() or {}

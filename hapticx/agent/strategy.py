@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,8 +78,7 @@ class Strategy(ABC):
     def verdict(self) -> tuple[str, float]:
         """The outcome that the best particle calls for, and its probability given that shape."""
         belief = self.belief
-        error = 0.0 if belief.size is None else math.sqrt(belief.placement_covariance[-1, -1])
-        return self._verdicts[belief.shape].judge(belief.size, error)
+        return self._verdicts[belief.shape].judge(belief.size, self.estimator.size_error)
 
     def update(self, *, thorough: bool = False) -> Steps[None]:
         """Update the belief while the arm holds its command."""

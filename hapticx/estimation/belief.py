@@ -108,8 +108,13 @@ class Belief:
 
     @cached_property
     def best(self) -> int:
-        """The most probable particle of that shape."""
-        return int(ranking((-self.log_weights).where(self.shapes == self.shape, math.inf))[0])
+        """The most probable particle of that shape; of several sizes, one near their mean."""
+        costs = (-self.log_weights).where(self.shapes == self.shape, math.inf)
+        if self.sizes is not None:
+            weights = (-costs).softmax(0)
+            squares = (self.sizes - weights @ self.sizes).square()
+            costs = costs + squares / (weights @ (squares + self.placement_covariances[:, -1, -1]))
+        return int(ranking(costs)[0])
 
     @cached_property
     def pose(self) -> Array:

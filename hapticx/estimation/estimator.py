@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from hapticx.checks import checked_array
 from hapticx.errors import InputError
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.deviation import Deviation
+from hapticx.estimation.flex import Presses
 from hapticx.estimation.friction import Coefficient, Slides
 from hapticx.estimation.likelihood import Assessment, Likelihood
 from hapticx.estimation.mapping.contour import Contour, fit_contour
@@ -32,6 +34,7 @@ _ROUGHEST = 0.075  # standard error of a friction coefficient that is still repo
 _FOREIGN = (
     "No touch of this tool explains the wrenches. Check its outline, and their axes and sign."
 )
+_FINEST = 0.2  # share of the least noise by which a size may always be off: contacts give
 _THOROUGH = 3  # times the usual effort of a search
 
 
@@ -58,13 +61,15 @@ class ParticleEstimator:
         generator: torch.Generator,
     ) -> None:
         self.model, self._likelihood, self._generator = model, likelihood, generator
-        self._window = window
+        self._window, self._sized = window, any(each.sizes for each in model.objects)
         if model.names:  # without candidates there are no particles, only a contour
             self._prior = GuessPrior(model, guess)
             self._set = ParticleSet(model, likelihood, self._prior, generator)
         track = model.settings.tare and model.outlines is not None
         self.tare = Tare(model.lever, track=track, space=model.space)
         self._slides = Slides(model.lever, model.settings.keyframes, model.space)
+        self._presses = Presses(model.lever, 0.05 * model.size, model.settings.lag, model.space)
+        self._compliance: Coefficient | None = None
         self.belief: Belief | None = None
         self.friction: Coefficient | None = None
         self.deviation: Deviation | None = None
@@ -72,6 +77,7 @@ class ParticleEstimator:
         self.mount: Array | None = None
         self.contour: Contour | None = None
         self._noise: float | None = None
+        self._variance_factor = 1.0
         self._time, self._seen, self._fitted = -np.inf, 0, 0
         self._mapped, self._unmapped = (0, False), "There was no contact."
 
@@ -159,7 +165,18 @@ class ParticleEstimator:
             reason = f"{name} fits best, but is off by {1e3 * self.deviation.miss:.2f} mm (RMS). "
             reason += "The object may be none of the candidates."
         found = Result(name, weights, origin, covariance, friction, reason=reason, cell=cell)
-        return _with_parameters(found, belief, model) if model.shape_parameters else found
+        return self._with_parameters(found, belief) if model.shape_parameters else found
+
+    @property
+    def size_error(self) -> float:
+        """m; the standard deviation of the best particle's size, or 0 for a fixed candidate."""
+        if (belief := self.belief) is None or belief.size is None:
+            return 0.0
+        own = float(belief.placement_covariances[belief.best, -1, -1])
+        among = max(belief.placement_covariance[-1, -1] - own, 0.0)
+        # Where the touches leave the size open, their accuracy says nothing of it.
+        factor = max(self._variance_factor, float(among > own))
+        return math.sqrt(factor * own + among + (_FINEST * self.model.settings.least_noise) ** 2)
 
     @property
     def refuted(self) -> bool:
@@ -220,6 +237,8 @@ class ParticleEstimator:
         """Take a sample that has been through :attr:`tare`."""
         self._window.add(sample)
         self._slides.add(sample)
+        if self._sized:
+            self._presses.add(sample)
         self._time, self._seen = sample.t, self._seen + 1
 
     def stepwise_update(self, *, thorough: bool = False) -> Work[None]:
@@ -264,7 +283,8 @@ class ParticleEstimator:
             if np.abs(np.log(particles.scale / before)).max() > np.log(1.25):
                 yield from particles.refit(observations, 0)
             found = self._assess(observations, self._slides)
-            particles.scale, self.deviation, self.friction, self.mount, self._noise = found
+            particles.scale, self.deviation, self.friction, self.mount = found[:4]
+            self._noise, self._variance_factor = found.pose_noise, found.variance_factor
 
     def _assess(self, observations: Observations, slides: Slides | None = None) -> Assessment:
         """Publish the particles, and judge the best of them."""
@@ -272,6 +292,9 @@ class ParticleEstimator:
         assert self._set.particles is not None
         state, shape = self._set.particles.states[belief.best], belief.shapes[belief.best]
         self._slides.noise, self._slides.bias = self.tare.noise, self.tare.error
+        if self._sized and slides is not None:
+            self._presses.noise = self.tare.noise
+            self._compliance = self._likelihood.compliance(self.model, self._presses, state, shape)
         return self._likelihood.assess(
             self.model, observations, state, shape, self._set.scale, slides
         )
@@ -279,21 +302,19 @@ class ParticleEstimator:
     def _located(self, observations: Observations) -> Observations:
         if self.belief is None:
             return observations
-        return replace(observations, centre=self.belief.pose[: self.model.space.linear])
+        centre = self.belief.pose[: self.model.space.linear]
+        return replace(observations, centre=centre, compliance=self._compliance)
 
-
-def _with_parameters(result: Result, belief: Belief, model: Model) -> Result:
-    """``result`` with the best particle's size, or the potential's shape parameters."""
-    values, own = belief.placement[model.space.size :].tolist(), model.shape_parameters
-    errors = np.sqrt(belief.placement_covariance.diagonal()[model.space.dof :]).tolist()
-    if not own.sized:
-        return replace(
-            result, parameters=dict(zip(own.names, zip(values, errors, strict=True), strict=True))
-        )
-    if (sizes := model.objects[belief.shape].sizes) is None:
-        return result
-    size, error = values[0], errors[0]
-    scale = None if sizes.drawn is None else {"scale": (size / sizes.drawn, error / sizes.drawn)}
-    return replace(
-        result, size=size, size_error=error, standard=standard_size(size), parameters=scale
-    )
+    def _with_parameters(self, result: Result, belief: Belief) -> Result:
+        """``result`` with the best particle's size, or the potential's shape parameters."""
+        space, own = self.model.space, self.model.shape_parameters
+        if not own.sized:
+            errors = np.sqrt(belief.placement_covariance.diagonal()[space.dof :])
+            pairs = zip(belief.placement[space.size :].tolist(), errors.tolist(), strict=True)
+            return replace(result, parameters=dict(zip(own.names, pairs, strict=True)))
+        if (size := belief.size) is None or (sizes := belief.objects[belief.shape].sizes) is None:
+            return result
+        error, drawn = self.size_error, sizes.drawn
+        scale = None if drawn is None else {"scale": (size / drawn, error / drawn)}
+        named = standard_size(size)
+        return replace(result, size=size, size_error=error, standard=named, parameters=scale)

@@ -21,7 +21,7 @@ _MISREAD = 0.25  # by which one stretch may be off, if it is taken for the wrong
 
 
 class Coefficient(NamedTuple):
-    """A Coulomb coefficient, and its standard error."""
+    """A measured coefficient, of friction or of compliance, and its standard error."""
 
     value: float
     error: float

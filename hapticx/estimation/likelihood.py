@@ -11,6 +11,7 @@ from torch import Tensor
 
 from hapticx.errors import InputError
 from hapticx.estimation.deviation import Deviation
+from hapticx.estimation.flex import Presses
 from hapticx.estimation.friction import Coefficient, Slides
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
@@ -34,6 +35,7 @@ class Assessment(NamedTuple):
         friction: The Coulomb coefficient, if the likelihood has measured it.
         mount: ``(L,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
         pose_noise: m; the standard deviation of a gap, if the likelihood has gaps.
+        variance_factor: How many times larger the errors are, in variance, than the fit assumed.
     """
 
     scale: Array
@@ -41,6 +43,7 @@ class Assessment(NamedTuple):
     friction: Coefficient | None = None
     mount: Array | None = None
     pose_noise: float | None = None
+    variance_factor: float = 1.0
 
 
 class Likelihood:
@@ -152,6 +155,12 @@ class Likelihood:
         spare = max(float(weights.sum()) - model.dof, 0.0)
         prior = 1 / (1 + spare)
         return Assessment(np.sqrt((weights @ squares + prior) / (spare + prior)).clip(_LEAST_SCALE))
+
+    def compliance(
+        self, model: Model, presses: Presses, state: Tensor, shape: Tensor
+    ) -> Coefficient | None:
+        """m/N by which the tool flexes in ``presses``, if the likelihood has a use for that."""
+        return None
 
     def _checked(
         self, model: Model, observations: Observations, states: Tensor, shapes: Tensor

@@ -12,7 +12,8 @@ from hapticx.errors import InputError
 from hapticx.estimation import kernels, solid_kernels
 from hapticx.estimation.bounds import add_bound
 from hapticx.estimation.deviation import Contacts, Deviation, Gaps
-from hapticx.estimation.friction import Slides
+from hapticx.estimation.flex import Presses
+from hapticx.estimation.friction import Coefficient, Slides
 from hapticx.estimation.likelihood import Assessment, Likelihood
 from hapticx.estimation.memory import WEIGHT, working_end
 from hapticx.estimation.model import Model
@@ -24,6 +25,9 @@ from hapticx.physics.proximity import Proximity
 from hapticx.spaces import SE2, Array
 
 SLANT = 0.12  # rad by which a force may plausibly pass the edge of the friction cone
+# The variance factor, calibrated on simulated logs. An accurate cell stays far under the least
+# noise and the mount's prior. Misses beyond that are the arm's, and the fit absorbs most of those.
+_ACCURATE, _ABSORBED = 0.1, 4.0
 _SLACK = 1.5  # times a pose noise that is stated or measured, up to which gaps may err
 _APART = 0.7  # of the radius of a solid tool's end, between its features: eight go round it
 _BAND = 5.0  # times the noise; between solids, a wider band costs much and changes little
@@ -64,6 +68,11 @@ class GeometricLikelihood(Likelihood):
             total.cost.add_(wrong**4)
             total.gradient[:, -1] += 4 * wrong**3 / width
             total.curvature[:, -1, -1] += 12 * (wrong / width) ** 2
+            if (known := observations.compliance) is not None:
+                off = (states[:, -1] - max(known.value, 0.0)) / known.error
+                total.cost.add_(off**2 / 2)
+                total.gradient[:, -1] += off / known.error
+                total.curvature[:, -1, -1] += known.error**-2
             return total
 
         return objective
@@ -115,7 +124,18 @@ class GeometricLikelihood(Likelihood):
         if len(slid := slides.keyframes()):
             explained = geometry.contacts(model.tensor(slid), noise, state, shape)
             friction = slides.coefficient(slid, explained, noise)
-        return Assessment(np.array([noise / unit]), deviation, friction, mount, noise)
+        chi = weights @ squares / noise**2 + np.square(mount / self.parameters(model)[:-1]).sum()
+        factor = _ACCURATE + _ABSORBED * max(float(chi) / (spare + 1) - 2 * _ACCURATE, 0.0)
+        return Assessment(np.array([noise / unit]), deviation, friction, mount, noise, factor)
+
+    def compliance(
+        self, model: Model, presses: Presses, state: Tensor, shape: Tensor
+    ) -> Coefficient | None:
+        if not len(keys := presses.keyframes()):
+            return None
+        noise = model.settings.most_noise
+        contacts = self._geometry(model).contacts(model.tensor(keys), noise, state, shape)
+        return presses.compliance(keys, contacts, float(state[-1]))
 
     def _geometry(self, model: Model) -> MeasuredPose:
         assert model.proximity is not None

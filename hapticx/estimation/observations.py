@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from torch import Tensor
 
+from hapticx.estimation.friction import Coefficient
 from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, WEIGHT, keyframes_of
 from hapticx.estimation.model import Model
 from hapticx.estimation.sensing import Sample
@@ -23,12 +24,14 @@ class Observations:
         command: ``(N, S)`` the rest pose in force at each, if known. Keyframes have none.
         stiffness: ``(N, D, D)`` likewise.
         centre: ``(L,)`` m, base frame: a point near the object, once there is an estimate.
+        compliance: m/N of the tool, if that has been measured apart from these.
     """
 
     table: Tensor
     command: Tensor | None = None
     stiffness: Tensor | None = None
     centre: Array | None = None
+    compliance: Coefficient | None = None
 
     @staticmethod
     def of(model: Model, samples: Sequence[Sample], noise: float) -> Observations:

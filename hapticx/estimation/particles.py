@@ -139,6 +139,9 @@ class ParticleSet:
             # The end of a range holds a particle, but is no measurement.
             own = slice(self._model.space.dof, self._model.dof)
             precisions[:, own, own] -= self._prior.walls(states[keep], shapes[keep]).curvature
+            if self._model.shape_parameters.sized:
+                # Where touches leave the size open, the particles share its range between them.
+                precisions[:, own, own] += (2 * _CLUSTER * self._model.size) ** -2
         # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
         roots = torch.linalg.cholesky_ex(precisions).L.diagonal(dim1=1, dim2=2)
         volume = prior.logdet() / 2 - roots.log().sum(-1)

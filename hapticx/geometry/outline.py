@@ -175,7 +175,7 @@ class Outline:
         return Outline(self.name, self.vertices @ rotation(-angle)) if angle else self
 
     def stretched(
-        self, factors: ArrayLike, name: str | None = None, sizes: Sizes | None = None
+        self, factors: Array | float, name: str | None = None, sizes: Sizes | None = None
     ) -> Outline:
         """A copy with x and y times ``factors``, which must leave its symmetry as it is."""
         copy = Outline(name or self.name, self.vertices * factors, self.jaws)

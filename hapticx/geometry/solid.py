@@ -150,7 +150,7 @@ class Solid:
         return copy
 
     def stretched(
-        self, factors: ArrayLike, name: str | None = None, sizes: Sizes | None = None
+        self, factors: Array | float, name: str | None = None, sizes: Sizes | None = None
     ) -> Solid:
         """A copy with x, y and z times ``factors``, which must leave its symmetry as it is."""
         copy = object.__new__(Solid)

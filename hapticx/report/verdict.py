@@ -56,7 +56,17 @@ def findings(result: Result) -> dict[str, str]:
         return cell if result.outline is None else {"outline": summary(result.outline), **cell}
     pose = _pose_text(result.pose, result.covariance)
     friction = {} if result.friction is None else {"friction": f"{result.friction:.2f}"}
-    return {"weights": top_weights(result), "pose": pose, **friction, **cell}
+    return {"weights": top_weights(result), **_shape_text(result), "pose": pose, **friction, **cell}
+
+
+def _shape_text(result: Result) -> dict[str, str]:
+    """The size and the other shape parameters, each with its standard deviation."""
+    found = (result.parameters or {}).items()
+    texts = {name: f"{value:.5g} (std {error:.2g})" for name, (value, error) in found}
+    if result.size is None:
+        return texts
+    size = f"{1e3 * result.size:.2f} mm (std {1e3 * (result.size_error or 0.0):.2f} mm)"
+    return {"size": f"{size}, nearest to the standard {result.standard}", **texts}
 
 
 def _pose_text(pose: Array, covariance: Array | None) -> str:
