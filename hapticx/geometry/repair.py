@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-import trimesh
 from manifold3d import Manifold, Mesh64, OpType
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -243,6 +242,8 @@ def _plain(body: Manifold, noise: float) -> tuple[Array, Indices]:
 
 def _body(vertices: Array, faces: Indices, noise: float) -> Manifold | None:
     """A closed piece, grown by ``noise`` so that it overlaps what it touches. None if flat."""
+    import trimesh
+
     mesh = trimesh.Trimesh(*_used(vertices, faces), process=False)
     vectors = vector_areas(mesh.triangles)
     if (vectors * (mesh.triangles_center - mesh.centroid)).sum() / 3 < noise * mesh.area:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import shapely
-import trimesh
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import ConvexHull, KDTree, QhullError
 from scipy.spatial.distance import pdist
@@ -19,6 +18,9 @@ from hapticx.geometry.sizes import Sizes
 from hapticx.geometry.slicing import cut, region
 from hapticx.geometry.symmetry import directions, symmetries
 from hapticx.spaces import SE3, Array, Space, checked_pose
+
+if TYPE_CHECKING:
+    import trimesh
 
 MOST_FACES = 1_000_000
 _MOST_CORNERS = 2000
@@ -63,6 +65,8 @@ class Solid:
     @cached_property
     def mesh(self) -> trimesh.Trimesh:
         """The vertices and faces, with all that trimesh derives from them."""
+        import trimesh
+
         return trimesh.Trimesh(self.vertices.copy(), self.faces.copy(), process=False)
 
     @cached_property

@@ -10,14 +10,17 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
-import trimesh
 from scipy.spatial.transform import Rotation
 
 from hapticx.geometry.stitching import components, vector_areas
 from hapticx.spaces import Array
+
+if TYPE_CHECKING:
+    import trimesh
 
 ROUND = 120  # steps of a solid of revolution, and the highest order
 _TOLERANCE = 4e-4  # of the distance from the centroid to the farthest vertex
@@ -148,12 +151,14 @@ class _Surface:
 
     def _on(self, points: Array) -> np.ndarray:
         """Whether each of ``points`` ``(N, 3)`` lies on the surface."""
+        from trimesh.triangles import closest_point
+
         point, face = self._tree.query(shapely.points(points @ _VIEW))
         heights = np.einsum("ij,ij->i", points[point], self._normals[face]) - self._levels[face]
         near = np.abs(heights) < self._slack[face]
         point, face = point[near], face[near]
         # Enlarged, since trimesh compares products of lengths with a fixed tolerance.
-        nearest = trimesh.triangles.closest_point(self._triangles[face] * 1e4, points[point] * 1e4)
+        nearest = closest_point(self._triangles[face] * 1e4, points[point] * 1e4)
         near = np.linalg.norm(nearest / 1e4 - points[point], axis=1) < self._slack[face]
         return np.bincount(point[near], minlength=len(points)) > 0
 

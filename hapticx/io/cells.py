@@ -10,15 +10,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hapticx.spaces import Array
 
 # Takes a pandas series of text, and gives a number or a row for each; NaN if it cannot.
 Converter = Callable[[Any], Array]
-# Before 3.1, pandas rounds correctly only when asked; from then on the option is deprecated.
-_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
-_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 # What Python, NumPy, PyTorch and URScript print around the numbers of a vector.
 _WRAPPING = re.compile(r"^p(?=\[)|(?:np\.\w+|array|tensor)(?=\()|dtype=[\w.]+|'[df]'|[][(){}]")
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}([,.\s]\d{3})+([.,]\d+)?")
@@ -84,6 +80,11 @@ class Parser:
         return values
 
     def _frame(self, text: bytes, kind: type, mark: str) -> Any:
+        import pandas as pd
+
+        # Before 3.1, pandas rounds correctly only when asked; then the option is deprecated.
+        version = tuple(int(part) for part in pd.__version__.split(".")[:2])
+        exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
         return pd.read_csv(
             io.BytesIO(text),
             sep=self._separator,
@@ -96,7 +97,7 @@ class Parser:
             keep_default_na=False,
             na_values=[""],
             engine="c",
-            **_EXACT,
+            **exact,
         )
 
     def _values(self, frame: Any, mark: str | None) -> Array:

@@ -8,16 +8,18 @@ up to the same, however finely it is divided.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import trimesh
 from manifold3d import Manifold, ManifoldError, Mesh64
 from numpy.typing import NDArray
 
 from hapticx.geometry.solid import Solid
 from hapticx.spaces import Array
+
+if TYPE_CHECKING:
+    import trimesh
 
 _FLAT = 1e-3  # rad; a smaller angle between two faces is rounding
 _SHARP = 0.15  # rad; a feature that turns by this much counts as one whole contact
@@ -98,9 +100,11 @@ def _edges(mesh: trimesh.Trimesh) -> tuple[NDArray[np.int64], NDArray[np.int64],
 
     The border of an open mesh is taken as a square edge.
     """
+    from trimesh.grouping import group_rows
+
     normals = np.repeat(mesh.face_normals, 3, axis=0)
     sides = np.flatnonzero(normals.any(1))
-    pairs = sides[trimesh.grouping.group_rows(mesh.edges_sorted[sides], require_count=2)]
+    pairs = sides[group_rows(mesh.edges_sorted[sides], require_count=2)]
     pairs = pairs.reshape(-1, 2)
     alone = np.setdiff1d(sides, pairs)
     outward = np.cross(np.diff(mesh.vertices[mesh.edges[alone]], axis=1)[:, 0], normals[alone])

@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import functools
 from collections import defaultdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
-import trimesh
 from scipy.optimize import nnls
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
@@ -21,6 +21,9 @@ from hapticx.errors import InputError
 from hapticx.geometry.solid import Solid
 from hapticx.robots.convex import convex_rings
 from hapticx.spaces import Array
+
+if TYPE_CHECKING:
+    import trimesh
 
 TOLERANCE = 2e-6
 """m by which a face may be off a plane and count as in it. A piece sticks out by about as much."""
@@ -39,6 +42,8 @@ def solid_pieces(solid: Solid) -> tuple[Array, ...]:
 @functools.lru_cache(maxsize=64)
 def _pieces(name: str, vertices: bytes, faces: bytes) -> tuple[Array, ...]:
     """Keyed by content, since each trial loads its files anew."""
+    import trimesh
+
     arrays = np.frombuffer(vertices).reshape(-1, 3), np.frombuffer(faces, np.int64).reshape(-1, 3)
     surface = _Surface(trimesh.Trimesh(*arrays, process=False))
     if len(surface.rings) > _MOST_POLYGONS:

@@ -6,7 +6,6 @@ import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hapticx.io.logs.vectors import Column
 from hapticx.spaces import Array
@@ -34,6 +33,8 @@ def from_text(cells: Any) -> Array:
 
     Other dates are left out, so that it does not matter whether 01/02 is in January.
     """
+    import pandas as pd
+
     cells = cells.str.replace(",", ".", regex=False)
     cells = cells.str.replace(_SORTED, r"\1-\2-\3 \4:\5:\6", regex=True)
     if cells.str.match(r"\d{4}-\d\d-\d\d").any():

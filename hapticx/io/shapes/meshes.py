@@ -11,11 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import trimesh
 from manifold3d import triangulate
-from trimesh.exchange.obj import load_obj
-from trimesh.exchange.ply import load_ply
-from trimesh.exchange.stl import load_stl
 
 from hapticx.errors import InputError
 from hapticx.geometry.stitching import Indices
@@ -65,6 +61,8 @@ Bodies = tuple[list[tuple[Any, Any]], float | None]
 
 
 def _stl(path: Path, data: bytes, most: int) -> Bodies:
+    from trimesh.exchange.stl import load_stl
+
     count = int.from_bytes(data[80:84], "little")
     if len(data) == 84 + 50 * count:
         title = data[:80].decode("latin-1")
@@ -79,6 +77,8 @@ def _stl(path: Path, data: bytes, most: int) -> Bodies:
 
 
 def _obj(path: Path, data: bytes, most: int) -> Bodies:
+    from trimesh.exchange.obj import load_obj
+
     check_count(path, data.count(b"\nf "), "triangles", most)
     text = _text(data).replace("\\\n", " ")
     unit = commented_unit(" ".join(re.findall(r"#.*", text[:2000])))
@@ -115,6 +115,8 @@ def _regular(lines: list[str]) -> str:
 
 
 def _ply(path: Path, data: bytes, most: int) -> Bodies:
+    from trimesh.exchange.ply import load_ply
+
     header = data[: data.find(b"end_header", 0, 100_000)].decode("latin-1")[:100_000]
     stated = re.search(r"element\s+face\s+(\d+)", header)
     check_count(path, count := int(stated[1]) if stated else 0, "triangles", most)
@@ -132,6 +134,8 @@ def _ply(path: Path, data: bytes, most: int) -> Bodies:
 
 
 def _step(path: Path, data: bytes, most: int) -> Bodies:
+    import trimesh
+
     optional("cascadio", "cad", "Reading a STEP file")
     if b"ISO-10303-21" not in data[:1000] or b"END-ISO-10303-21" not in data:
         return [], None

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hapticx.errors import InputError
 from hapticx.io.extras import damaged
@@ -145,6 +144,8 @@ def _channels(
     def load() -> Array:
         values = np.moveaxis(np.asarray(stored.load()), axis, 0).reshape(rows, size)
         if kind in "SU":
+            import pandas as pd
+
             return timestamps.from_text(pd.Series(_words(stored), dtype=object))[:, None]
         if kind in "Mm":
             start = np.datetime64(0, "s") if kind == "M" else np.timedelta64(0, "s")
