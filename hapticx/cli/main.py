@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import importlib
 import io
 import sys
 import warnings
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
 import hapticx
+from hapticx.cli.loading import load
 from hapticx.cli.signals import Interrupted, interruptible
 from hapticx.errors import HapticxError, InputError, unknown_name
 
@@ -212,7 +212,7 @@ def _dispatch(argv: Sequence[str]) -> None:
         parser, hydra = _parser(name), _COMMANDS[name].hydra
         arguments = parser.parse_intermixed_args(_completed(rest) if hydra else rest)
         if not arguments.help:
-            importlib.import_module(f"hapticx.cli.{name}").main(arguments)
+            load(f"hapticx.cli.{name}").main(arguments)
             return
         if _COMMANDS[name].sweeps and hydra:
             from hapticx.cli.search_path import describe_groups
