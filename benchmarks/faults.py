@@ -12,10 +12,10 @@ from joblib import Parallel, delayed
 
 import hapticx
 from hapticx.experiments.scoring import LOOSENED
-from hapticx.experiments.simulation import NOISES
 from hapticx.report.study.record import TURNED_DEG
 from hapticx.robots.faults import FAULTS, Fault, FaultyRobot
 from hapticx.robots.scene import draw_scene
+from hapticx.robots.sensor import NOISES
 
 _HEADS = "hex-36", "hex-34", "squ-19"
 _ONSET = 0.0, 4.0  # s

@@ -16,12 +16,12 @@ import torch
 
 import hapticx
 from hapticx.experiments.scoring import Score, score
-from hapticx.experiments.simulation import NOISES
 from hapticx.experiments.trial import run_trial
 from hapticx.io import write_outline
 from hapticx.records import OutlineMap
 from hapticx.robots import MujocoRobot
 from hapticx.robots.scene import draw_scene
+from hapticx.robots.sensor import NOISES
 from hapticx.spaces import Array
 
 SIX = "hex-36", "hex-34", "hex-30", "squ-19", "rec-20", "flw-33"

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 
 import hapticx
 from benchmarks.scenes import TOOL, poke
-from hapticx.experiments.simulation import NOISES
 from hapticx.robots.mujoco_plant import MujocoRobot
 from hapticx.robots.scene import draw_scene
+from hapticx.robots.sensor import NOISES
 from hapticx.tasks.spanner import Spanner
 
 FAMILIES = {"hex-10..45": (10, 45), "squ-10..35": (10, 35)}

@@ -14,7 +14,7 @@ from rich.console import Console
 from hapticx import api
 from hapticx.checks import checked_seed
 from hapticx.cli.launch import composing
-from hapticx.cli.output import CONFIG, OutputSettings, Recorder, claim_folder, write_findings
+from hapticx.cli.output import CONFIG, OutputSettings, claim_folder, write_findings
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
 from hapticx.experiments.components import Component, build
@@ -124,10 +124,13 @@ def estimate(settings: EstimateSettings) -> None:
         raise
     conclude(result)
     snapshots.append(dataclasses.replace(snapshots[-1], t=end, result=result))
-    with console.status("Drawing"), closing(Recorder(settings, folder, parts)) as recorder:
-        for frame in replay(log, snapshots):
-            recorder.add(frame)
-        recorder.draw()
+    with console.status("Drawing"):
+        from hapticx.cli.recorder import Recorder  # only now, so that the answer does not wait
+
+        with closing(Recorder(settings, folder, parts)) as recorder:
+            for frame in replay(log, snapshots):
+                recorder.add(frame)
+            recorder.draw()
 
 
 def _with_other_frames(

@@ -22,6 +22,7 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.object_type import ObjectType
 from hydra.errors import ConfigCompositionException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -32,9 +33,9 @@ from hapticx.cli.schema import config_values, from_config, plain_defaults, to_pl
 from hapticx.cli.search_path import config_loader, group_options, primary_folder
 from hapticx.errors import InputError
 from hapticx.experiments.configs import options
-from hapticx.experiments.simulation import NOISES
 from hapticx.methods import METHODS
 from hapticx.robots.gen3_world import GEN3_IN_SPACE, GEN3_MOTION
+from hapticx.robots.sensor import NOISES
 
 Settings = TypeVar("Settings")
 
@@ -50,6 +51,7 @@ class App(Generic[Settings]):
     def __init__(self, kind: type[Settings], arguments: Namespace, loader: ConfigLoader) -> None:
         self.kind, self.arguments, self.loader = kind, arguments, loader
         self.multirun = arguments.multirun
+        self._groups = group_options(loader, arguments, "", ObjectType.GROUP)
         lines = arguments.overrides
         if arguments.config is not None:
             lines = [*file_overrides(arguments.config, lines), *lines]
@@ -68,6 +70,9 @@ class App(Generic[Settings]):
 
     def options(self, group: str) -> list[str]:
         """The options of a config group; none if there is no such group."""
+        # Hydra copies all its stored configs for each question, and most keys are no group.
+        if group.lstrip("/").partition("/")[0] not in self._groups:
+            return []
         return group_options(self.loader, self.arguments, group)
 
     def compose(self, lines: Sequence[str]) -> DictConfig:

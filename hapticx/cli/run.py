@@ -13,8 +13,9 @@ from pathlib import Path
 from rich.console import Console
 
 from hapticx.cli.launch import composing
-from hapticx.cli.output import LOG, OutputSettings, Recorder, claim_folder, write_findings
+from hapticx.cli.output import LOG, OutputSettings, claim_folder, write_findings
 from hapticx.cli.overrides import key_of
+from hapticx.cli.recorder import Recorder
 from hapticx.cli.sweep import launch
 from hapticx.errors import InputError
 from hapticx.experiments.components import is_simulated

@@ -34,16 +34,10 @@ from hapticx.robots.kinova import BridgeStopped, bridge_settings
 from hapticx.robots.mujoco_plant import MujocoSettings
 from hapticx.robots.robot import Robot, Simulated
 from hapticx.robots.scene import Scene, SceneSettings, draw_scene
-from hapticx.robots.sensor import Noise
+from hapticx.robots.sensor import NOISES, Noise
 from hapticx.spaces import SPACES, Array
 from hapticx.tasks import Insert, Loosen, Task
 
-NOISES = {
-    "clean": Noise(),
-    "rough": Noise.rough(),
-    "none": Noise.none(),
-    "workshop": Noise.workshop(),
-}
 _GEN3 = ("kinova", "kinova-emulated")
 
 

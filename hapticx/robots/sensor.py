@@ -96,6 +96,14 @@ class Noise:
         )
 
 
+NOISES = {
+    "clean": Noise(),
+    "rough": Noise.rough(),
+    "none": Noise.none(),
+    "workshop": Noise.workshop(),
+}
+
+
 class Sensor:
     """The arm's encoders and its wrist sensor. One seed gives one cell and one noise sequence.
 

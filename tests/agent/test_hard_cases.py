@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hapticx.experiments.simulation import NOISES, TrialSettings, build_trial
+from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.robots.mujoco_plant import MujocoRobot, MujocoSettings
+from hapticx.robots.sensor import NOISES
 
 EXP1 = TrialSettings(tool="spanner-34", objects=("hex-36", "hex-34", "squ-19"), seed=7)
 

@@ -12,7 +12,8 @@ import pytest
 from rich.console import Console
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from hapticx.cli.output import OutputSettings, Recorder, claim_folder, claim_sweep_folder
+from hapticx.cli.output import OutputSettings, claim_folder, claim_sweep_folder
+from hapticx.cli.recorder import Recorder
 from hapticx.cli.study_folder import StudyCommandSettings, claim_study_folder
 from hapticx.errors import InputError
 from hapticx.experiments.study.store import Store
