@@ -1,8 +1,9 @@
-"""How well a size is estimated from a log of five blind pokes: ``python -m benchmarks.sizes``."""
+"""How well a size is estimated from a log of blind pokes: ``python -m benchmarks.sizes``."""
 
 from __future__ import annotations
 
 import argparse
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from hapticx.robots.sensor import NOISES
 from hapticx.tasks.spanner import Spanner
 
 FAMILIES = {"hex-10..45": (10, 45), "squ-10..35": (10, 35)}
-_HEADINGS = np.linspace(-1.05, 1.05, 5)  # rad
+_SWINGS = {5: 1.05, 10: 1.5}  # rad to either side over which so many pokes are spread
 _ASIDE = 0.02  # m from the head's centre, at most
 
 
@@ -28,13 +29,13 @@ class Sized(NamedTuple):
     deviation: float
 
 
-def probed(seed: int, noise: str) -> tuple[str, float, hapticx.Log]:
+def probed(seed: int, noise: str, pokes: int = 5) -> tuple[str, float, hapticx.Log]:
     """A family, a size (m) drawn from it, and a MuJoCo log of such a head."""
     random, family = np.random.default_rng(seed), list(FAMILIES)[seed % len(FAMILIES)]
     size = round(random.uniform(*FAMILIES[family]), 3)
     tool = Spanner.from_outline(hapticx.load_part(TOOL))
     scene = draw_scene(tool, hapticx.load_part(f"{family[:3]}-{size}"), seed)
-    headings = _HEADINGS + random.uniform(-0.08, 0.08, len(_HEADINGS))
+    headings = _SWINGS[pokes] * np.linspace(-1, 1, pokes) + random.uniform(-0.08, 0.08, pokes)
     # Offsets are from the head, as a person aims who sees it; the estimator gets no guess.
     off, turns = scene.head_pose[:2] - scene.guess, scene.start[2] + headings
     sides = off @ np.stack([-np.sin(turns), np.cos(turns)])
@@ -44,9 +45,9 @@ def probed(seed: int, noise: str) -> tuple[str, float, hapticx.Log]:
     return family, 1e-3 * size, log
 
 
-def measure(seed: int, noise: str) -> Sized:
+def measure(seed: int, noise: str, pokes: int) -> Sized:
     """Estimate the head of :func:`probed`."""
-    family, size, log = probed(seed, noise)
+    family, size, log = probed(seed, noise, pokes)
     result = hapticx.estimate(log, TOOL, list(FAMILIES))
     if result.shape != family or result.size is None or result.size_error is None:
         return Sized(False, np.inf, np.nan)
@@ -66,15 +67,18 @@ def summary(rows: list[Sized]) -> str:
 
 
 def main() -> None:
-    """Print a line for each cell."""
+    """Print a line for each number of pokes and each cell."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--logs", type=int, default=100, help="for each cell")
+    parser.add_argument("--logs", type=int, default=60, help="for each line")
+    parser.add_argument(
+        "--pokes", type=int, nargs="+", default=list(_SWINGS), choices=list(_SWINGS)
+    )
     parser.add_argument("--seed", type=int, default=1000, help="the first")
     parser.add_argument("--noise", nargs="+", default=["clean", "rough"], choices=list(NOISES))
     options = parser.parse_args()
-    for noise in options.noise:
-        seeds = range(options.seed, options.seed + options.logs)
-        print(f"{noise}: {summary([measure(seed, noise) for seed in seeds])}", flush=True)
+    for pokes, noise in product(options.pokes, options.noise):
+        rows = [measure(options.seed + each, noise, pokes) for each in range(options.logs)]
+        print(f"{pokes} pokes, {noise}: {summary(rows)}", flush=True)
 
 
 if __name__ == "__main__":

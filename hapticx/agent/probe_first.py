@@ -146,7 +146,8 @@ class ProbeFirst(Strategy):
         if not (position and angle):
             return False
         # A size at the very limit of a fit never becomes clear.
-        if self.verdict()[1] < settings.certainty and probes < settings.most / 2:
+        rough = self.estimator.size_error > settings.size_error and not self._trying()
+        if (rough or self.verdict()[1] < settings.certainty) and probes < settings.most / 2:
             return False
         if deviation is None or self._trying():
             return True

@@ -36,7 +36,8 @@ class Belief:
         widest: For each object, a bound on :attr:`placement_covariance`, if a guess sets one.
         parameters: ``(P, K)`` the size in m, if a candidate has a range of them, or else the
             potential's shape parameters; ``None`` if there are none. A fixed candidate's size is 0.
-        joint: ``(P, D + K, D + K)`` the covariances of each pose together with those.
+        joint: The covariances of each pose together with those, and then with the likelihood's own
+            parameters; ``None`` likewise.
     """
 
     objects: Sequence[Body]
@@ -58,7 +59,8 @@ class Belief:
     @property
     def placement_covariances(self) -> Tensor:
         """``(P, D + K, D + K)`` of each placement, given its own hypothesis."""
-        return self.covariances if self.joint is None else self.joint
+        dof = self.space.dof + self.placements.shape[1] - self.space.size
+        return self.covariances if self.joint is None else self.joint[:, :dof, :dof]
 
     @cached_property
     def weights(self) -> Tensor:

@@ -34,7 +34,7 @@ _ROUGHEST = 0.075  # standard error of a friction coefficient that is still repo
 _FOREIGN = (
     "No touch of this tool explains the wrenches. Check its outline, and their axes and sign."
 )
-_FINEST = 0.2  # share of the least noise by which a size may always be off: contacts give
+_SHARED = 0.6  # part of the gaps' noise that no number of touches averages out of a size
 _THOROUGH = 3  # times the usual effort of a search
 
 
@@ -172,11 +172,15 @@ class ParticleEstimator:
         """m; the standard deviation of the best particle's size, or 0 for a fixed candidate."""
         if (belief := self.belief) is None or belief.size is None:
             return 0.0
-        own = float(belief.placement_covariances[belief.best, -1, -1])
+        assert belief.joint is not None
+        joint, size = belief.joint[belief.best].cpu().numpy(), belief.space.dof
+        # The compliance comes last. Its error is measured apart, and so takes no factor.
+        own, flex = joint[size, size], joint[size, -1] ** 2 / joint[-1, -1]
         among = max(belief.placement_covariance[-1, -1] - own, 0.0)
         # Where the touches leave the size open, their accuracy says nothing of it.
         factor = max(self._variance_factor, float(among > own))
-        return math.sqrt(factor * own + among + (_FINEST * self.model.settings.least_noise) ** 2)
+        shared = _SHARED * (self._noise or 0.0)
+        return math.sqrt(factor * (own - flex + shared**2) + flex + among)
 
     @property
     def refuted(self) -> bool:

@@ -23,7 +23,8 @@ _PRESSES = 48  # that are kept
 _JOIN = 0.5  # s between samples, where two recordings were joined
 _SPARE = 6  # degrees of freedom, below which the scatter is not known
 _TAIL = 4.0  # degrees of freedom of Student's t
-_LEAST = 0.1  # share of the value that is never trusted, since contacts give too
+_LEAST = 0.2  # share of the value that is never trusted, since the wrench may lag
+_DILUTED = 0.4  # share of the variance of the loads that has to be real
 
 
 class Presses:
@@ -54,7 +55,8 @@ class Presses:
             return
         waiting.append(sample)
         while len(waiting) > 1 and sample.t - waiting[0].t > self._lag - 1e-6:
-            self._keep(waiting.popleft())
+            # Sorted by its own load, a steady press would show the sensor's noise as levels.
+            self._keep(waiting.popleft(), waiting[0].load)
 
     def keyframes(self) -> Array:
         """``(N, S + D + 4)`` the levels, weighted by their counts."""
@@ -95,10 +97,13 @@ class Presses:
             squares = (gap - slope * load) ** 2
             variance = max(float(weights @ squares) / spare, 1e-18)
             weights = counts * (_TAIL + 1) / (_TAIL + counts * squares / variance)
-        value = fitted - slope
-        return Coefficient(value, math.hypot(1.5 * math.sqrt(variance / leverage), _LEAST * value))
+        # The part of the loads' spread that is noise has flattened the slope.
+        if (share := 1 - (spare + 1) * self.noise**2 / leverage) < _DILUTED:
+            return None
+        value, error = (fitted - slope) / share, 1.5 * math.sqrt(variance / leverage) / share
+        return Coefficient(value, math.hypot(error, _LEAST * value))
 
-    def _keep(self, sample: Sample) -> None:
+    def _keep(self, sample: Sample, load: float) -> None:
         space, step = self._space, np.zeros(self._space.dof)
         if self._open:
             step = space.difference(sample.pose, self._presses[-1][0])
@@ -107,7 +112,7 @@ class Presses:
                 self._presses.pop()
             self._presses.append((sample.pose, {}))
             self._open, step = True, np.zeros(space.dof)
-        levels, level = self._presses[-1][1], round(math.log(sample.load, _STEP))
+        levels, level = self._presses[-1][1], round(math.log(load, _STEP))
         levels[level] = levels.get(level, 0) + np.array([*step, *sample.wrench, sample.load, 1])
 
     def _rows(self) -> list[tuple[int, Array, Array]]:

@@ -87,8 +87,10 @@ def motion(near: Feature, direction: vec2, tool: vec3, pose: vec3, body: Body, f
     mount = unturned(facing(tool), direction)
     arm = cross(near.point - xy(pose), direction)
     axis, flex = facing(pose), wp.dot(direction, force)
-    growth = wp.cw_mul(unturned(axis, near.point - xy(pose)), body.growth)
-    swell = wp.dot(growth, unturned(axis, direction))
+    foot = near.point - wp.where(near.of_tool, near.gap, real(0)) * near.normal
+    swell = wp.dot(
+        wp.cw_mul(unturned(axis, foot - xy(pose)), body.growth), unturned(axis, direction)
+    )
     return Step(-direction[0], -direction[1], -arm, -swell, mount[0], mount[1], flex)
 
 

@@ -67,7 +67,7 @@ class ParticleSet:
         assert self.particles is not None
         model, (states, shapes, _, precisions, log_weights) = self._model, self.particles
         space, linear = model.space, model.space.linear
-        poses, slopes = states[:, : space.size], np.eye(model.dof, precisions.shape[-1])
+        poses, slopes = states[:, : space.size], np.eye(precisions.shape[-1])
         if tool is not None:
             slopes[:linear, model.dof : model.dof + linear] = turn = -space.rotation(tool)
             mounts = states[:, model.placed : model.placed + linear]

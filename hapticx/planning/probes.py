@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-import torch
 from scipy.spatial.distance import cdist
-from torch import Tensor
 
 from hapticx.checks import check_fields
 from hapticx.estimation.belief import Belief
@@ -20,15 +17,15 @@ from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity, Sweep
 from hapticx.planning.aiming import Aiming
 from hapticx.planning.dipping import Dipping
+from hapticx.planning.information import discrimination, placing, sizing
 from hapticx.planning.routes import Obstacles, paced, sweeps
 from hapticx.spaces import SE3, Array
 
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
-_RESOLUTIONS = (0.4e-3, 1.5e-3, 5e-3)  # m; far-apart outcomes are worth more than close ones
 _FIRM = 0.1, 0.4  # rates at which the gap closes, from a graze to a firm touch
 _SCREENED = 6  # of so many candidates that are screened, one is rolled out on every hypothesis
 _SAME = 3e-3  # m within which two touches are alike
-_GAP = 2e-4  # m to which a touch measures a gap
+_SIZE_WORTH = 4.0  # of a nat on the size, against one on all the rest
 _FINALISTS = 8  # candidates whose time is worked out in full
 _TOUCH_TIME = 0.5  # s to press, let go and think
 
@@ -138,15 +135,18 @@ class Prober:
             )
             paths = paths[self._screen(belief, swept, shapes_only)]
         swept = yield from sweeps(tool, proximity, paths, poses, shapes, near, source.clear)
-        gain = _discrimination(swept).cpu().numpy()
+        gain = discrimination(swept).cpu().numpy()
         travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
         firm = np.interp(rate, _FIRM, [0, 1])
         if source.screened:
-            placing = _placing(belief, point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
-            gain = (gain + placing * (not shapes_only)) * self._novelty(point[:, 0], normal[:, 0])
+            placed = placing(belief, point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
+            gain = (gain + placed * (not shapes_only)) * self._novelty(point[:, 0], normal[:, 0])
         if deviation is not None and not shapes_only:
             # Credit goes only to a touch that the likely hypotheses agree will be made.
             gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
+        if belief.size is not None and not shapes_only:
+            sized = sizing(belief, point[:, 0], normal[:, 0], paths[:, -1])
+            gain += _SIZE_WORTH * sized * firm[:, 0] * firm.mean(axis=1)
         if self._surveying:
             gain *= self._novelty(point[:, 0], normal[:, 0])
         # The tool has to creep from the first place where any hypothesis would stop it.
@@ -170,7 +170,7 @@ class Prober:
     def _screen(self, belief: Belief, swept: Sweep, shapes_only: bool) -> np.ndarray:
         """Indices of the motions that promise most under the best hypothesis alone."""
         travel, close, point, normal, rate = (part[:, 0].cpu().numpy() for part in swept)
-        gain = _placing(belief, point, normal) * self._novelty(point, normal)
+        gain = placing(belief, point, normal) * self._novelty(point, normal)
         gain = self._random.random(len(gain)) if shapes_only else gain
         time = _TOUCH_TIME + travel / (0.6 * self._speeds[1]) + close / 1.5 / self._speeds[0]
         scores = (gain * np.interp(rate, _FIRM, [0, 1])) ** 2 / time
@@ -203,27 +203,3 @@ class Prober:
             sizes = belief.sizes.cpu().numpy()[drawn]
             poses = np.column_stack([poses, np.maximum(sizes + jitter[:, -1], sizes / 2)])
         return poses, shapes, np.linalg.norm(roots[:, : space.linear], axis=(1, 2))
-
-
-def _placing(belief: Belief, points: Array, normals: Array) -> Array:
-    """``(M,)`` nats that a touch at each of ``points`` ``(M, L)`` tells of the pose and size."""
-    arms = points - belief.pose[: belief.space.linear]
-    slopes = np.hstack([normals, belief.space.cross(arms, normals)])
-    covariance = belief.covariance
-    if belief.size is not None and (sizes := belief.objects[belief.shape].sizes):
-        turn, covariance = belief.space.rotation(belief.pose), belief.placement_covariance
-        swell = (arms @ turn * (normals @ turn)) @ (sizes.rates / sizes.stretch(belief.size))
-        slopes = np.column_stack([slopes, swell])
-    return np.asarray(np.log1p((slopes @ covariance * slopes).sum(1) / _GAP**2) / 2)
-
-
-def _discrimination(swept: Sweep) -> Tensor:
-    """``(M,)`` nats: the mutual information of each motion's outcome and the hypothesis."""
-    # A graze stops the tool at a poorly defined place, so it is the gap that is compared.
-    rate = torch.minimum(swept.rate[:, :, None], swept.rate[:, None]).clamp(min=0.3)
-    stop = ((swept.travel[:, :, None] - swept.travel[:, None]) * rate).square()
-    line = (torch.cdist(swept.point, swept.point) / 10).square()
-    tilt = (torch.cdist(swept.normal, swept.normal) * 1e-3).square()
-    scales = stop.new_tensor(_RESOLUTIONS)[:, None, None, None]
-    alike = (-(stop + line + tilt) / (2 * scales**2)).clamp(min=-30).exp()
-    return -alike.mean(-1).log().mean((0, 2)) * math.sqrt(len(_RESOLUTIONS))

@@ -14,7 +14,7 @@ from hapticx.tasks.task import Task
 
 _TRIED = 5  # sizes between which a change of outcome is sought
 _FINEST = 2e-4  # share of the size to which it is found
-_RISK = 0.025  # of finishing on a part that admits the tool, but is the wrong size
+_RISK = 0.05  # of finishing on a part that admits the tool, but is the wrong size
 
 
 class Verdicts:
