@@ -37,6 +37,7 @@ from hapticx.io.candidates import load_candidates as load_candidates
 from hapticx.methods import Method, resolve_method
 from hapticx.physics import Potential, contact_between
 from hapticx.physics.device import resolve_device
+from hapticx.physics.potential import declared_parameters
 from hapticx.planning import Mppi, Planner
 from hapticx.planning.uncharted import Uncharted
 from hapticx.planning.workspace import Workspace
@@ -250,6 +251,9 @@ class Agent(ControlLoop):
             raise InputError(
                 f"The estimator must be built from the agent's tool and {list(names)}."
             )
+        planned = checked_instance(potential or model.potential, Potential)
+        if list(declared_parameters(planned)) != list(model.potential.shape_parameters):
+            raise InputError("The estimator's potential must declare the same shape parameters.")
         motion = method.motion
 
         def goals(shape: int, size: float | None) -> Array:
@@ -264,7 +268,7 @@ class Agent(ControlLoop):
             parts,
             estimator,
             checked_instance(planner or Mppi(method.planner), Planner),
-            checked_instance(potential or model.potential, Potential).to(model.device),
+            planned.to(model.device),
             workspace,
             Arm(held, limits, motion, method.stiffness.firm, takes),
             method.stiffness,

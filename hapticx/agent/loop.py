@@ -7,6 +7,7 @@ import logging
 import math
 
 import numpy as np
+import torch
 from numpy.typing import ArrayLike
 
 from hapticx.agent.senses import PERIOD, Senses
@@ -63,7 +64,9 @@ class ControlLoop:
         space = model.space
         far = model.tensor(space.translation(np.ones((1, space.linear))))
         spring = Impedance(model.tensor(np.eye(space.dof)))
-        rollout(spring + strategy.parts.potential, far[0], far, space.inverse(far[0]), dt=1.0)
+        values = model.tensor(model.shape_parameters.ranges[0].mean(-1))
+        away = torch.cat([space.inverse(far[0]), values[: len(model.potential.shape_parameters)]])
+        rollout(spring + strategy.parts.potential, far[0], far, away, dt=1.0)
 
     @property
     def done(self) -> bool:

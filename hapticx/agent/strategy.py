@@ -167,7 +167,8 @@ class Strategy(ABC):
         """Hand the seated tool over to the task."""
         belief, self.phase, self.observing = self.belief, self.task.phase, False
         self.moves.trail.clear()
-        pose, home = belief.object_poses[belief.best].cpu().numpy(), self.target(self.arm.seat)
+        pose = belief.object_poses[belief.best, : belief.space.size].cpu().numpy()
+        home = self.target(self.arm.seat)
         engaged = Engagement(
             member(self.parts.objects[belief.shape], belief.size), pose, home, self.estimator
         )

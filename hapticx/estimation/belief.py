@@ -69,13 +69,18 @@ class Belief:
 
     @cached_property
     def object_poses(self) -> Tensor:
-        """``(P, S)`` the poses of the objects' origins, which a potential takes."""
+        """``(P, S)`` the poses of the objects' origins, as a potential takes them.
+
+        If it declares shape parameters, they follow: ``(P, S + K)``.
+        """
         centres = self.poses.new_tensor(np.array([each.centre for each in self.objects]))
         centres = centres[self.shapes]
         if self.sizes is not None:
             stretches = Stretches.of(self.objects, self.poses.new_tensor)
             centres = centres * stretches.at(self.shapes, self.sizes[:, None])
-        return self.space.shifted(self.poses, -centres)
+        poses: Tensor = self.space.shifted(self.poses, -centres)
+        declared = self.parameters if self.sizes is None else None
+        return poses if declared is None else torch.cat([poses, declared], 1)
 
     @cached_property
     def sizes(self) -> Tensor | None:
@@ -165,7 +170,7 @@ class Belief:
 
     def origins(self, count: int) -> Array:
         """``(len(objects), count, S)`` poses of the origins of each shape's best particles."""
-        return np.asarray(self.object_poses.cpu().numpy()[self._leaders(count)])
+        return np.asarray(self.object_poses.cpu().numpy()[self._leaders(count), : self.space.size])
 
     def leading_sizes(self, count: int) -> Array | None:
         """``(len(objects), count)`` the :attr:`sizes` of the same particles."""

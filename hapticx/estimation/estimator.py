@@ -314,8 +314,8 @@ class ParticleEstimator:
         space, own = self.model.space, self.model.shape_parameters
         if not own.sized:
             errors = np.sqrt(belief.placement_covariance.diagonal()[space.dof :])
-            pairs = zip(belief.placement[space.size :].tolist(), errors.tolist(), strict=True)
-            return replace(result, parameters=dict(zip(own.names, pairs, strict=True)))
+            found, warning = own.described(belief.shape, belief.placement[space.size :], errors)
+            return replace(result, parameters=found, reason=result.reason or warning)
         if (size := belief.size) is None or (sizes := belief.objects[belief.shape].sizes) is None:
             return result
         error, drawn = self.size_error, sizes.drawn

@@ -21,6 +21,7 @@ from hapticx.geometry.families import Stretches
 from hapticx.geometry.outline import Outline
 from hapticx.physics import Impedance, Potential
 from hapticx.physics.constants import LEVER
+from hapticx.physics.potential import declared_parameters
 from hapticx.physics.proximity import Proximity
 from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import SE2, Array, Space
@@ -67,6 +68,7 @@ class Model:
                 f"The potential has {potential.shape_count} shapes, but there are {count} "
                 "candidates. Its shape argument indexes them."
             )
+        declared_parameters(potential)
         potential.to(self.device)
 
     @cached_property

@@ -90,10 +90,8 @@ class GuessPrior:
         model, space = self._model, self._model.space
         linear = space.linear
         if model.shape_parameters:
-            walls, own = self.walls(states, shapes), slice(space.dof, model.dof)
-            total.cost.add_(walls.cost)
-            total.gradient[:, own] += walls.gradient
-            total.curvature[:, own, own] += walls.curvature
+            values = states[:, space.size : model.placed]
+            model.shape_parameters.add_to(total, values, shapes, space.dof)
         if self.guess is None:
             return total
         if isinstance(self.guess, Disc):

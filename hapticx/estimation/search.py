@@ -145,6 +145,7 @@ class Search:
         hop = np.append(model.space.tangent(model.size, 2), 20 * model.shape_parameters.reach)
         far *= model.tensor(_HOP * hop)
         steps = torch.nn.functional.pad(steps[..., 0] + far, (0, self._extra))
+        steps[:, model.space.dof : dof] *= model.shape_parameters.free[old.shapes[rows]]
         return model.retract(old.states[rows], steps), old.shapes[rows]
 
     def _draw(self, touches: Observations, candidates: Tensor, count: int) -> tuple[Tensor, Tensor]:

@@ -34,6 +34,7 @@ class ShapeParameters:
         names: Of the parameters.
         sized: Whether the parameter is the size, which a potential does not take.
         ranges: ``(shapes, K, 2)``. The ends are equal where a shape has a fixed value.
+        free: ``(shapes, K)`` 1 where they differ, and else 0.
         deviations: ``(shapes, K)`` of a Gaussian that is as dense at its peak as the prior.
         reach: ``(K,)`` a step that moves the surface by about a tenth of the object's width.
         breadth: How many times the usual number of particles it takes to cover the ranges.
@@ -60,6 +61,7 @@ class ShapeParameters:
         widths = np.ptp(self.ranges, axis=2)
         self.reach: Array = np.array([0.1 * size]) if self.sized else widths.max(0) / 4
         self.breadth = min(1 + round(bands), _BROADEST)
+        self.free = torch.tensor(widths > 0, dtype=torch.float64, device=device)
         widths = np.maximum(widths, _PINNED * widths.max(0))
         self.deviations: Array = widths / math.sqrt(math.tau)
         self._lows, self._highs, self._edges = (
@@ -81,6 +83,32 @@ class ShapeParameters:
         excess = (values - values.clamp(self._lows[shapes], self._highs[shapes])) / edges
         curvature = (excess != 0) / edges**2
         return Quadratic(excess.square().sum(-1) / 2, excess / edges, curvature.diag_embed())
+
+    def add_to(self, total: Quadratic, values: Tensor, shapes: Tensor, first: int) -> None:
+        """Add :meth:`walls` to ``total``, whose steps hold the parameters from column ``first``."""
+        walls, own = self.walls(values, shapes), slice(first, first + len(self))
+        total.cost.add_(walls.cost)
+        # A step that moved a fixed value would only be refused, and the pose's with it.
+        free = self.free[shapes]
+        total.gradient[:, own] = (total.gradient[:, own] + walls.gradient) * free
+        total.curvature[:, own, own] += walls.curvature
+        total.curvature[:, own] *= free[:, :, None]
+        total.curvature[:, :, own] *= free[:, None]
+
+    def described(
+        self, shape: int, values: Array, errors: Array
+    ) -> tuple[dict[str, tuple[float, float]], str | None]:
+        """``values`` and ``errors`` ``(K,)`` by name, and a warning if a range holds one back."""
+        lows, highs = self.ranges[shape].T
+        free, inside = lows < highs, values.clip(lows, highs)
+        pairs = zip(inside.tolist(), (errors * free).tolist(), strict=True)
+        near = np.minimum(inside - lows, highs - inside) < _EDGE * (highs - lows)
+        # One that the touches leave open may lie anywhere.
+        held = np.flatnonzero(near & (errors < self.deviations[shape] / 2))
+        warning = " ".join(
+            f"{self.names[i]!r} is at the end of its range, and may lie beyond it." for i in held
+        )
+        return dict(zip(self.names, pairs, strict=True)), warning or None
 
 
 def _checked(name: str, ends: ArrayLike, count: int) -> Array:

@@ -70,9 +70,17 @@ class Superquadric(nn.Module):
         """
         index = torch.as_tensor(shape, device=points.device)[..., None]
         axes = self.semi_axes[index][..., 0, :].to(points.dtype)
-        power = 2 / self.exponent[index][..., 0].to(points.dtype)
+        exponent = self.exponent[index][..., 0].to(points.dtype)
         placed = SE2.inverse(self.poses[index][..., 0, :].to(points.dtype))
-        return _distance(SE2.act(placed, points), axes, power)
+        return self.distance(SE2.act(placed, points), axes, exponent)
+
+    @staticmethod
+    def distance(points: Tensor, semi_axes: Tensor, exponent: Tensor) -> Tensor:
+        """:meth:`forward` for ``semi_axes`` ``(..., 2)`` and an ``exponent`` ``(...)`` that vary.
+
+        The leading axes broadcast, so each of an estimator's particles can have its own.
+        """
+        return _distance(points, semi_axes, 2 / exponent)
 
     def outline(self, shape: int = 0, name: str = "superquadric") -> Outline:
         """One of the shapes as a polygon, which the fused path takes."""

@@ -10,9 +10,9 @@ from hapticx.errors import InputError
 from hapticx.physics.charts import chart
 from hapticx.physics.constants import LEVER
 from hapticx.physics.contact import OutlineContact, PointCloudContact
-from hapticx.physics.potential import Impedance, Potential
+from hapticx.physics.potential import Impedance, Potential, declared_parameters
 from hapticx.physics.solid_contact import SolidContact
-from hapticx.spaces import SE3
+from hapticx.spaces import SE2, SE3
 
 Batch = tuple[int, ...]
 
@@ -31,7 +31,12 @@ def checked(
     if 0 in (state.ndim, command.ndim, pose.ndim):
         raise InputError("The state, the command and the pose each need at least one axis.")
     sizes = {"state": state.shape[-1], "command": command.shape[-1], "pose": pose.shape[-1]}
-    sizes["pose"] -= len(potential.shape_parameters)
+    sizes["pose"] -= len(names := declared_parameters(potential))
+    if names and sizes["state"] in (SE2.size, SE3.size) and sizes["pose"] != sizes["state"]:
+        raise InputError(
+            f"The pose needs {sizes['state']} numbers followed by {', '.join(names)}, the "
+            f"potential's shape parameters. It has {pose.shape[-1]} in all."
+        )
     for term in potential.terms:
         needs = {}
         if isinstance(term, Impedance):

@@ -128,7 +128,7 @@ class OutlineContact(_Contact):
         index = torch.as_tensor(shape, device=state.device)[..., None] + 1
         own, other = corners[0, :count], corners[index][..., 0, : max(self.counts[1:]), :]
         origin = (state[..., :2] - pose[..., :2])[..., None, :]
-        heading, angle = state[..., 2:], pose[..., 2:]
+        heading, angle = state[..., 2:], pose[..., 2:3]
         own_arm = rotate(heading, own[:, :2])
         other_arm = rotate(angle, other[..., :2]) - origin
         if nudge is not None:
@@ -207,6 +207,7 @@ class PointCloudContact(_Contact):
 
     def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, nudge: Tensor | None) -> _Samples:
         points, weights = self.points.to(state.dtype), self.weights.to(state.dtype)
+        pose = pose[..., : SE2.size]  # a subclass may declare shape parameters
         index = torch.as_tensor(shape, device=state.device)[..., None]
         if self._nearest is not None:
             with torch.no_grad():

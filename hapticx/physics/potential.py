@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
@@ -47,8 +48,9 @@ class Potential(nn.Module):
         space: Set it to ``SE3`` if the state and the object's pose are poses in space. Steps,
             wrenches and derivatives then have six numbers.
         shape_parameters: Numbers of the shape that an estimator is to fit with the pose. Each name
-            has a range ``(low, high)``, or ``(shapes, 2)`` of them. Their values follow the pose in
-            the ``pose`` argument of every method, in this order.
+            has a range ``(low, high)``, or ``(shapes, 2)`` of them, in which equal ends fix it for
+            that shape. Their values follow the pose in the ``pose`` argument of every method, in
+            this order. Terms of a sum share those of the same name.
     """
 
     space: Space | None = None
@@ -99,6 +101,17 @@ class Potential(nn.Module):
         return Sum(*self.terms, *other.terms)
 
 
+def declared_parameters(potential: Potential) -> Mapping[str, ArrayLike]:
+    """Its ``shape_parameters``, if they are a mapping by name."""
+    found = potential.shape_parameters
+    if not isinstance(found, Mapping) or not all(isinstance(x, str) and x for x in found):
+        raise InputError(
+            f"{type(potential).__name__}.shape_parameters must map names to ranges, as in "
+            f"{{'a': (0.01, 0.03)}}, not {found!r}."
+        )
+    return found
+
+
 class Sum(Potential):
     """What ``a + b`` gives. It shares the parameters of its terms."""
 
@@ -107,9 +120,17 @@ class Sum(Potential):
         self._terms = terms
         for index, term in enumerate(terms):
             self.add_module(str(index), term)
-        self.shape_parameters = {
-            name: ends for term in terms for name, ends in term.shape_parameters.items()
-        }
+        self.space = SE3 if any(term.space is SE3 for term in terms) else None
+        ranges: dict[str, ArrayLike] = {}
+        for term in terms:
+            for name, ends in declared_parameters(term).items():
+                if name in ranges and not np.array_equal(ranges[name], ends):
+                    raise InputError(
+                        f"Two terms declare the shape parameter {name!r} with different ranges. "
+                        "Give them the same range to share it, or different names."
+                    )
+                ranges[name] = ends
+        self.shape_parameters = ranges
 
     @property
     def terms(self) -> tuple[Potential, ...]:
@@ -120,12 +141,12 @@ class Sum(Potential):
         return min(filter(None, (term.shape_count for term in self.terms)), default=None)
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        energies = (term(state, command, self._own(term, pose), shape) for term in self.terms)
+        energies = (term(state, command, pose_for(term, self, pose), shape) for term in self.terms)
         total: Tensor = functools.reduce(torch.add, energies)
         return total
 
     def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches | None:
-        touches = (term.touches(state, self._own(term, pose), shape) for term in self.terms)
+        touches = (term.touches(state, pose_for(term, self, pose), shape) for term in self.terms)
         if not (found := list(filter(None, touches))):
             return None
         batch = torch.broadcast_shapes(
@@ -140,16 +161,18 @@ class Sum(Potential):
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         fractions = (
-            term.safe_fraction(state, step, self._own(term, pose), shape) for term in self.terms
+            term.safe_fraction(state, step, pose_for(term, self, pose), shape)
+            for term in self.terms
         )
         return functools.reduce(torch.minimum, fractions)
 
-    def _own(self, term: Potential, pose: Tensor) -> Tensor:
-        """``pose`` with only those of the shape parameters that ``term`` declares."""
-        if (names := list(self.shape_parameters)) == list(term.shape_parameters):
-            return pose
-        size = pose.shape[-1] - len(names)
-        return pose[..., [*range(size), *(size + names.index(x) for x in term.shape_parameters)]]
+
+def pose_for(term: Potential, whole: Potential, pose: Tensor) -> Tensor:
+    """``pose`` with only those of the shape parameters of ``whole`` that its ``term`` declares."""
+    if (names := list(whole.shape_parameters)) == list(term.shape_parameters):
+        return pose
+    size = pose.shape[-1] - len(names)
+    return pose[..., [*range(size), *(size + names.index(x) for x in term.shape_parameters)]]
 
 
 class Impedance(Potential):

@@ -87,7 +87,7 @@ class SolidContact(Potential):
         depth, weight, inward, arm = self._sites(state, pose, shape)
         push = torch.func.grad(lambda x: self.barrier.overlapping(x).sum())(depth)
         length = (_dot(inward, inward) + 1e-30).sqrt()
-        turn = SE3.rotation(SPATIAL.normalised(pose)).mT
+        turn = SE3.rotation(SPATIAL.normalised(pose[..., : SE3.size])).mT
         normal, arm = inward / length[..., None] @ turn, arm @ turn
         # Three rows that span the tangent plane, as no choice of two is smooth in the normal.
         rows = torch.eye(3).to(normal) - normal[..., None] * normal[..., None, :]
@@ -206,7 +206,7 @@ _search: Callable[..., tuple[Tensor, Tensor]] = _Search.apply
 
 def _relative(state: Tensor, pose: Tensor) -> Tensor:
     """The tool's pose in the object's frame. Subtracting first keeps the digits of float32."""
-    state, pose = SPATIAL.normalised(state), SPATIAL.normalised(pose)
+    state, pose = SPATIAL.normalised(state), SPATIAL.normalised(pose[..., : SE3.size])
     back = SE3.inverse(SE3.moved(pose, -pose[..., :3]))
     return SE3.compose(back, SE3.moved(state, -pose[..., :3]))
 

@@ -68,6 +68,15 @@ def test_a_potential_of_ones_own_is_located_and_planned_round(run):
     assert numbers(detour)[0] > 5
 
 
+@pytest.mark.slow
+def test_the_superellipse_has_the_polygons_axes_within_its_stated_deviations(run):
+    place, *parameters = map(numbers, run("fit_shape"))
+    assert math.dist(place[:2], (3, -2)) < 0.2
+    assert place[2] == pytest.approx(0.1, abs=0.01)
+    for (value, deviation), truth in zip(parameters, (0.021, 0.011, 0.6), strict=True):
+        assert abs(value - truth) < 3 * deviation < 0.1 * truth
+
+
 def test_the_online_estimate_settles_on_the_hidden_head(run):
     first, *_, last, found = run("online_estimation")
     assert max(numbers(first)) < 0.9 < 0.99 < numbers(last)[1]
