@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 
+import torch
 from rich.console import Console
 
 from hapticx import api
@@ -23,6 +24,7 @@ from hapticx.io import ReadSettings, load_rigid, read_log
 from hapticx.io.logs.reader import other_readings
 from hapticx.methods import METHODS, Method
 from hapticx.physics.device import resolve_device
+from hapticx.physics.fused.runtime import kernel_threads
 from hapticx.records import Guess, Log, Result, Snapshot
 from hapticx.report.frame import Parts, replay
 from hapticx.report.terminal import print_verdict, progress
@@ -68,7 +70,11 @@ class EstimateSettings(OutputSettings):
 
 def main(arguments: Namespace) -> None:
     """Run what the command line asks for."""
-    with composing(EstimateSettings, arguments) as app:
+    with (
+        composing(EstimateSettings, arguments) as app,
+        # The jobs of a sweep share the cores among themselves.
+        kernel_threads(1 if app.multirun else torch.get_num_threads()),
+    ):
         launch(app, estimate)
 
 

@@ -18,7 +18,7 @@ from hapticx.geometry.solid import Solid
 from hapticx.physics.constants import SHEET
 from hapticx.physics.features import features
 from hapticx.physics.fused.kernels import cells, sites
-from hapticx.physics.fused.runtime import launch, view
+from hapticx.physics.fused.runtime import launch, threads, view
 from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import Array
 
@@ -51,7 +51,7 @@ class Bodies:
     def tables(self, count: int) -> Any:
         """The kernel argument for one launch of ``count`` elements, with memory of its own."""
         tables, shared = sites.Tables(), self._device.type == "cpu"
-        size = torch.get_num_threads() if shared else count, self._columns
+        size = threads() if shared else count, self._columns
         tables.bodies, tables.centre = self._rows, wp.vec3d(*self._tool.centre)
         tables.girth, tables.radius = self._tool.centred.radius, self._tool.radius
         tables.memory = wp.from_torch(torch.empty(size, dtype=torch.float64, device=self._device))

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import torch
@@ -13,6 +15,22 @@ import warp as wp
 from torch import Tensor
 
 REALS: dict[torch.dtype, Any] = {torch.float32: wp.float32, torch.float64: wp.float64}
+_THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def threads() -> int:
+    """How many threads a launch on the CPU may use. By default, as many as torch does."""
+    return _THREADS.get() or torch.get_num_threads()
+
+
+@contextmanager
+def kernel_threads(count: int) -> Iterator[None]:
+    """Give kernels ``count`` threads, whatever torch has. Theirs do not change any result."""
+    token = _THREADS.set(count)
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
 
 
 def view(tensor: Tensor, dtype: Any = None) -> Any:
@@ -28,7 +46,7 @@ def launch(
 
     The kernel's first two parameters are ``first`` and ``stride``, and its element is
     ``first + stride * wp.tid()``. A CPU launch is one thread, so the elements are dealt out in
-    turn to torch's number of threads, each of which gets at least ``grain``.
+    turn to :func:`threads` threads, each of which gets at least ``grain``.
     """
     _start()
     if count == 0:
@@ -37,7 +55,7 @@ def launch(
         stream = wp.stream_from_torch(torch.cuda.current_stream(device))
         wp.launch(kernel, count, [0, 1, *arguments], stream=stream)
         return
-    parts = max(1, min(torch.get_num_threads(), count // grain))
+    parts = max(1, min(threads(), count // grain))
     own, *others = (
         wp.launch(
             kernel,
