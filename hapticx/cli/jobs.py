@@ -19,7 +19,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from hapticx.cli.launch import App
 from hapticx.cli.launchers import NO_JOB_FOLDER, launch_config, workers
-from hapticx.cli.worker import follow_parent
+from hapticx.cli.worker import start_worker
 from hapticx.experiments.components import allow_imports
 from hapticx.experiments.study.design import Case
 from hapticx.experiments.study.recording import record_case, record_crash
@@ -79,7 +79,7 @@ def _launch(
     launcher = Plugins.instance().instantiate_launcher(context, task, config)
     if (joblib := getattr(launcher, "joblib", None)) is not None:
         # These go on to joblib.Parallel, and a config cannot hold a function.
-        joblib.update(initializer=follow_parent, initargs=(os.getpid(),))
+        joblib.update(initializer=start_worker, initargs=(os.getpid(),))
     # Hydra composes each job again, for which it needs the choices of groups but no values.
     lines: Any = OmegaConf.to_container(config.hydra.overrides.task)
     groups = [line for line in lines if not line.startswith("++")]

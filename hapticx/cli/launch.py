@@ -51,6 +51,7 @@ class App(Generic[Settings]):
     def __init__(self, kind: type[Settings], arguments: Namespace, loader: ConfigLoader) -> None:
         self.kind, self.arguments, self.loader = kind, arguments, loader
         self.multirun = arguments.multirun
+        self._composed: tuple[list[str], DictConfig] | None = None
         self._groups = group_options(loader, arguments, "", ObjectType.GROUP)
         lines = arguments.overrides
         if arguments.config is not None:
@@ -76,7 +77,13 @@ class App(Generic[Settings]):
         return group_options(self.loader, self.arguments, group)
 
     def compose(self, lines: Sequence[str]) -> DictConfig:
-        """The config of one job, with Hydra's own node."""
+        """The config of one job, with Hydra's own node. Do not change it, since it is kept."""
+        if self._composed is None or self._composed[0] != [*lines]:
+            self._composed = [*lines], self._compose(lines)
+        HydraConfig.instance().set_config(self._composed[1])
+        return self._composed[1]
+
+    def _compose(self, lines: Sequence[str]) -> DictConfig:
         try:
             config = hydra.compose(self.arguments.config_name, [*lines], return_hydra_config=True)
         except ConfigCompositionException as error:
@@ -86,7 +93,6 @@ class App(Generic[Settings]):
         except ValueError as error:
             raise ConfigCompositionException(f"A config cannot be used: {error}") from None
         config.hydra.job.num = 0
-        HydraConfig.instance().set_config(config)
         return config
 
     def settings(self, lines: Sequence[str] | None = None) -> Settings:

@@ -13,7 +13,6 @@ from typing import Any
 from hydra.experimental.callback import Callback
 from hydra.types import HydraContext, RunMode
 from hydra.utils import instantiate
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 from omegaconf import DictConfig, OmegaConf
 
 from hapticx.checks import check_number
@@ -77,6 +76,8 @@ def is_ray(launcher: DictConfig) -> bool:
 def workers(launcher: DictConfig) -> Iterator[tuple[type[Exception], ...]]:
     """Keep the launcher's workers at hand. Gives the errors that mean that one of them died."""
     if not is_ray(launcher):
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
+
         yield (TerminatedWorkerError,)
         return
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")

@@ -7,7 +7,15 @@ import signal
 import threading
 import time
 
+from hapticx.cli.loading import load
+
 _PERIOD = 0.1  # s
+
+
+def start_worker(parent: int) -> None:
+    """Follow the process ``parent``, and then load what the trials need."""
+    follow_parent(parent)
+    load("hapticx.cli.jobs")
 
 
 def follow_parent(parent: int) -> None:
