@@ -1,5 +1,6 @@
 """Set-up that every test shares."""
 
+import gc
 from collections import Counter
 from pathlib import Path
 
@@ -17,6 +18,17 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("--require-cuda") and not torch.cuda.is_available():
         raise pytest.UsageError(f"--require-cuda: torch {torch.__version__} finds no CUDA device.")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What the tests import lasts to the end, so the garbage collector need never visit it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_runtest_setup(item):
