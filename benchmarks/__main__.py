@@ -20,6 +20,7 @@ from benchmarks import (
     planning,
     report,
     scaling,
+    startup,
 )
 from benchmarks.measure import Options, Row
 from hapticx.errors import HapticxError, InputError, unknown_name
@@ -34,6 +35,7 @@ BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "agent": agent.run,
     "space": agent.run_in_space,
     "scaling": scaling.run,
+    "startup": startup.run,
     "run": memory.run_peak,
     "contact": memory.run_contact,
     "bridge": bridge.run,

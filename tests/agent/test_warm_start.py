@@ -1,4 +1,4 @@
-"""No kernel is compiled or loaded once the robot moves."""
+"""No kernel is compiled or loaded, and no module is imported, once the robot moves."""
 
 import subprocess
 import sys
@@ -25,15 +25,16 @@ Module.load = counted
 method = METHODS[sys.argv[1]]
 settings = TrialSettings(tool="spanner-30", objects=("hex-30",), robot="model", method=method)
 trial = build_trial(settings)
-before = len(loaded)
+before, modules = len(loaded), set(sys.modules)
 result, _ = trial.run()
-print(before, len(loaded), result.outcome)
+print(before, len(loaded), result.outcome, *sys.modules.keys() - modules)
 """
 
 
 @pytest.mark.parametrize("method", ["hapticx", "paper"])
-def test_every_kernel_is_loaded_before_the_first_step(method):
+def test_every_kernel_and_module_is_loaded_before_the_first_step(method):
     printed = subprocess.check_output([sys.executable, "-c", SCRIPT, method], text=True)
-    before, after, outcome = printed.split()
+    before, after, outcome, *imported = printed.split()
     assert outcome == "loosened"  # so every phase has run
     assert int(after) == int(before) > 0
+    assert not imported

@@ -13,13 +13,19 @@ from benchmarks.measure import Row, working_memory
 
 
 def test_the_contenders_agree(tmp_path, capsys):
-    names = ",".join(name for name in BENCHMARKS if name != "run")
+    names = ",".join(name for name in BENCHMARKS if name not in ("run", "startup"))
     status = main([f"only={names}", "threads=1", f"out={tmp_path}"], tiny=True)
     printed = capsys.readouterr().out
     assert status == 0, printed
     assert printed == (tmp_path / "results.md").read_text(encoding="utf-8")
     assert len(json.loads((tmp_path / "results.json").read_text())["rows"]) >= len(BENCHMARKS)
     assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_timed_command_finds_the_head(tmp_path, capsys):
+    assert main(["only=startup", "threads=2", f"out={tmp_path}"], tiny=True) == 0
+    assert "Found hex-30" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("agrees", "status", "mark"), [(False, 1, "Failed"), (True, 0, "missed")])

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -21,13 +22,13 @@ ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 600  # s; only so that a hang ends
 
 
-def start(folder, *arguments, flags=()):
+def start(folder, *arguments, flags=(), stderr=subprocess.PIPE):
     return subprocess.Popen(
         [sys.executable, *flags, "-m", "hapticx", *arguments],
         cwd=folder,
         env={**os.environ, "PYTHONPATH": str(ROOT)},
         stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
+        stderr=stderr,
         text=True,
     )
 
@@ -37,8 +38,8 @@ def finish(process, status=0):
         out, err = process.communicate(timeout=PATIENCE)
     finally:
         process.kill()
-    assert process.returncode == status, err
-    assert "Traceback" not in err
+    assert process.returncode == status, err or out
+    assert "Traceback" not in (out if err is None else err)
     return out, err
 
 
@@ -77,14 +78,36 @@ def test_run_writes_its_record_under_out_and_nothing_beside_it(demo):
     assert groups >= {"pose_error", "covariance", "wrench", "stiffness", "rollout_cost", "scene"}
 
 
-def test_estimate_finds_the_screw_in_the_log_of_a_run_up_to_the_turn(demo, tmp_path):
-    _, folder, _ = demo
+@pytest.fixture(scope="module")
+def estimated(demo, tmp_path_factory):
+    """The output folder of an estimate from the demo's log, and its text amid its imports."""
+    folder, tmp_path = demo[1], tmp_path_factory.mktemp("estimated")
     (tmp_path / "log.csv").write_text((folder / "log.csv").read_text())
     (tmp_path / "my bar.csv").write_text("x_mm,y_mm\n-20,-10\n20,-10\n20,10\n-20,10\n")
     parts = ["tool=spanner-34", "objects=[hex-36,hex-34,my bar.csv]"]
-    finish(start(tmp_path, "estimate", "log=log.csv", *parts))
+    traced = {"flags": ["-X", "importtime"], "stderr": subprocess.STDOUT}
+    out, _ = finish(start(tmp_path, "estimate", "log=log.csv", *parts, **traced))
     (written,) = tmp_path.glob("outputs/*/*")
-    result, truth = result_in(written), result_in(folder)["score"]["true_pose"]
+    return written, out
+
+
+def test_planar_estimate_answers_before_it_imports_anything_heavy(estimated):
+    written, out = estimated
+    before, after = (
+        set(re.findall(r"^import time:.*\| +(\w+)", text, re.MULTILINE))
+        for text in out.split("Found hex-34")
+    )
+    drawing = {"PIL", "tensorboard"}
+    heavy = {"trimesh", "networkx", "mujoco", "matplotlib", "plotly", "joblib", "ray"}
+    readers = {"rosbags", "h5py", "ezdxf", "svgelements", "cascadio"}
+    assert "torch" in before
+    assert not before & (drawing | heavy | readers)
+    assert drawing <= after
+    assert (written / "animation.gif").exists()
+
+
+def test_estimate_finds_the_screw_in_the_log_of_a_run_up_to_the_turn(demo, estimated):
+    result, truth = result_in(estimated[0]), result_in(demo[1])["score"]["true_pose"]
     assert result["shape"] == "hex-34"
     assert list(result["weights"]) == ["hex-36", "hex-34", "my bar"]
     assert math.dist(result["pose"][:2], truth[:2]) < 1e-3
