@@ -253,17 +253,13 @@ class ParticleEstimator:
             self.update()
 
     def stepwise_map(self, *, final: bool = True) -> Work[None]:
-        """Fit :attr:`contour` to the readings so far, if they are keyframes of a tool's outline.
-
-        The ``final`` one has any symmetry that they bear out, which is no guide for probing.
-        """
+        """Fit :attr:`contour` to the readings so far, if they are keyframes of a tool's outline."""
         model, before, self._mapped = self.model, self._mapped, (self._seen, final)
         planar = model.space is SE2 and model.outlines is not None
         if planar and before != self._mapped and not self._window.recursive:
             for observations in self._window.take(self.tare):
-                found = yield from fit_contour(model, observations.table.cpu().numpy())
-                self.contour = (yield from found.completed()) if found and final else found
-                self._unmapped = _FOREIGN
+                keys, self._unmapped = observations.table.cpu().numpy(), _FOREIGN
+                self.contour = yield from fit_contour(model, keys, final=final)
 
     def track(self, samples: Sequence[Sample], pose: Array) -> Work[Array]:
         """Follow the believed object as it turns, from ``pose`` ``(S,)``; see :attr:`tracked`."""

@@ -27,9 +27,10 @@ from hapticx.spaces import Array
 
 _NODES = 180
 _SHARPNESS = (0.0,) * 4 + (0.3, 0.6) + (1.0,) * 8  # of the prior, in each iteration
+_POLISH = (1.0,) * 12  # further iterations for the final outline, in which corners fill out
 _BENDING = 10.0  # rad²; the sum of the squared turns round a usual head
-_CORNER, _STRAIGHT = 0.9, 0.01  # the sharp prior's variance at a turn of 1 rad, and rad of none
-_POWER = 1.5
+_CORNER, _STRAIGHT = 1.5, 0.005  # the sharp prior's variance at a turn of 1 rad, and rad of none
+_POWER = 1.8  # of the turn, to which that variance is proportional
 _UNTOUCHED = 0.5, 0.9  # widths between two touches, over which the sharp prior fades
 _ASTRAY = 0.02  # of the width, by which a contact may lie along the outline without harm
 _TENSION = 0.7  # nats for each width of length, which closes the side that was never reached
@@ -51,7 +52,6 @@ class Contour:
         noise: m by which a touch errs, apart from the others.
         common: m by which all may err together, which no touch reveals.
         resolution: m of ``spread`` up to which the outline counts as known.
-        free: ``(M,)`` points near it at which the tool has been.
     """
 
     curve: Curve
@@ -59,7 +59,6 @@ class Contour:
     noise: float
     common: float
     resolution: float
-    free: Points
 
     @cached_property
     def outline(self) -> OutlineMap:
@@ -72,21 +71,12 @@ class Contour:
         spread = self.spread[self.curve.feet(points @ (1, 1j)).edge]
         return np.asarray(np.log1p((spread / self.resolution) ** 2) / 2 * normals.any(axis=1))
 
-    def completed(self) -> Work[Contour]:
-        """This outline made symmetric under a turn, if the touches bear that out."""
-        near = self.spread < 2 * self.resolution
-        for found in symmetric(self.curve, np.hypot(self.spread, self.noise), near):
-            yield _WORK
-            if found and found.feet(self.free).gap.min(initial=0) > -_INTRUDING * self.resolution:
-                feet = self.curve.feet(found.nodes)
-                # The symmetry is an assumption, so it makes no stretch better known than it was.
-                moved = (np.abs(feet.gap) - self.resolution).clip(min=0)
-                return replace(self, curve=found, spread=self.spread[feet.edge] + moved / _SIGMAS)
-        return self
 
+def fit_contour(model: Model, keys: Array, *, final: bool = True) -> Work[Contour | None]:
+    """The outline that the keyframes ``keys`` ``(N, 10)`` show; ``None`` if they show none.
 
-def fit_contour(model: Model, keys: Array) -> Work[Contour | None]:
-    """The outline that the keyframes ``keys`` ``(N, 10)`` show; ``None`` if they show none."""
+    The ``final`` one has any symmetry that they bear out, which would be no guide for probing.
+    """
     touches, settings = Touches(model, keys), model.settings
     yield 3 * _WORK
     if touches.explained < _LEAST_EXPLAINED:
@@ -95,12 +85,26 @@ def fit_contour(model: Model, keys: Array) -> Work[Contour | None]:
     width = max(float(np.abs(points[:, None] - points).max()), model.size / 4)
     fit = _Fit(touches, Curve(sketch(touches, width), _NODES), width, model)
     yield 3 * _WORK
-    for sharpness in _SHARPNESS:
+    for sharpness in _SHARPNESS + _POLISH * final:
         fit.iterate(sharpness)
         yield _WORK
     resolution = max(min(1.5 * settings.most_noise, width / 40), width / 150, 1.5 * fit.noise)
     common = math.hypot(settings.arm_error, settings.mount_error, fit.noise)
-    return Contour(fit.curve, fit.spread(), fit.noise, common, resolution, fit.free)
+    contour = Contour(fit.curve, fit.spread(), fit.noise, common, resolution)
+    return (yield from _completed(contour, fit.free)) if final else contour
+
+
+def _completed(contour: Contour, free: Points) -> Work[Contour]:
+    """``contour`` made symmetric under a turn, if its touches and the ``free`` points allow it."""
+    curve, spread, resolution = contour.curve, contour.spread, contour.resolution
+    for found in symmetric(curve, np.hypot(spread, contour.noise), spread < 2 * resolution):
+        yield _WORK
+        if found and found.feet(free).gap.min(initial=0) > -_INTRUDING * resolution:
+            feet = curve.feet(found.nodes)
+            # The symmetry is an assumption, so it makes no stretch better known than it was.
+            moved = (np.abs(feet.gap) - resolution).clip(min=0)
+            return replace(contour, curve=found, spread=spread[feet.edge] + moved / _SIGMAS)
+    return contour
 
 
 class _Fit:
