@@ -61,7 +61,7 @@ class Survey(Strategy):
                     return NOTHING_THERE
                 yield from moves.feel()
                 continue
-            self.phase = "map"
+            self.phase, self.workspace.safe_speed = "map", arm.safe_speed
             self.workspace.chart(contour)
             yield
             late = begun + _RESERVE * longest > arm.deadline

@@ -106,6 +106,7 @@ class Prober:
         self._tool, self._proximity, self._settings = tool, proximity, settings
         self._speeds, self._random = speeds, random
         self._touched, self._surveying = [] if survey is None else survey, survey is not None
+        self._same = min(_SAME, proximity.objects[0].radius / 6) if self._surveying else _SAME
         parts = tool, proximity, random, settings.candidates
         self._source = (
             Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites, self._surveying)
@@ -164,7 +165,7 @@ class Prober:
             finalists[path] = round(gain[path] ** 2 / (_TOUCH_TIME + time), 9)
             yield proximity.work * len(route.poses) * len(obstacles.poses) // 2
         best = max(finalists, key=finalists.__getitem__)
-        self._touched.append(np.append(point[best, 0], _SAME * normal[best, 0]))
+        self._touched.append(np.append(point[best, 0], self._same * normal[best, 0]))
         return Probe(paths[best], normal[best, 0], paths, scores, float(gain[best]))
 
     def _screen(self, belief: Belief, swept: Sweep, shapes_only: bool) -> np.ndarray:
@@ -179,9 +180,9 @@ class Prober:
 
     def _novelty(self, points: Array, normals: Array) -> Array:
         """``(M,)`` the share of a touch that is news. A repeated one repeats its errors."""
-        places = np.hstack([points, _SAME * normals])
+        places = np.hstack([points, self._same * normals])
         apart = cdist(places, np.reshape(self._touched, (-1, places.shape[1])), "sqeuclidean")
-        return np.asarray(1 / (1 + np.exp(-apart / (2 * _SAME**2)).sum(1)))
+        return np.asarray(1 / (1 + np.exp(-apart / (2 * self._same**2)).sum(1)))
 
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
         """Placements, shapes and position errors (m). The first is the best particle as it is."""

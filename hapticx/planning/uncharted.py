@@ -41,12 +41,14 @@ class Uncharted(Workspace):
         proximity: The tool against the outline, drawn in where unsure, and against the outer edge
             of its band.
         sites: ``(1, 2, K, 2)`` points of the outline and their normals, most where it is unsure.
+        safe_speed: m/s at which the arm may strike something, once that has been measured.
     """
 
     def __init__(self, tool: Tool, guess: Guess | Disc, device: torch.device) -> None:
         self.tool, self.space, self.corridor = tool.aligned, tool.space, None
         self.proximity = Proximity(self.tool.outline, [self.tool.outline], device)
         self._disc = Disc(guess.pose[:2], guess.position) if isinstance(guess, Guess) else guess
+        self.safe_speed = 0.0
         self._belief: Belief | None = None
         self._obstacles = self._around(*self._disc)
         self._load_kernels()
@@ -102,7 +104,9 @@ class Uncharted(Workspace):
 
     def slowed(self, pace: Pace) -> Pace:
         """``pace`` for space that may hold more of the object than the outline shows."""
-        return pace._replace(free=min(pace.free, max(_WARY * pace.safe, 1) * pace.touch))
+        return pace._replace(
+            free=min(pace.free, _WARY * pace.touch, max(self.safe_speed, pace.touch))
+        )
 
     def extended(self, path: Array) -> Array:
         """``path`` ``(N, 3)`` with its last leg carried on, in case the object is smaller there."""

@@ -16,10 +16,11 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
-from hapticx.estimation.mapping.curve import Curve, Feet, Points, pairs
+from hapticx.estimation.mapping.curve import Curve, Feet, pairs
 from hapticx.estimation.mapping.sketch import sketch
 from hapticx.estimation.mapping.symmetry import symmetric
 from hapticx.estimation.mapping.touches import TILT, Touches
+from hapticx.estimation.memory import LOAD
 from hapticx.estimation.model import Model
 from hapticx.estimation.solver import Work
 from hapticx.records import OutlineMap
@@ -34,10 +35,14 @@ _POWER = 1.8  # of the turn, to which that variance is proportional
 _UNTOUCHED = 0.5, 0.9  # widths between two touches, over which the sharp prior fades
 _ASTRAY = 0.02  # of the width, by which a contact may lie along the outline without harm
 _TENSION = 0.7  # nats for each width of length, which closes the side that was never reached
+_SHORTEST = 2.2  # widths of length, down to which it does so
+_SMALLEST = 20  # times the most noise: the least width that an object is supposed to have
 _STRIDE = 0.06  # of the width: the most that a node moves in one iteration
+_NOISIEST = 0.02  # of the width; more scatter than this is taken for shape
 _TAIL = 4.0  # degrees of freedom of Student's t
 _LEAST_EXPLAINED = 0.3  # share of the wrenches, below which they are not those of this tool
 _INTRUDING = 3.0  # times the resolution, by which a symmetric outline may enter swept space
+_DETAIL = 1.5  # nats that it costs an outline to pass through one more touch
 _WORK = 4000  # contact queries that one iteration counts as
 _SIGMAS = float(ndtri(0.975))
 
@@ -82,29 +87,39 @@ def fit_contour(model: Model, keys: Array, *, final: bool = True) -> Work[Contou
     if touches.explained < _LEAST_EXPLAINED:
         return None
     points = touches.points[touches.doubts <= np.quantile(touches.doubts, 0.8)]
-    width = max(float(np.abs(points[:, None] - points).max()), model.size / 4)
+    width = max(
+        float(np.abs(points[:, None] - points).max()),
+        model.size / 4,
+        _SMALLEST * settings.most_noise,
+    )
     fit = _Fit(touches, Curve(sketch(touches, width), _NODES), width, model)
     yield 3 * _WORK
     for sharpness in _SHARPNESS + _POLISH * final:
         fit.iterate(sharpness)
         yield _WORK
     resolution = max(min(1.5 * settings.most_noise, width / 40), width / 150, 1.5 * fit.noise)
-    common = math.hypot(settings.arm_error, settings.mount_error, fit.noise)
+    flex = settings.compliance * float(np.median(keys[keys[:, LOAD] > 0, LOAD]))
+    common = math.hypot(settings.arm_error, settings.mount_error, flex, fit.noise)
     contour = Contour(fit.curve, fit.spread(), fit.noise, common, resolution)
-    return (yield from _completed(contour, fit.free)) if final else contour
+    return (yield from _completed(contour, fit)) if final else contour
 
 
-def _completed(contour: Contour, free: Points) -> Work[Contour]:
-    """``contour`` made symmetric under a turn, if its touches and the ``free`` points allow it."""
+def _completed(contour: Contour, fit: _Fit) -> Work[Contour]:
+    """``contour`` made symmetric under a turn, if that explains the touches with fewer numbers."""
     curve, spread, resolution = contour.curve, contour.spread, contour.resolution
-    for found in symmetric(curve, np.hypot(spread, contour.noise), spread < 2 * resolution):
+    best, least = curve, fit.price(curve, 1)
+    for folds, found in symmetric(curve, np.hypot(spread, contour.noise), spread < 2 * resolution):
         yield _WORK
-        if found and found.feet(free).gap.min(initial=0) > -_INTRUDING * resolution:
-            feet = curve.feet(found.nodes)
-            # The symmetry is an assumption, so it makes no stretch better known than it was.
-            moved = (np.abs(feet.gap) - resolution).clip(min=0)
-            return replace(contour, curve=found, spread=spread[feet.edge] + moved / _SIGMAS)
-    return contour
+        if found is None or found.feet(fit.free).gap.min(initial=0) < -_INTRUDING * resolution:
+            continue
+        if (price := fit.price(found, folds)) < least:
+            best, least = found, price
+    if best is curve:
+        return contour
+    # The symmetry is an assumption, so it makes no stretch better known than it was.
+    feet = curve.feet(best.nodes)
+    moved = (np.abs(feet.gap) - resolution).clip(min=0)
+    return replace(contour, curve=best, spread=spread[feet.edge] + moved / _SIGMAS)
 
 
 class _Fit:
@@ -116,7 +131,7 @@ class _Fit:
         self.free = touches.free(complex(curve.nodes.mean()), 1.2 * width)
         self._stated, self._least = settings.pose_noise, settings.least_noise
         self.noise = self._stated or max(settings.most_noise, width / 150)
-        self._slack = width / 30
+        self._slack, self._most = width / 30, settings.most_noise
 
     def iterate(self, sharpness: float) -> None:
         """Take one step, under a prior from smooth at 0 to cornered at 1."""
@@ -140,7 +155,9 @@ class _Fit:
         tension = _TENSION / self._width
         precision += tension * curve.step * curve.tilts.T @ curve.tilts
         precision += np.eye(count) / (count * (_STRIDE * self._width) ** 2)
-        pull -= tension * curve.turns
+        pull -= (
+            tension * curve.turns * np.tanh(3 * (count * curve.step / self._width / _SHORTEST - 1))
+        )
 
         walls, room = self._walls()
         offsets, stiffness = np.zeros(count), curve.step / (0.04 * self._width) / self.noise**2
@@ -153,7 +170,7 @@ class _Fit:
             used = weights @ (slopes * cho_solve(factor, slopes.T).T).sum(axis=1)
             squares = weights @ (feet.gap - slopes @ offsets) ** 2 * self.noise**2
             variance = (squares + self._least**2) / (max(trust.sum() - used, 0) + 1)
-            self.noise = max(math.sqrt(variance), self._least)
+            self.noise = max(min(math.sqrt(variance), _NOISIEST * self._width), self._least)
         self.curve = curve.moved(offsets.clip(-_STRIDE * self._width, _STRIDE * self._width))
 
     def spread(self) -> Array:
@@ -169,6 +186,15 @@ class _Fit:
         precision = _gram(slopes, weights) + _gram(curve.bends, 1 / variances)
         precision += np.eye(count) / (count * (self._width / 3) ** 2)
         return np.asarray(np.sqrt(np.linalg.inv(precision).diagonal()))
+
+    def price(self, curve: Curve, folds: int) -> float:
+        """nats for what ``curve`` leaves of the touches' gaps, and for one in ``folds`` of them."""
+        # The arm's error changes round the object. A free outline absorbs that, and this cannot.
+        noise = max(self.noise, min(self._width / 100, self._most))
+        gaps = curve.feet(self._touches.against(curve, 2 * noise)[0]).gap / noise
+        return float(
+            self._weights @ ((_TAIL + 1) / 2 * np.log1p(gaps**2 / _TAIL) + _DETAIL / folds)
+        )
 
     def _gaps(self) -> tuple[Feet, Array, Array, Array]:
         """The touches' feet and slopes, their weights in 1/m², and how many touches each is."""

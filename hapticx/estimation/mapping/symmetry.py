@@ -18,8 +18,10 @@ _LEAST_KNOWN = 0.5  # share of the outline
 _AGREED, _WORST = 1.0, 4.0  # standard deviations by which the copies may differ: RMS, and anywhere
 
 
-def symmetric(curve: Curve, errors: Array, known: NDArray[np.bool_]) -> Iterator[Curve | None]:
-    """For fewer and fewer turned copies of ``curve``: their mean, or ``None`` if they disagree.
+def symmetric(
+    curve: Curve, errors: Array, known: NDArray[np.bool_]
+) -> Iterator[tuple[int, Curve | None]]:
+    """Each count of turned copies of ``curve``, with their mean, or ``None`` if they disagree.
 
     ``errors`` ``(N,)`` are the standard deviations of its nodes in m, and ``known`` are sure ones.
     """
@@ -29,7 +31,7 @@ def symmetric(curve: Curve, errors: Array, known: NDArray[np.bool_]) -> Iterator
         turns = np.exp(2j * np.pi * np.arange(folds) / folds)[:, None]
         centre, misses = _centre(curve, errors, known, turns[1:])
         agreed = np.sqrt(np.mean(misses**2)) < _AGREED and np.abs(misses).max() < _WORST
-        yield _mean(curve, errors, centre, turns) if agreed else None
+        yield folds, _mean(curve, errors, centre, turns) if agreed else None
 
 
 def _centre(
