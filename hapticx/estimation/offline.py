@@ -38,6 +38,8 @@ def replay(
     estimator.tare = tare
 
     def update(t: float, *, thorough: bool) -> None:
+        if observer is None and not model.names:
+            return  # unlike particles, an outline does not build on the one before
         finish(estimator.stepwise_update(thorough=thorough))
         if observer is not None:
             belief = estimator.belief

@@ -43,7 +43,7 @@ _TAIL = 4.0  # degrees of freedom of Student's t
 _LEAST_EXPLAINED = 0.3  # share of the wrenches, below which they are not those of this tool
 _INTRUDING = 3.0  # times the resolution, by which a symmetric outline may enter swept space
 _DETAIL = 1.5  # nats that it costs an outline to pass through one more touch
-_WORK = 4000  # contact queries that one iteration counts as
+_WORK = 5500  # contact queries that one iteration counts as
 _SIGMAS = float(ndtri(0.975))
 
 
@@ -73,7 +73,7 @@ class Contour:
 
     def gain(self, points: Array, normals: Array) -> Array:
         """``(M,)`` nats that a touch at each of ``points`` ``(M, 2)`` is worth."""
-        spread = self.spread[self.curve.feet(points @ (1, 1j)).edge]
+        spread = self.spread[self.curve.feet(np.asarray(points @ (1, 1j))).edge]
         return np.asarray(np.log1p((spread / self.resolution) ** 2) / 2 * normals.any(axis=1))
 
 
@@ -211,7 +211,7 @@ class _Fit:
         feet = self.curve.feet(self.free)
         order = np.argsort(feet.gap)
         nearest = order[np.unique(feet.edge[order], return_index=True)[1]]
-        feet = Feet(*(each[nearest] for each in feet))
+        feet = Feet._make(each[nearest] for each in feet)
         return self.curve.slopes(feet), feet.gap + self.noise
 
 

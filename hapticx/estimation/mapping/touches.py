@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from hapticx.estimation.mapping.curve import Curve, Points, pairs
 from hapticx.estimation.measured import LINE, SLANT
@@ -127,13 +127,14 @@ def _apart(spots: Points, pushes: Points, costs: Array, weights: Array, radius: 
     """
     inner = spots - 0.7 * radius * pushes[:, None]
 
-    def nats(centre: complex) -> Array:
-        return np.asarray(3 * np.log1p(np.abs(inner - centre) ** 2 / radius**2))
+    def against(centre: complex) -> Array:
+        return np.asarray((1 + np.abs(inner - centre) ** 2 / radius**2) ** 3)
 
     likely = inner[costs < costs.min(axis=1, keepdims=True) + 3]
     centres = likely[:: 1 + len(likely) // _CENTRES]
-    scores = [weights @ logsumexp(-costs - nats(centre), axis=1) for centre in centres]
-    return nats(centres[np.argmax(scores)])
+    odds = softmax(-costs, axis=1)
+    scores = [weights @ np.log((odds / against(centre)).sum(axis=1)) for centre in centres]
+    return np.log(against(centres[np.argmax(scores)]))
 
 
 def _medoids(spots: Points, costs: Array) -> tuple[tuple[np.ndarray, np.ndarray], Array]:
