@@ -38,13 +38,13 @@ def test_without_candidates_it_maps_until_the_time_is_nearly_up():
 
 @pytest.mark.slow
 def test_a_mapped_head_is_recognised_among_the_six(tmp_path):
-    star = next(head for head in heads() if head.name == "star")
-    result, marks = trial(star, (), 1000)
-    found = accuracy(result.outline, star.placed(marks.true_pose))
+    head = next(head for head in heads() if head.name == "pentagon")
+    result, marks = trial(head, (), 1000)
+    found = accuracy(result.outline, head.placed(marks.true_pose))
     assert found.error < 0.5
     assert min(found.held, found.held_all) > 0.9
-    write_outline(tmp_path / "star.csv", result.outline)
-    assert trial(star, [*SIX, tmp_path / "star.csv"], 1500)[1].success
+    write_outline(tmp_path / "pentagon.csv", result.outline)
+    assert trial(head, [*SIX, tmp_path / "pentagon.csv"], 1500)[1].success
 
 
 @pytest.mark.slow

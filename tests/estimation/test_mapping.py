@@ -104,6 +104,7 @@ def test_a_flat_on_a_round_head_is_not_lost_to_symmetry():
     assert part.least_width == pytest.approx(0.029, abs=4e-4)
 
 
+@pytest.mark.slow
 def test_only_a_stranger_gets_an_outline_and_its_file_is_then_recognised(tmp_path):
     head, listed = hapticx.Outline("hook", HOOK), ["hex-60", "rec-70x54"]
     first = hapticx.estimate(pokes(head.placed(PLACE), round_the(70)), BALL, listed)
@@ -139,6 +140,7 @@ def test_solids_need_candidates():
         hapticx.Estimator("peg-round-16", [])
 
 
+@pytest.mark.slow
 def test_the_command_saves_the_outline_and_spares_one_that_it_was_given(tmp_path, capsys):
     log = pokes(hapticx.load_part("squ-25").placed(PLACE), round_the(24))
     table = np.column_stack([log.t, log.pose, log.wrench])
