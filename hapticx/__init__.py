@@ -38,7 +38,7 @@ __all__ = [
     "read_log",
 ]
 
-_PACKAGES = ("estimation", "physics", "planning", "robots", "spaces", "tasks")
+_PACKAGES = ("estimation", "io", "physics", "planning", "robots", "spaces", "tasks")
 _MODULES = {
     "api": ("Agent", "Estimator", "estimate", "locate"),
     "control.settings": ("Limits",),
@@ -57,6 +57,7 @@ _MODULES = {
 
 if TYPE_CHECKING:
     from hapticx import estimation as estimation
+    from hapticx import io as io
     from hapticx import physics as physics
     from hapticx import planning as planning
     from hapticx import robots as robots

@@ -97,7 +97,7 @@ def _earlier(settings: OutputSettings, folder: Path, patterns: Iterable[str]) ->
             "Choose another out=DIR, or add overwrite=true to replace them."
         )
     # An outline that an earlier run mapped may be a part of this one.
-    parts = [*getattr(settings, "objects", ()), getattr(settings, "truth", None) or ""]
+    parts = [*(getattr(settings, "objects", None) or ()), getattr(settings, "truth", None) or ""]
     inputs = {os.path.realpath(os.path.expanduser(split_options(part)[0])) for part in parts}
     return [path for path in paths if os.path.realpath(path) not in inputs]
 

@@ -67,7 +67,9 @@ def show(settings: PartsSettings) -> None:
     names = _STANDARD[space] if settings.objects is None else settings.objects
     if len(names) > MOST_PARTS:
         raise InputError(f"objects has {len(names)} parts; one drawing holds {MOST_PARTS}.")
-    objects = load_candidates(names, space) if names or settings.tool is None else []
+    if not names and settings.tool is None:
+        raise InputError("objects is empty. Name a part to draw, such as hex-34, or a tool.")
+    objects = load_candidates(names, space) if names else []
     parts, tool = objects, None
     if settings.tool is not None:
         parts = [load_rigid(settings.tool, space, is_tool=True), *objects]

@@ -15,7 +15,7 @@ class Snapshot:
     Attributes:
         t: s.
         phase: ``approach``, ``explore``, ``insert``, the task's finishing move such as ``turn``,
-            ``withdraw`` or ``done``; or ``estimate`` for a log.
+            ``map``, ``withdraw`` or ``done``; or ``estimate`` for a log.
         result: The answer so far.
         particles: ``(shapes, particles, 3)`` object poses, the shapes in the order of
             ``result.weights``; ``None`` before the first touch.

@@ -84,6 +84,8 @@ class StudySettings(Setup):
         super().__post_init__()
         if (self.tool is None) != (self.objects is None):
             raise InputError("Give both tool and objects, or neither.")
+        if self.objects == ():
+            raise InputError("objects is empty. A study needs a candidate, such as hex-34.")
         if self.tool is None and self.name not in STUDIES:
             names = ", ".join(dict.fromkeys([*STUDIES, *options("experiment")]))
             raise InputError(
