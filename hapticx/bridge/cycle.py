@@ -170,6 +170,7 @@ class Cycle:
         """
         self.spring.relax(self.tool.pose, self.wrist.recent)
         checks = self.checks | {"load": self._load_if_known}
+        del checks["posture"]  # letting go takes the arm no nearer to a singularity
         began, lost = self._rig.clock(), 0
         while self.now - began < _UNLOAD_TIME:
             if self.state.fault is not None:

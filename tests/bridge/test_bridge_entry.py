@@ -126,6 +126,7 @@ def test_a_reach_towards_full_stretch_is_stopped(session):
         with pytest.raises(Stop, match="singularity"):
             [client.command((x + 4e-4 * step, *others), stiffness) for step in range(100)]
     assert rig._gen3.mechanics.position[3] < -0.1
+    assert "could not be unloaded" not in client.end.reason
     assert client.end.report["position_mode"]
 
 
