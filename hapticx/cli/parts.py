@@ -26,7 +26,9 @@ from hapticx.io import load_rigid
 from hapticx.io.solids import frame_in_mesh
 from hapticx.report.drawing import MOST_PARTS, draw_parts, printable, symmetry_label
 from hapticx.spaces import SE2, SE3, SPACES
+from hapticx.tasks import Loosen
 from hapticx.tasks.spanner import Spanner
+from hapticx.tasks.verdicts import Verdicts
 
 DRAWING = "parts.png"
 _STANDARD = {
@@ -69,7 +71,8 @@ def show(settings: PartsSettings) -> None:
         raise InputError(f"objects has {len(names)} parts; one drawing holds {MOST_PARTS}.")
     if not names and settings.tool is None:
         raise InputError("objects is empty. Name a part to draw, such as hex-34, or a tool.")
-    objects = load_candidates(names, space) if names else []
+    candidates = load_candidates(names, space) if names else []
+    objects = [end for part in candidates for end in _ends(part)]
     parts, tool = objects, None
     if settings.tool is not None:
         parts = [load_rigid(settings.tool, space, is_tool=True), *objects]
@@ -89,6 +92,10 @@ def show(settings: PartsSettings) -> None:
             f"({x:.2f}, {y:.2f}) mm, approach {math.degrees(tool.approach):g} deg",
             soft_wrap=True,
         )
+        for part in (part for part in candidates if part.sizes):
+            spans = Verdicts(Loosen(), tool, part).sizes_for(Loosen.success)
+            text = " and ".join(f"from {1e3 * a:.2f} to {1e3 * b:.2f} mm" for a, b in spans)
+            console.print(f"{printable(part.name)}: matched {text or 'at no size'}", soft_wrap=True)
     if (
         space is SE3
         and settings.tool
@@ -101,6 +108,17 @@ def show(settings: PartsSettings) -> None:
         )
     draw_parts(path, parts, tool)
     console.print(f"drawing: {printable(str(path))}", soft_wrap=True)
+
+
+def _ends(part: Rigid) -> list[Rigid]:
+    """The least and the greatest size of a range; a fixed ``part`` is itself."""
+    if (sizes := part.sizes) is None:
+        return [part]
+    assert isinstance(part, Outline | Solid)
+    return [
+        part.stretched(sizes.stretch(size), f"{part.name} at {1e3 * size:.4g} mm")
+        for size in (sizes.low, sizes.high)
+    ]
 
 
 def _tool(outline: Outline) -> Spanner | None:

@@ -134,7 +134,8 @@ def _record(trial: Trial, folder: Path, recorder: Recorder, console: Console) ->
 def _notes(marks: Score | None) -> dict[str, str]:
     if marks is None:
         return {}
-    truth = f"{marks.truth}, friction {marks.true_friction:.2f}"
+    size = "" if marks.true_size is None else f" at {1e3 * marks.true_size:.2f} mm"
+    truth = f"{marks.truth}{size}, friction {marks.true_friction:.2f}"
     if marks.position_error is not None and marks.angle_error is not None:
         truth += "; identified" if marks.identified else "; NOT identified"
         truth += f", off by {1e3 * marks.position_error:.2f} mm"

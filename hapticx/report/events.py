@@ -24,6 +24,7 @@ from hapticx.report.frame import (
 from hapticx.report.mapped import figures
 from hapticx.report.renderer import Renderer
 from hapticx.report.scene_mesh import CONFIG, scene_mesh
+from hapticx.report.sizes import size_curves
 from hapticx.report.solid_view import SolidView
 from hapticx.spaces import SE3
 
@@ -100,6 +101,11 @@ def _scalars(frame: Frame) -> Iterator[tuple[str, float]]:
         )
     if result.friction is not None:
         yield "belief/friction", result.friction
+    if result.size is not None:
+        yield from ((f"shape/{name}", value) for name, value in size_curves(result).items())
+    parameters = result.parameters or {}
+    for name, safe in for_tensorboard(parameters).items():
+        yield from zip((f"shape/{safe}", f"shape/{safe}_std"), parameters[name], strict=True)
     if frame.error is not None:
         yield "pose_error/position_mm", 1e3 * frame.error[0]
         yield "pose_error/angle_deg", math.degrees(abs(frame.error[1]))

@@ -34,6 +34,14 @@ class Model(NamedTuple):
     outline: Array
     closed: bool
 
+    def stretched(self, factors: Array) -> Model:
+        """A copy with x, y and z times ``factors``."""
+        pieces = [
+            Piece(Trimesh(mesh.vertices * factors, mesh.faces), finish)
+            for mesh, finish in self.pieces
+        ]
+        return Model(pieces, self.edges * factors, self.outline * factors, self.closed)
+
 
 class Budget(NamedTuple):
     """About the most ``faces`` of a model, and the most ``lines`` of its outline."""

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import member
 from hapticx.geometry.outline import Outline
 from hapticx.records import OutlineMap
 from hapticx.report.canvas import Canvas, shape_colour, tint
 from hapticx.report.frame import Frame, Parts
 from hapticx.report.mapped import KNOWN, UNKNOWN, band_rings, stretches
 from hapticx.report.scene_view import LEAST_WEIGHT, TOOL, TOOL_EDGE, TRUTH, SceneView
+from hapticx.report.sizes import particles_of, stretch
 from hapticx.spaces import SE2, Array
 from hapticx.spaces.se2 import rotation
 
@@ -23,7 +25,8 @@ _DOT = 4.0  # pixels
 def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]:
     """Two corners of a box that holds the object and the tool's front end, and the tool's seat."""
     last, mapped = frames[-1], frames[-1].snapshot.result.outline
-    bodies = [*parts.objects, parts.truth, mapped and mapped.part()]
+    objects = (_largest(part, i, frames) for i, part in enumerate(parts.objects))
+    bodies = [*objects, parts.truth, mapped and mapped.part()]
     radius = max((part.radius for part in bodies if part), default=parts.tool.radius / 4)
     assert isinstance(parts.tool, Outline)
     corners = parts.tool.corners
@@ -42,6 +45,17 @@ def framing(parts: Parts, frames: Sequence[Frame]) -> tuple[Array, Array, Array]
     return low - margin, high + margin, seat
 
 
+def _largest(part: Rigid, index: int, frames: Sequence[Frame]) -> Rigid:
+    """``part``, the candidate at ``index``, at the greatest size that ``frames`` show of it."""
+    sizes = []
+    for snapshot in {frame.snapshot for frame in frames if part.sizes}:
+        if snapshot.result.shape == part.name and snapshot.result.size is not None:
+            sizes.append(snapshot.result.size)
+        if snapshot.sizes is not None and snapshot.result.weights[part.name] > LEAST_WEIGHT:
+            sizes.extend(snapshot.sizes[index, :_MOST_PARTICLES].tolist())
+    return member(part, max(filter(np.isfinite, sizes), default=None))
+
+
 class OutlineView(SceneView):
     """Its camera takes in the object and the tool's front end throughout ``frames``."""
 
@@ -49,8 +63,8 @@ class OutlineView(SceneView):
         low, high, seat = framing(parts, frames)
         super().__init__(parts, frames, size, seat, np.eye(2), np.array([low, high]))
 
-    def _placed(self, part: Rigid, pose: Array) -> Array:
-        return self._pixels(SE2.act(pose, part.corners))
+    def _placed(self, part: Rigid, pose: Array, size: float | None = None) -> Array:
+        return self._pixels(SE2.act(pose, part.corners * stretch(part, size)))
 
     def _bodies(self, canvas: Canvas, frame: Frame) -> None:
         tool, truth = self._parts.tool, self._parts.truth
@@ -90,7 +104,7 @@ class OutlineView(SceneView):
             shown = snapshot.tracked is None and weight > LEAST_WEIGHT
             if snapshot.particles is not None and shown:
                 colour = tint(shape_colour(i), 0.2 + 0.4 * weight)
-                for pose in snapshot.particles[i, :_MOST_PARTICLES]:
-                    canvas.ring(self._placed(part, pose), colour)
+                for pose, size in zip(*particles_of(snapshot, i, _MOST_PARTICLES), strict=True):
+                    canvas.ring(self._placed(part, pose, size), colour)
             if part.name == result.shape and frame.estimate is not None:
-                canvas.ring(self._placed(part, frame.estimate), shape_colour(i), 2.5)
+                canvas.ring(self._placed(part, frame.estimate, result.size), shape_colour(i), 2.5)

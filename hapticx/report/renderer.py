@@ -11,6 +11,7 @@ from hapticx.report.canvas import INK, MUTED, PANEL, RULE, Canvas, shape_colour
 from hapticx.report.frame import Frame, Parts, spread
 from hapticx.report.mapped import KNOWN, figures
 from hapticx.report.outline_view import OutlineView
+from hapticx.report.sizes import size_text
 from hapticx.report.solid_view import SolidView
 from hapticx.spaces import SE3, Array
 
@@ -32,6 +33,7 @@ class Renderer:
         # One solid has no rival, so its position is charted in place of its weight.
         self._positions = _positions(frames) if spatial and len(parts.objects) == 1 else None
         self._names = [part.name for part in parts.objects]
+        self._sized = any(part.sizes for part in parts.objects)
         beliefs = [frame.snapshot.result.weights for frame in frames]
         self._weights = np.array([[weights[name] for name in self._names] for weights in beliefs])
         self._shown = np.sort(np.argsort(-self._weights[-1], kind="stable")[:_MOST_BARS])
@@ -82,6 +84,10 @@ class Renderer:
             reach = start + max(weight * (end - start), 3)
             canvas.box([(start, y - 5), (reach, y + 5)], shape_colour(i), 2)
             canvas.text((_RIGHT, y), f"{weight:.0%}", anchor="rm")
+            y += _ROW
+        if self._sized:
+            canvas.text((_LEFT, y), "Size", MUTED)
+            canvas.text((start, y), size_text(self._frames[index].snapshot.result))
             y += _ROW
         return y - _ROW / 2
 

@@ -15,6 +15,7 @@ from hapticx.report.frame import Frame, Parts
 from hapticx.report.models import Budget, Model, Piece, model
 from hapticx.report.raster import Layer, Raster
 from hapticx.report.scene_view import LEAST_WEIGHT, TOOL, TOOL_EDGE, TRUTH, SceneView
+from hapticx.report.sizes import particles_of
 from hapticx.report.stage import CAMERA, Stage
 from hapticx.spaces import SE3, Array
 
@@ -126,7 +127,8 @@ class SolidView(SceneView):
         for i, part in enumerate(self._parts.objects):
             if part.name == frame.snapshot.result.shape and frame.estimate is not None:
                 pose = self.stage.steadied(i, frame.estimate)
-                yield Body(self.stage.shape(i), pose, shape_colour(i), shape_colour(i))
+                shown = self.stage.shape(i, frame.snapshot.result.size)
+                yield Body(shown, pose, shape_colour(i), shape_colour(i))
 
     def _bodies(self, canvas: Canvas, frame: Frame) -> None:
         raster, camera = Raster(*FINE * self._size), self._camera
@@ -146,12 +148,12 @@ class SolidView(SceneView):
             return
         weights = np.array([snapshot.result.weights[part.name] for part in self._parts.objects])
         for i in np.argsort(-weights, kind="stable")[:MOST_SHAPES].tolist():
-            poses = snapshot.particles[i, :MOST_PARTICLES]
-            poses = poses[np.isfinite(poses).all(axis=1)]
+            poses, sizes = particles_of(snapshot, i, MOST_PARTICLES)
             if weights[i] > LEAST_WEIGHT and len(poses):
                 outline = self.stage.shape(i).outline
                 lines = [
-                    seen(self._camera, pose, outline) for pose in self.stage.steadied(i, poses)
+                    seen(self._camera, pose, outline * self.stage.stretch(i, size))
+                    for pose, size in zip(self.stage.steadied(i, poses), sizes, strict=True)
                 ]
                 colour = tint(shape_colour(i), 0.25 + 0.35 * weights[i])
                 raster.lines(np.concatenate(lines), colour, FINE, 0.25)

@@ -9,10 +9,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hapticx.geometry.body import Rigid
+from hapticx.geometry.families import member
 from hapticx.geometry.solid import Solid
 from hapticx.report import meshes
 from hapticx.report.frame import Frame, Parts
 from hapticx.report.models import EVERYWHERE, Budget, Model, model
+from hapticx.report.sizes import last_size, stretch
 from hapticx.spaces import SE3, Array
 
 CAMERA: Array = Rotation.from_euler("zx", [-24, -66], degrees=True).as_matrix()
@@ -48,6 +50,8 @@ class Stage:
     def __init__(self, parts: Parts, frames: Sequence[Frame], budget: Budget) -> None:
         self._parts, self._frames, self._budget = parts, frames, budget
         self._shapes: dict[int, tuple[Model, Array | None]] = {}
+        self._resized: dict[tuple[int, float], Model] = {}
+        self._sizes = [last_size(frames, *each) for each in enumerate(parts.objects)]
         self._crop, self._opened = EVERYWHERE, False
         tool = _solid(parts.tool)
         rim = _ahead(tool, _FLUSH)
@@ -75,9 +79,19 @@ class Stage:
         self.points = np.vstack([points, hull, width * np.eye(3) / 2, -width * np.eye(3) / 2])
         self.truth = None if parts.truth is None else self._object(_solid(parts.truth), place)
 
-    def shape(self, index: int) -> Model:
-        """The model of the candidate at ``index``."""
-        return self._shape(index)[0]
+    def shape(self, index: int, size: float | None = None) -> Model:
+        """The model of the candidate at ``index``: at ``size`` m, or as it was last held to be."""
+        last = self._shape(index)[0]
+        if size is None:
+            return last
+        if (index, size) not in self._resized:
+            self._resized[index, size] = last.stretched(self.stretch(index, size))
+        return self._resized[index, size]
+
+    def stretch(self, index: int, size: float | None) -> Array:
+        """``(3,)`` the factors that take that last model to ``size`` m."""
+        part, last = self._parts.objects[index], self._sizes[index]
+        return stretch(part, size or last) / stretch(part, last)
 
     def steadied(self, index: int, poses: Array) -> Array:
         """Of the copies of a candidate's ``poses`` ``(..., 7)``, those that its model was cut for.
@@ -87,13 +101,14 @@ class Stage:
         part, home = _solid(self._parts.objects[index]), self._shape(index)[1]
         if home is None or not poses.size:
             return poses
-        home, centres = SE3.shifted(home, part.centre), SE3.shifted(poses, part.centre)
+        centre = part.centre * stretch(part, self._sizes[index])
+        home, centres = SE3.shifted(home, centre), SE3.shifted(poses, centre)
         nearest = SE3.retract(home, SE3.difference(centres, home, part.symmetry))
-        return SE3.shifted(nearest, -part.centre)
+        return SE3.shifted(nearest, -centre)
 
     def _shape(self, index: int) -> tuple[Model, Array | None]:
         if index not in self._shapes:
-            part = _solid(self._parts.objects[index])
+            part = _solid(member(self._parts.objects[index], self._sizes[index]))
             place = _believed(self._frames, index, part.name)
             whole = np.isinf(self._crop).all() and not self._opened
             self._shapes[index] = self._object(part, place), None if whole else place
@@ -107,6 +122,7 @@ class Stage:
         weights = frames[-1].snapshot.result.weights
         index, part = max(enumerate(parts.objects), key=lambda pair: weights[pair[1].name])
         place = _believed(frames, index, part.name)
+        part = member(part, self._sizes[index])
         return (None, SE3.identity) if place is None else (_solid(part), place)
 
     def _staged(self, pose: Array, points: Array) -> Array:

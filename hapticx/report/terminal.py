@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.text import Text
 
 from hapticx.records import Result, Snapshot
+from hapticx.report.sizes import size_text
 from hapticx.report.verdict import findings, title_of, top_weights
 
 
@@ -38,6 +39,8 @@ def progress(
 
     def show(t: float, snapshot: Snapshot) -> None:
         belief = "no contact yet" if snapshot.particles is None else top_weights(snapshot.result)
+        if size := size_text(snapshot.result):
+            belief += f"; {size}"
         if snapshot.result.outline is not None:
             belief = f"{snapshot.result.outline.known.mean():.0%} of the outline known"
         line = f"{t:5.1f} s  {snapshot.phase:<8}  {belief}"
@@ -57,5 +60,5 @@ def print_verdict(console: Console, result: Result, notes: Mapping[str, str]) ->
     if result.reason:
         text.append(f" {result.reason}")
     for label, value in {**findings(result), **notes}.items():
-        text.append(f"\n  {label:<9}", "dim").append(value)
+        text.append(f"\n  {label:<8} ", "dim").append(value)
     console.print(text, soft_wrap=True)

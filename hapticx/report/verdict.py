@@ -7,6 +7,7 @@ import math
 from hapticx.records import Result
 from hapticx.report.frame import spread, tilt_spread
 from hapticx.report.mapped import summary
+from hapticx.report.sizes import size_text
 from hapticx.spaces import SE3, Array, space_of
 
 _HEADLINES = {
@@ -65,8 +66,7 @@ def _shape_text(result: Result) -> dict[str, str]:
     texts = {name: f"{value:.5g} (std {error:.2g})" for name, (value, error) in found}
     if result.size is None:
         return texts
-    size = f"{1e3 * result.size:.2f} mm (std {1e3 * (result.size_error or 0.0):.2f} mm)"
-    return {"size": f"{size}, nearest to the standard {result.standard}", **texts}
+    return {"size": f"{size_text(result)}, nearest to the standard {result.standard}", **texts}
 
 
 def _pose_text(pose: Array, covariance: Array | None) -> str:

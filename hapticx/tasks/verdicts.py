@@ -45,6 +45,13 @@ class Verdicts:
             best = int(harm.argmax())
         return self._outcomes[best], float(chances[best])
 
+    def sizes_for(self, outcome: str) -> list[tuple[float, float]]:
+        """m; the ends of each stretch of a range that calls for ``outcome``."""
+        sizes = self._part.sizes
+        assert sizes is not None
+        ends = pairwise([sizes.low, *self._edges[1:], sizes.high])
+        return [pair for pair, own in zip(ends, self._outcomes, strict=True) if own == outcome]
+
     def _at(self, size: float) -> str:
         return self._task.expected(self._tool, member(self._part, size))
 

@@ -15,6 +15,8 @@ from hapticx.cli.schema import from_plain, to_plain
 from hapticx.cli.study_folder import StudyCommandSettings
 from hapticx.experiments.study.store import Store
 from hapticx.io import read_log, read_result
+from hapticx.report.study.scenes import rollouts
+from hapticx.report.study.tables import tables
 from hapticx.spaces import SE3
 
 HERE = Path(__file__).parent
@@ -69,6 +71,16 @@ def test_a_record_in_space_loads_with_its_replay():
     record, stored = Store(path.parent).read(path.stem), json.loads(path.read_text())
     assert (record.row["outcome"], bool(record.replay)) == ("inserted", True)
     assert all(getattr(record, name) == stored[name] for name in stored.keys() - {"format_version"})
+
+
+def test_a_record_of_a_range_of_sizes_gives_its_tables_and_figures():
+    (path,) = (HERE / "study-sizes/trials").glob("*.json")
+    record = Store(path.parent).read(path.stem)
+    row, (line,) = record.row, tables([record])["overall"]
+    miss = record.trace["size_mm"][-1] - row["true_size_mm"]
+    assert line["median_size_error_mm"].value == pytest.approx(abs(miss), abs=1e-3)
+    assert line["inside_size_interval"].hits == 1
+    assert "Estimate" in [each.get_label() for each in rollouts([record]).axes[0].collections]
 
 
 @pytest.mark.parametrize(

@@ -22,3 +22,11 @@ def test_tool_without_jaws_is_still_drawn(tmp_path, capsys):
     assert main(["parts", "tool=rec-20", "objects=[]", f"out={tmp_path}"]) == 0
     assert "no opening" in capsys.readouterr().err
     assert (tmp_path / "parts.png").exists()
+
+
+def test_a_range_is_shown_at_its_ends_and_with_the_sizes_that_match(tmp_path, capsys):
+    assert main(["parts", "tool=spanner-34", "objects=[hex-10..45]", f"out={tmp_path}"]) == 0
+    text = capsys.readouterr().out
+    # The opening is 34.5 mm, and a matched head has at most 3 mm of slack.
+    for expected in ("11.55 x 10.00", "51.96 x 45.00", "matched from 31.50 to 34.50 mm"):
+        assert expected in text

@@ -66,6 +66,19 @@ def test_a_median_lies_between_the_sign_tests_ranks(n, ranks):
     assert (found.value, found.low, found.high) == ((n + 1) / 2, *ranks)
 
 
+def test_sizes_are_judged_over_the_trials_that_gave_one():
+    errors = [(-0.4, False), (0.1, True), (-0.2, True), (None, None)]
+    sized = [
+        trial("hex-10..45", "oversized", size_error_mm=error, inside_size_interval=inside)
+        for error, inside in errors
+    ]
+    made = tables([*RECORDS, *sized])
+    for line in (made["overall"][0], made["heads"][-1]):
+        assert line["median_size_error_mm"].value == 0.2
+        assert (line["inside_size_interval"].hits, line["inside_size_interval"].n) == (2, 3)
+    assert "size" not in as_markdown(tables(RECORDS)["overall"]).lower()
+
+
 def test_each_overall_rate_counts_the_trials_that_it_should():
     (line,) = tables(RECORDS)["overall"]
     rates = {name: (m.hits, m.n) for name, m in list(line.items())[1:] if m.hits is not None}

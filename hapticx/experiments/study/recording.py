@@ -15,11 +15,13 @@ from hapticx.experiments.scoring import Score, pose_miss, snapshot_error
 from hapticx.experiments.simulation import Trial, build_trial
 from hapticx.experiments.study.design import Case
 from hapticx.experiments.trial import Step
+from hapticx.geometry.families import member
 from hapticx.geometry.outline import Outline
 from hapticx.records import Result
 from hapticx.report.animation import spaced
 from hapticx.report.frame import Parts, spread
 from hapticx.report.page.scene import BRIEF, plain, scene_data
+from hapticx.report.sizes import size_curves
 from hapticx.report.study.record import TURNED_DEG, Record
 from hapticx.robots.scene import Scene
 from hapticx.spaces import SE2
@@ -42,9 +44,12 @@ _UNITS = {
     "task_time": ("_s", 1.0),
     "slip": _MM,
     "ellipse_semi_axis": _MM,
+    "true_size": _MM,
+    "size_error": _MM,
 }
 _NOT_MEASURES = ("truth", "true_pose", "expected_outcome", "success")
 _TRACE_POINTS, _PATHS, _PATH_POINTS = 120, 20, 24
+_INTERVAL = 1.96  # standard deviations that hold 95 %
 _SEATED_MM = 2.0  # the command itself stops 1 mm short
 
 
@@ -59,7 +64,7 @@ def record_case(case: Case) -> Record:
         beliefs = [sample.snapshot.result.weights for sample in kept]
         return Record(
             _row(case, result, marks),
-            _trace(trial.scene, kept),
+            _trace(trial.scene, kept) | _size_trace(trial, kept),
             {name: plain([belief[name] for belief in beliefs]) for name in result.weights},
             _scene(trial.scene, result),
             _plan(trial, samples),
@@ -104,6 +109,7 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
     for name in (f.name for f in dataclasses.fields(Score) if f.name not in _NOT_MEASURES):
         value, (suffix, factor) = getattr(marks, name, None), _UNITS.get(name, ("", 1.0))
         measures[name + suffix] = plain(factor * value, 6) if isinstance(value, float) else value
+    miss, std = None if marks is None else marks.size_error, result.size_error
     return {
         "experiment": case.experiment,
         "variant": case.variant,
@@ -116,6 +122,8 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
         "condition": case.condition,
         "success": marks is not None and _succeeded(case, result, marks),
         **measures,
+        "size_std_mm": None if std is None else plain(1e3 * std, 6),
+        "inside_size_interval": None if miss is None else bool(abs(miss) <= _INTERVAL * (std or 0)),
         "friction": None if result.friction is None else plain(result.friction, 6),
         "reason": result.reason,
         "error": None,
@@ -144,6 +152,13 @@ def _trace(scene: Scene, samples: Sequence[Step]) -> dict[str, list[float | None
 
     names = "t_s", "position_error_mm", "angle_error_deg", "position_std_mm", "force_N", "torque_Nm"
     return dict(zip(names, plain(np.array([values(s) for s in samples]).T), strict=True))
+
+
+def _size_trace(trial: Trial, samples: Sequence[Step]) -> dict[str, list[float | None]]:
+    if not any(part.sizes for part in trial.objects):
+        return {}
+    rows = [size_curves(sample.snapshot.result) for sample in samples]
+    return {name: plain([row[name] for row in rows]) for name in rows[0]}
 
 
 def _scene(scene: Scene, result: Result) -> dict[str, Any]:
@@ -181,7 +196,7 @@ def _plan(trial: Trial, samples: Sequence[Step]) -> dict[str, Any]:
     head = next((part for part in trial.objects if part.name == belief.shape), None)
     believed = np.empty(0)
     if isinstance(head, Outline) and belief.pose is not None:
-        believed = head.placed(belief.pose)
+        believed = member(head, belief.size).placed(belief.pose)
     return {
         "t_s": plain(sample.reading.t - samples[0].reading.t),
         "shape": belief.shape,

@@ -18,6 +18,8 @@ _STD, _TRUE = ("reported std", _BLUE), ("error", INK)
 # For each chart's title and unit, the label and colour of each curve that it may hold.
 _CHARTS = {
     ("Outline", "%"): {"outline_known": ("known", _BLUE)},
+    ("Size", "mm"): {"true_size_mm": ("truth", INK), "size_mm": ("estimate", _BLUE)},
+    ("Size's uncertainty", "mm"): {"size_std_mm": _STD},
     ("Position", "mm"): {"position_error_mm": _TRUE, "position_std_mm": _STD},
     ("Angle", "deg"): {
         "angle_error_deg": _TRUE,
@@ -40,7 +42,7 @@ _CHARTS = {
         "stiffest_turn": _STIFF,
     },
 }
-_LOGARITHMIC = ("Position", "Angle")
+_LOGARITHMIC = ("Size's uncertainty", "Position", "Angle")
 
 
 def weight_chart(t: Values, weights: Mapping[str, Values], colours: Sequence[str]) -> Chart:

@@ -13,6 +13,7 @@ from hapticx.report.mapped import figures
 from hapticx.report.page.charts import stiffness_charts, trace_charts, weight_chart
 from hapticx.report.page.document import document
 from hapticx.report.page.scene import FULL, scene_data, shown_shapes
+from hapticx.report.sizes import size_curves, true_sizes
 from hapticx.report.verdict import findings, title_of
 from hapticx.spaces import SE3
 
@@ -24,7 +25,9 @@ def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
     t, shown = scene["frames"]["t"], shown_shapes(parts, frames)
     names = [parts.objects[i].name for i in shown]
     weights = {name: [frame.snapshot.result.weights[name] for frame in frames] for name in names}
-    rows = [_values(frame) for frame in frames]
+    sizes = true_sizes(parts)
+    size = 1e3 * sizes.get(result.shape or "", next(iter(sizes.values()), math.nan))
+    rows = [{**_values(frame), "true_size_mm": size} for frame in frames]
     charts = [
         *([weight_chart(t, weights, [shape_colour(i) for i in shown])] if shown else []),
         *trace_charts(t, {name: [row[name] for row in rows] for name in rows[0]}),
@@ -33,8 +36,8 @@ def run_page(parts: Parts, frames: Sequence[Frame], result: Result) -> bytes:
     title, tone = title_of(result)
     facts = {"tool": parts.tool.name, **findings(result), "duration": f"{frames[-1].t:.1f} s"}
     if parts.truth is not None:
-        facts["truth"] = parts.truth.name + _miss(frames[-1])
-        if result.shape not in (None, parts.truth.name):
+        facts["truth"] = parts.truth.name + f" at {size:.2f} mm" * bool(sizes) + _miss(frames[-1])
+        if result.shape not in (None, parts.truth.name, *sizes):
             title, tone = f"{title} The object was really {parts.truth.name}.", "red"
     verdict = {"title": title, "tone": tone, "reason": result.reason, "facts": list(facts.items())}
     data = {"verdict": verdict, "replay": {"scene": scene, "charts": charts}}
@@ -50,6 +53,7 @@ def _values(frame: Frame) -> dict[str, float]:
     std, error = unknown if covariance is None else spread(covariance), frame.error or unknown
     return {
         "outline_known": figures(result.outline)[0],
+        **size_curves(result),
         "position_error_mm": 1e3 * error[0],
         "position_std_mm": 1e3 * std[0],
         "angle_error_deg": math.degrees(abs(error[1])),

@@ -3,9 +3,11 @@
 const degrees = (angle) => (angle * 180) / Math.PI;
 const placing = ([x, y, angle]) => `translate(${x} ${y}) rotate(${degrees(angle)})`;
 
+// A pose may be followed by the factors that stretch the part's axes.
 function polygon(kind, points, pose, attributes = {}) {
   if (!points || !pose) return null;
-  return svg("polygon", { class: kind, points: points.join(" "), transform: placing(pose), ...attributes });
+  const [along = 1, across = 1] = pose.slice(3), corners = points.map(([x, y]) => [along * x, across * y]);
+  return svg("polygon", { class: kind, points: corners.join(" "), transform: placing(pose), ...attributes });
 }
 
 function rollouts(paths) {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +20,12 @@ from hapticx.report.meshes import creases
 from hapticx.report.models import Budget, Model
 from hapticx.report.outline_view import framing
 from hapticx.report.scene_view import LEAST_WEIGHT, seat_paths
+from hapticx.report.sizes import particles_of, stretch
 from hapticx.report.solid_view import MOST_PARTICLES, MOST_SHAPES
 from hapticx.report.stage import CAMERA, Stage
 from hapticx.spaces import SE2, SE3, Array, space_of
 
 _MOST_CANDIDATES = 12
-Steady = Callable[[int, Array], Array]  # chooses among the symmetric copies of a candidate's poses
 
 
 class Detail(NamedTuple):
@@ -75,20 +75,21 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
 
     Each list under ``frames`` has an entry for each. Those of ``cloud``, ``plan`` and ``map`` are
     indices into ``clouds``, ``plans`` and ``maps``, as each of these lasts for many frames.
+    The pose of a candidate with a range of sizes is followed by the factors that stretch its axes.
     """
     frames = [frames[i] for i in spaced(len(frames), detail.frames)]
     shown = shown_shapes(parts, frames)
-    steady: Steady
+    stage = None
     if parts.tool.space is SE3:
         stage = Stage(parts, frames, detail.solid)
-        bodies, seat, steady = _solids(stage, parts, frames, shown), stage.seat, stage.steadied
+        bodies, seat = _solids(stage, parts, frames, shown), stage.seat
         detail = detail._replace(
             shapes=MOST_SHAPES, particles=min(detail.particles, MOST_PARTICLES)
         )
     else:
-        (bodies, seat), steady = _outlines(parts, frames, shown, detail), lambda _, poses: poses
+        bodies, seat = _outlines(parts, frames, shown, detail)
     places = {parts.objects[i].name: place for place, i in enumerate(shown)}
-    clouds, cloud = _pooled([_cloud(parts, frame, shown, detail, steady) for frame in frames])
+    clouds, cloud = _pooled([_cloud(parts, frame, shown, detail, stage) for frame in frames])
     plans, plan = _pooled([_plan(frame, seat, detail) for frame in frames])
     mapped = functools.cache(_mapped)
     maps, shows = _pooled([mapped(frame.snapshot.result.outline, detail) for frame in frames])
@@ -106,7 +107,7 @@ def scene_data(parts: Parts, frames: Sequence[Frame], detail: Detail) -> dict[st
             "force": plain([frame.wrench[: frame.space.linear] for frame in frames], 2),
             "stiffness": [_stiffness(frame.stiffness) for frame in frames],
             "shape": [places.get(frame.snapshot.result.shape or "") for frame in frames],
-            "estimate": [_estimate(parts, frame, steady) for frame in frames],
+            "estimate": [_estimate(parts, frame, stage) for frame in frames],
             "cloud": cloud,
             "plan": plan,
             "map": shows,
@@ -205,10 +206,22 @@ def _pose(pose: Array | None) -> Any:
     return plain(1e3 * pose[:linear], 2) + plain(pose[linear:], 3 if space is SE2 else 5)
 
 
-def _estimate(parts: Parts, frame: Frame, steady: Steady) -> Any:
+def _placed(
+    parts: Parts, index: int, poses: Array, sizes: Sequence[float | None], stage: Stage | None
+) -> list[Any]:
+    """A candidate's ``poses`` ``(N, S)``, each with the factors for its size if that varies."""
+    part = parts.objects[index]
+    placed = [_pose(pose) for pose in (stage.steadied(index, poses) if stage else poses)]
+    if part.sizes is None:
+        return placed
+    factors = (stage.stretch(index, size) if stage else stretch(part, size) for size in sizes)
+    return [pose + plain(each) for pose, each in zip(placed, factors, strict=True)]
+
+
+def _estimate(parts: Parts, frame: Frame, stage: Stage | None) -> Any:
     for i, part in enumerate(parts.objects):
         if part.name == frame.snapshot.result.shape and _pose(pose := frame.estimate):
-            return _pose(steady(i, np.asarray(pose)))
+            return _placed(parts, i, np.array([pose]), [frame.snapshot.result.size], stage)[0]
     return None
 
 
@@ -227,7 +240,7 @@ def _stiffness(matrix: Array | None) -> Any:
 
 
 def _cloud(
-    parts: Parts, frame: Frame, shown: Sequence[int], detail: Detail, steady: Steady
+    parts: Parts, frame: Frame, shown: Sequence[int], detail: Detail, stage: Stage | None
 ) -> list[Any]:
     """For each likely shape: its place among those shown, its weight and its particles."""
     snapshot = frame.snapshot
@@ -237,9 +250,9 @@ def _cloud(
     cloud = []
     for place in np.argsort(-weights, kind="stable")[: detail.shapes].tolist():
         if weights[place] > LEAST_WEIGHT:
-            poses = snapshot.particles[shown[place], : detail.particles]
-            poses = steady(shown[place], poses[np.isfinite(poses).all(axis=1)])
-            cloud.append([place, plain(weights[place], 1), [_pose(pose) for pose in poses]])
+            particles = particles_of(snapshot, shown[place], detail.particles)
+            poses = _placed(parts, shown[place], *particles, stage)
+            cloud.append([place, plain(weights[place], 1), poses])
     return cloud
 
 

@@ -25,10 +25,11 @@ function rotated([x, y, z, w], vector) {
   return plus(plus(vector, twice, w), cross([x, y, z], twice));
 }
 
-// `points` of a part at `pose`, in the base frame.
+// `points` of a part at `pose`, in the base frame. The factors that stretch its axes may follow the pose.
 function placed(pose, points) {
-  const turn = pose.slice(3), moved = [];
-  for (let i = 0; i < points.length; i += 3) moved.push(...plus(rotated(turn, points.slice(i, i + 3)), pose));
+  const turn = pose.slice(3, 7), moved = [];
+  const point = (i) => [0, 1, 2].map((k) => points[i + k] * (pose[7 + k] ?? 1));
+  for (let i = 0; i < points.length; i += 3) moved.push(...plus(rotated(turn, point(i)), pose));
   return moved;
 }
 

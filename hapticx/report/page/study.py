@@ -26,11 +26,20 @@ _COLUMNS = (
     "outcome",
     "success",
     "position_error_mm",
+    "size_error_mm",
     "depth_mm",
     "peak_force_N",
     "task_time_s",
 )
-_FACTS = ("tool", "condition", "position_error_mm", "angle_error_deg", "peak_force_N")
+_FACTS = (
+    "tool",
+    "condition",
+    "true_size_mm",
+    "size_error_mm",
+    "position_error_mm",
+    "angle_error_deg",
+    "peak_force_N",
+)
 _TABLES = {"overall": "Overall", "heads": "By head", "friction": "By friction"}
 
 

@@ -23,6 +23,7 @@ _HEADINGS = {
     "tracking_angle_error_deg": "Dynamic error (deg)",
     "task_time_s": "Mean time (s)",
     "inside_ellipse": "Inside 95% ellipse",
+    "inside_size_interval": "Size inside 95% interval",
     "median_semi_axis_mm": "Median long semi-axis (mm)",
 }
 _LABELS = ("variant", "experiment", "truth")

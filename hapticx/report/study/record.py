@@ -75,7 +75,7 @@ def grouped(records: Iterable[Record], *columns: str) -> dict[tuple[str, ...], l
 
 def column(records: Iterable[Record], name: str) -> list[float]:
     """The values that ``records`` have in a column, without the missing ones."""
-    return [value for record in records if (value := record.row[name]) is not None]
+    return [value for record in records if (value := record.row.get(name)) is not None]
 
 
 def aligned(records: Sequence[Record], name: str, count: int = 120) -> tuple[Array, Array]:

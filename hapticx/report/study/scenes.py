@@ -104,7 +104,8 @@ def _side_view(ax: Axes, record: Record) -> None:
         return SE3.act(onto_stage, points)[..., ::2]
 
     def lines(model: Any, pose: list[float], **style: Any) -> None:
-        ends = SE3.act(np.array(pose), np.reshape(model["outline"], (-1, 2, 3)))
+        own = np.reshape(model["outline"], (-1, 2, 3)) * (pose[SE3.size :] or 1)
+        ends = SE3.act(np.array(pose[: SE3.size]), own)
         ax.add_collection(LineCollection(list(side(ends)), **style))
 
     def fill(pieces: list[Any], pose: list[float], **style: Any) -> None:

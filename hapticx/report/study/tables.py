@@ -83,10 +83,19 @@ def _rates(records: Sequence[Record]) -> Line:
     }
 
 
+def _sizes(records: Sequence[Record]) -> Line:
+    """Of the trials that gave a size for a head of a known one."""
+    return {
+        "median_size_error_mm": median([abs(x) for x in column(records, "size_error_mm")]),
+        "inside_size_interval": rate(column(records, "inside_size_interval")),
+    }
+
+
 def _paper_columns(records: Sequence[Record]) -> Line:
     return {
         **_rates(records),
         **{name: mean(column(records, name)) for name in _MEANS},
+        **_sizes(records),
         "peak_force_N": greatest(column(records, "peak_force_N")),
         "mean_force_N": mean(column(records, "mean_force_N")),
         "task_time_s": mean(column(records, "task_time_s")),
@@ -107,6 +116,7 @@ def _headlines(records: Sequence[Record], claims: bool) -> Line:
         "task_time_s": mean(column(records, "task_time_s")),
         "inside_ellipse": rate([row["inside_ellipse"] for row in _listed(records)]),
         "median_semi_axis_mm": median(column(records, "ellipse_semi_axis_mm")),
+        **_sizes(records),
         "unknown": rate([row["outcome"] == "unknown" for row in rows]),
         "wrongly_turned": rate([abs(a) >= TURNED_DEG for a in column(untouchable, "turned_deg")]),
         "median_friction_error": median(column(slid, "friction_error")),
