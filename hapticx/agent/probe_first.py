@@ -38,6 +38,7 @@ class ProbeFirst(Strategy):
         super().__init__(parts)
         self._settings, self._leaning = settings, self.arm.space is SE3
         self._random = np.random.default_rng(parts.generator.initial_seed())
+        self._confirmations = settings.confirmations
 
     def run(self) -> Steps[Ending]:
         if not (yield from self.moves.approach(self.arm.tool.lanes)):
@@ -76,7 +77,9 @@ class ProbeFirst(Strategy):
                     return False
                 yield from moves.feel()
                 continue
-            if estimator.refuted or (self._settled(count) and count >= least):
+            settled = self._settled(count) and count >= least
+            confirming = settled and not estimator.refuted and self._unconfirmed()
+            if estimator.refuted or (settled and not confirming):
                 yield from self.update(thorough=True)
                 if self._settled(count):
                     return True
@@ -91,8 +94,13 @@ class ProbeFirst(Strategy):
                 None if self._trying() else estimator.deviation,
                 self.workspace.obstacles(),
                 shapes_only=self._verified(count),
+                confirming=confirming,
             )
             probe = yield from arm.hold(choice)
+            self._confirmations -= confirming
+            if confirming and not probe.gain:  # all that is left is out of reach
+                self._confirmations = 0
+                continue
             self.plans = arm.wrist(probe.candidates), -probe.scores
             yield
             if (yield from moves.probe(probe.path)):
@@ -122,6 +130,18 @@ class ProbeFirst(Strategy):
         """Whether going in will be the test of the best shape, which nothing has refuted."""
         fits = self.verdict()[0] == self.task.success
         return self._leaning and fits and not self.estimator.refuted
+
+    def _unconfirmed(self) -> bool:
+        """Whether a look-alike could still hide between the touches, and is worth a probe.
+
+        In a corridor, going in is that test.
+        """
+        deviation, belief, workspace = self.estimator.deviation, self.belief, self.workspace
+        if deviation is None or workspace.corridor is not None or not self._confirmations:
+            return False
+        stretch = workspace.proximity.stretches(belief.placement, belief.shape)
+        sites = belief.space.act(belief.pose, workspace.sites[belief.shape, 0] * stretch)
+        return bool(deviation.unconfirmed(sites).any())
 
     def _credible(self) -> bool:
         """Whether the best shape is more likely than all else, unlisted shapes included."""

@@ -4,6 +4,9 @@ The rival to each candidate is the same outline made larger or smaller, stretche
 bumps. Both are linear and Gaussian in the gaps, so their evidence has a closed form. A touch where
 the rival is still unsure, and the candidate turns out right, counts for the candidate.
 
+In the plane there is also a look-alike, such as a flower for a hexagon: the same outline with finer
+bumps that repeat with its symmetry.
+
 A stranger misses neighbouring touches alike, and noise does not. So what even a rival cannot
 explain is the noise of the poses.
 """
@@ -26,6 +29,9 @@ from hapticx.spaces import SE3, Array
 # Standard deviations and lengths, as shares of the outline's radius.
 _OFFSET, _STRETCH, _BUMP, _BUMP_LENGTH = 0.06, 0.12, 0.04, 0.45
 _FREE = 0.3  # the same, of what the candidate itself leaves open
+_RIPPLE = 0.2  # the length of a look-alike's bumps; so far from a touch, one could go unnoticed
+_UNLIKELY = 4.0  # nats by which the look-alike is less likely than the rival
+_MOST_COPIES = 24  # of an outline that has a look-alike; with more it is round
 _SMALLEST = 0.012  # m of radius that they go by at least, as small sizes are not spaced closer
 # Parts of a gap's noise: a touch's own, the arm's, and the outline's.
 _OWN, _SHARED, _WAVY = 0.6, 1.5, 0.35
@@ -86,7 +92,7 @@ class Gaps:
         extent: float = math.inf,
         growth: Array | None = None,
     ) -> None:
-        self.space = outline.space
+        self.space, self._symmetry = outline.space, outline.symmetry
         self.anywhere = self.space is SE3 and math.isinf(extent)
         self._pose, self._radius = pose, min(outline.radius, extent / 2)
         self.size = max(self._radius, _SMALLEST)
@@ -134,14 +140,38 @@ class Gaps:
         unit: Array = self.own + shift + self.bumps * (_WAVY / _BUMP / self.size) ** 2
         return unit
 
-    def evidence(self, least: float, most: float) -> tuple[float, float]:
-        """nats for the candidate against its rival, and the noise (m) that suits the rival."""
+    def evidence(self, least: float, most: float, strict: bool = False) -> tuple[float, float]:
+        """nats for the candidate against its rival, and the noise (m) that suits the rival.
+
+        If ``strict``, it also has to beat the look-alike.
+        """
         values, unit = self.values.clip(-_WORST * most, _WORST * most), self.noise()
         levels = np.geomspace(least, most, 3)
-        known = [_log_density(values, self.moved + x**2 * unit) for x in levels]
-        rival = [_log_density(values, self.moved + self.reshaped + x**2 * unit) for x in levels]
-        nats = logsumexp(known) - logsumexp(rival) - self.excess @ self.keys[:, WEIGHT]
+
+        def densities(shape: Array | float) -> list[float]:
+            return [_log_density(values, self.moved + shape + x**2 * unit) for x in levels]
+
+        against = logsumexp(rival := densities(self.reshaped))
+        if strict and (ripples := self._ripples()) is not None:
+            against = max(against, logsumexp(densities(ripples)) - _UNLIKELY)
+        nats = logsumexp(densities(0.0)) - against - self.excess @ self.keys[:, WEIGHT]
         return float(nats), float(softmax(rival) @ levels)
+
+    def _ripples(self) -> Array | None:
+        """m²; the covariance of fine bumps that repeat with a planar candidate's symmetry."""
+        if self.space is SE3 or not 1 < len(copies := self._copies()) <= _MOST_COPIES:
+            return None
+        squares = (
+            cdist(copies[0], copies.reshape(-1, 2), "sqeuclidean") / (_RIPPLE * self.size) ** 2
+        )
+        ripples = np.exp(-squares / 2).reshape(len(squares), *copies.shape[:2]).sum(axis=1)
+        return np.asarray((_BUMP * self.size) ** 2 * ripples)
+
+    def _copies(self) -> Array:
+        """``(G, N, L)`` the touches in the candidate's frame, and then their symmetric copies."""
+        space = self.space
+        own = space.act(space.inverse(self._pose), self.points)
+        return np.asarray(space.act(space.copies(self._symmetry)[:, None], own))
 
     def scatter(self, usual: float) -> float:
         """m; the noise that neighbouring touches show between them, or ``usual`` if no more."""
@@ -166,6 +196,12 @@ class Gaps:
         placement = [_FREE * self._radius * normals, _FREE * space.cross(points, normals)]
         shape = [np.full(len(points), _OFFSET * self.size), _STRETCH * points * normals]
         return np.column_stack([*placement, *shape])
+
+    def distances(self, points: Array) -> Array:
+        """``(M,)`` radii from ``points`` ``(M, L)`` to a touch, or to a symmetric copy of one."""
+        own = self.space.act(self.space.inverse(self._pose), points)
+        apart = cdist(own, self._copies().reshape(-1, self.space.linear))
+        return np.asarray(apart.min(axis=1, initial=math.inf) / self.size)
 
     def bumps_with(self, points: Array) -> Array:
         """m²; the covariance of the bumps at the touches and at ``points`` ``(M, L)``."""
@@ -222,7 +258,7 @@ class Deviation:
         self._gaps, self.allowed, weights = gaps, most, gaps.keys[gaps.rows, WEIGHT]
         self.miss = math.sqrt(weights @ gaps.values**2 / max(weights.sum(), 1e-9))
         self.askew = float((gaps.excess > 0).sum() / max((gaps.keys[:, LOAD] > 0).sum(), 1))
-        nats, self._noise = gaps.evidence(least, most)
+        nats, self._noise = gaps.evidence(least, most, strict=True)
         self.evidence = self.lenient = nats - cost
         if self.evidence < 0:
             # Nor may a log that is very precise refute a candidate by misses well within the noise.
@@ -254,6 +290,13 @@ class Deviation:
         prior = np.square(features).sum(axis=1) + (_BUMP * self._gaps.size) ** 2
         gain: Array = np.log1p((prior - np.square(seen).sum(0)).clip(min=0) / self._noise**2) / 2
         return gain
+
+    def unconfirmed(self, points: Array) -> Array:
+        """``(M,)`` how much too far each of ``points`` ``(M, L)`` is from any touch, in radii.
+
+        Against the look-alike, a touch also vouches for its symmetric copies.
+        """
+        return (self._gaps.distances(points) - _RIPPLE).clip(0, 1)
 
 
 def _log_density(values: Array, covariance: Array) -> float:

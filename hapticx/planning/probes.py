@@ -43,6 +43,7 @@ class ProbeSettings:
         certainty: Probability of the best shape that is enough to act on.
         evidence: nats by which that shape must also beat the shapes that merely resemble it.
         size_error: m to which the object's size must have been measured.
+        confirmations: The most probes that then go where that shape is least confirmed.
         capture: In space: standard deviations of the walls (m) and the tilt (rad) that are enough
             for a leaning entry, whatever the task's tolerance.
     """
@@ -55,9 +56,10 @@ class ProbeSettings:
     evidence: float = 6.0
     size_error: float = 2e-4
     capture: tuple[float, float] = 5e-4, 0.04
+    confirmations: int = 2
 
     def __post_init__(self) -> None:
-        check_fields(self, zero=("evidence", "most"))
+        check_fields(self, zero=("evidence", "most", "confirmations"))
 
 
 class Probe(NamedTuple):
@@ -121,10 +123,12 @@ class Prober:
         obstacles: Obstacles,
         *,
         shapes_only: bool = False,
+        confirming: bool = False,
     ) -> Work[Probe]:
         """The next probe from ``seat`` ``(S,)``, within ``headings``: a pose, and rad from it.
 
-        With ``shapes_only``, all that is left to learn is which candidate it is.
+        With ``shapes_only``, all that is left to learn is which candidate it is. With
+        ``confirming``, the probe goes where the best candidate is least confirmed.
         """
         poses, shapes, spreads = self._hypotheses(belief, shapes_only)
         tool, proximity, (touch, free) = self._tool, self._proximity, self._speeds
@@ -148,6 +152,8 @@ class Prober:
         if belief.size is not None and not shapes_only:
             sized = sizing(belief, point[:, 0], normal[:, 0], paths[:, -1])
             gain += _SIZE_WORTH * sized * firm[:, 0] * firm.mean(axis=1)
+        if confirming and isinstance(deviation, Deviation):
+            gain = deviation.unconfirmed(point[:, 0]) * firm[:, 0] * firm.mean(axis=1)
         if self._surveying:
             gain *= self._novelty(point[:, 0], normal[:, 0])
         # The tool has to creep from the first place where any hypothesis would stop it.
