@@ -15,7 +15,7 @@ from hapticx.planning.uncharted import Uncharted
 from hapticx.spaces import Array
 from hapticx.tasks import Ending
 
-_IDLE = 4  # probes in a row that promise or bring nothing, after which the rest is out of reach
+_IDLE = 6  # probes in a row that promise or bring nothing, after which the rest is out of reach
 _LEAST_GAIN = 0.2  # nats; a touch of a known stretch is worth about this at most
 _RESERVE = 1.5  # times the longest probe so far, that must be left of the time limit
 _SPARE = 0.08  # rad within the limit of heading

@@ -15,6 +15,7 @@ from hapticx.spaces.se2 import rotation
 _SITES = 96  # points of an outline that a probe may aim at
 _TILT = 0.6  # rad from a corridor's axis; beyond it, the wrist would come near the object
 _WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
+_FACING = 0.3  # share of the draws
 _WORK = 12  # contact queries that one draw at a hole counts as
 _DRAWS = 6, 24  # for each candidate: round an object, and at a hole, where few can be lined up
 
@@ -70,6 +71,11 @@ class Aiming:
         normal = np.exp(1j * poses[aimed, 2]) * self._normals[shapes[aimed], site]
         swing = random.choice([0.0, 0.25, 0.7], count) * random.standard_normal(count)
         heading = (seat[2] + swing).clip(*headings)
+        if len(self._flanks):
+            # Some face their site, however far round that is. The far side is met from both limits.
+            middle = allowed[0][2]
+            squarely = middle + np.angle(-normal * np.exp(1j * (swing - middle)))
+            heading = np.where(random.random(count) < _FACING, squarely.clip(*headings), heading)
 
         # Either side of the tool may do the touching, with whichever of its corners leads.
         tips = np.exp(1j * heading)[:, None] * self._tips

@@ -108,7 +108,7 @@ def _completed(contour: Contour, fit: _Fit) -> Work[Contour]:
     """``contour`` made symmetric under a turn, if that explains the touches with fewer numbers."""
     curve, spread, resolution = contour.curve, contour.spread, contour.resolution
     best, least = curve, fit.price(curve, 1)
-    for folds, found in symmetric(curve, np.hypot(spread, contour.noise), spread < 2 * resolution):
+    for folds, found in symmetric(curve, np.hypot(spread, contour.noise), spread < 3 * resolution):
         yield _WORK
         if found is None or found.feet(fit.free).gap.min(initial=0) < -_INTRUDING * resolution:
             continue

@@ -23,6 +23,7 @@ _SPOTS = 48  # on the tool, that are kept for each keyframe
 _UNEXPLAINED = 6.0  # nats, beyond which no single contact has made a wrench
 _DOUBTFUL = 7.0  # nats behind a keyframe's best spot, beyond which another is ruled out
 _SAME = 0.04  # of the object's width, within which the keyframes of one touch err alike
+_TRUST = 1.0, 0.5, 0.25  # shares of the usual error of a line of action, that are tried
 _CENTRES = 64  # that are tried for the object
 _DEEPEST = 8  # times the blur of the swept space, beyond which depth in it is not measured
 
@@ -111,11 +112,18 @@ def _spots(tool: Outline, keys: Array, cone: float, torque: bool) -> tuple[Point
     tilts = (np.abs(np.angle(-forces / normals)) - turns / 2).clip(min=0)
     costs = ((tilts - cone).clip(min=0) / (SLANT + keys[:, FORCE_NOISE, None] / sizes)) ** 2 / 2
     costs += (np.minimum(tilts, cone) / TILT) ** 2 / 2
-    if torque:
-        misses = keys[:, 5, None] - (points.conj() * forces).imag
-        costs += (misses / (keys[:, MOMENT_NOISE, None] + lever * sizes)) ** 2 / 2
     # A corner can meet any face, and a stretch of an edge only a corner of the object.
     costs -= np.log1p(turns * working_end(tool)[1] / (2 * spacing))
+    if torque:
+        misses = keys[:, 5, None] - (points.conj() * forces).imag
+        squares = (misses / (keys[:, MOMENT_NOISE, None] + lever * sizes)) ** 2 / 2
+
+        # That allows for a poor sensor. A good one shows itself by lines that hit the corners.
+        def evidence(share: float) -> float:
+            odds = np.exp(-costs - squares / share**2).sum(axis=1) / share
+            return float(keys[:, WEIGHT] @ np.log(odds + 1)) + _DOUBTFUL / 2 * math.log(share)
+
+        costs += squares / max(_TRUST, key=evidence) ** 2
     best = costs.argsort(axis=1, kind="stable")[:, :_SPOTS]
     return points[best], np.take_along_axis(costs, best, 1)
 
