@@ -201,7 +201,7 @@ class Arm:
         The wrench is in base axes, about the wrist.
         """
         own, felt = self._springs(seat)
-        stretch = np.linalg.solve(own + self._softened * (felt - own), wrench)
+        stretch = np.linalg.solve(own + self._softened * (felt - own), wrench).astype(float)
         return self.space.compose(self.space.retract(self.wrist(seat), stretch), self.tool.frame)
 
     def glide(self, goal: Array, duration: float) -> Steps[None]:

@@ -16,7 +16,8 @@ _HOME = 1e-3  # m from the goal that counts as there
 _SETTLE, _PATIENCE = 0.1, 0.4  # s
 _UNLOADED = 0.3  # N
 _SOFT = 0.25  # share of the usual stiffness with which the tool is shaken and left
-_SHAKES = 2
+_GIVE = 0.2  # share of the load
+_RELEASES = 6
 
 
 class Insert(Task):
@@ -51,18 +52,24 @@ class Insert(Task):
         yield from arm.glide(engaged.home, _SETTLE)
         yield from arm.wait(_SETTLE)
         yield from arm.wait(_PATIENCE, there)
-        # A sticky drive can hold a load that the sensor's error hides, so it is always shaken.
-        done = arm.drive.stiction < _UNLOADED
-        if done:
+        # Stiction can hold a load that the sensor's error hides. A drive without it would ring.
+        zero, shaken = None, arm.drive.stiction > _UNLOADED
+        if shaken:
+            arm.gains = _SOFT * upright
+            zero = yield from shake(arm, engaged.home, _HOME / 2)
+        for count in range(_RELEASES):
             wrench = yield from _slack(arm)
-            done = unloaded(wrench) and math.hypot(*wrench[: space.linear]) < _UNLOADED
-        for _ in range(_SHAKES):
-            if not done:
-                arm.gains = _SOFT * upright
-                zero = yield from shake(arm, engaged.home, _HOME / 2)
-                wrench = yield from _slack(arm)
-                done = unloaded(wrench) or (zero is not None and unloaded(wrench - zero))
-        if not done:
+            free = unloaded(wrench) or (zero is not None and unloaded(wrench - zero))
+            # A load that is too light for a touch may be the sensor's bias, so it gets fewer tries.
+            light = count < _RELEASES / 2 and math.hypot(*wrench[: space.linear]) > _UNLOADED
+            if free and (shaken or not light):
+                break
+            # The drive holds what is left, so the tool is led out of it.
+            arm.gains, arm.compensating = upright, True
+            give = _GIVE * np.linalg.solve(arm.stiffness(arm.goal), wrench)
+            arm.goal = space.compose(space.retract(arm.sample.pose, give), arm.tool.frame)
+            yield from arm.wait(_SETTLE / 2)
+        else:
             return Ending("aborted", "The tool could not be unloaded at the goal.")
         miss = float(np.linalg.norm(arm.towards(engaged.home)))
         if miss > _HOME:
