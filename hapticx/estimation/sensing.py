@@ -12,7 +12,8 @@ from hapticx.spaces import SE2, Array, Space
 
 _DRIFT_TIME = 1.5  # s over which the zero follows free readings
 _TREND_TIME, _TREND_LIFE = 4.0, 10.0  # s over which a drift is learnt, and forgotten in contact
-_DOUBTFUL = 0.15, 0.4  # weight of a load that is neither free nor contact: in a log, and online
+_TRAILING = 0.08  # N of wander, beyond which an online sensor is taken to drift
+_DOUBTFUL = 0.15, 0.4  # weight of a load that is neither free nor contact, by that test
 _USUAL_NOISE = 0.05  # N, until it has been measured
 _WANDER = 0.2  # N by which a bias may change unforeseen, and so count as noise
 _LINGER = 8  # readings over which a load is averaged, to tell bias from noise
@@ -80,7 +81,7 @@ class Tare:
         self._online, self._pushed = track and zero is None, 0.0
         self._lingering, self.wander = np.zeros(space.dof), 0.0
         self._pose: Array | None = None
-        self._drift = np.zeros(space.dof)
+        self._drift, self._drifting = np.zeros(space.dof), False
 
     @property
     def threshold(self) -> float:
@@ -121,10 +122,11 @@ class Tare:
             self._count += 1
             axes = self._space.linear
             share = max(1 / self._count, dt / _DRIFT_TIME)
+            self._drifting |= self._online and self.settled and self.wander > _TRAILING
             # Doubtful readings count a little, or a zero that had slipped would never be found.
-            share *= 1.0 if free else _DOUBTFUL[self._online]
+            share *= 1.0 if free else _DOUBTFUL[self._drifting]
             self.zero = self.zero + share * net
-            if self._online and self.settled:
+            if self._drifting:
                 self._drift += min(share, dt / _DRIFT_TIME) * net / _TREND_TIME
             self._lingering += (net * self._scale - self._lingering) / _LINGER
             squared = float(self._lingering @ self._lingering) / axes
