@@ -29,10 +29,12 @@ from hapticx.physics.device import resolve_device
 BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "equilibria": equilibria.run,
     "planning": planning.run,
+    "compiled": planning.run_compiled,
     "insertions": insertions.run,
     "filtering": filtering.run,
     "locating": locating.run,
     "agent": agent.run,
+    "own": agent.run_own,
     "space": agent.run_in_space,
     "scaling": scaling.run,
     "startup": startup.run,
@@ -43,7 +45,7 @@ BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
 _DEFAULTS = {
     "device": "cpu",
     "threads": "2",
-    "only": ",".join(BENCHMARKS),
+    "only": ",".join(name for name in BENCHMARKS if name != "compiled"),  # it takes minutes
     "out": "outputs/benchmarks",
     "touches": "",
 }

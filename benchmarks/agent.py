@@ -63,6 +63,31 @@ def run_in_space(options: Options) -> Iterator[Row]:
         )
 
 
+def run_own(options: Options) -> Iterator[Row]:
+    """The same task with a contact of the user's, which the planner solves on the general path."""
+    settings = TrialSettings(
+        tool=TOOL,
+        objects=HEADS,
+        truth=HEADS[0],
+        device=str(options.device),
+        limits=Limits(time=0.5) if options.tiny else Limits(),
+        potential={"_target_": "benchmarks.own_contacts.Subclassed"},
+    )
+    cases = [replace(settings, seed=seed) for seed in range(1000, 1001 if options.tiny else 1003)]
+    trials, task, right = _timed(cases)
+    compute, longest = sum(map(sum, trials)), max(map(max, trials))
+    yield Row(
+        work="The agent's compute with a subclass of `OutlineContact`, against the task's duration",
+        measured=f"{duration(compute)} in {duration(task)}; longest step {duration(longest)}",
+        figure=100 * compute / task,
+        unit="%",
+        most=100,
+        check=f"{right} of {len(cases)} heads identified",
+        agrees=options.tiny or right == len(cases),
+        data={"seconds": compute, "task_seconds": task, "longest_seconds": longest},
+    )
+
+
 def run(options: Options) -> Iterator[Row]:
     """Two MuJoCo trials with each head as the truth. Only ``Agent.step`` is timed."""
     cases = [(HEADS[0], 0)] if options.tiny else [(h, seed) for h in HEADS for seed in (0, 1)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import torch
@@ -10,11 +10,13 @@ from pytorch_mppi import MPPI
 from torch import Tensor
 
 from benchmarks.measure import Options, Row, duration, number, timed
+from benchmarks.own_contacts import OWN, Contact, FromScratch
 from benchmarks.scenes import HEADS, TOOL
 from benchmarks.torch_contact import TorchContact
 from benchmarks.torch_model import TorchModel
+from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.physics import Friction, Impedance, OutlineContact, rollout
+from hapticx.physics import Friction, Impedance, OutlineContact, Potential, rollout
 from hapticx.planning.dmp import trajectories
 from hapticx.planning.mppi import MppiSettings, plan
 from hapticx.tasks.spanner import Spanner
@@ -28,14 +30,18 @@ Cost = Callable[[Tensor], Tensor]
 
 
 class Insertion:
-    """A spanner that starts beside the line of a matched head, so that the straight path rubs."""
+    """A spanner that starts beside the line of a matched head, so that the straight path rubs.
 
-    def __init__(self, options: Options) -> None:
+    ``own`` makes the contact that ``ours`` and ``fused_cost`` use in place of the built-in one.
+    """
+
+    def __init__(self, options: Options, own: Contact | None = None) -> None:
         like = torch.zeros(0, dtype=torch.float64, device=options.device)
         tool, head = Spanner.from_outline(standard_part(TOOL)), standard_part(HEADS[0])
         contact = OutlineContact(tool.outline, [head]).to(options.device)
         stiffness = like.new_tensor([1200, 1200, 10]).diag()
-        self._potential, self._friction = Impedance(stiffness) + contact, Friction(0.3)
+        used = own(tool.outline, [head]).to(options.device) if own else contact
+        self._potential, self._friction = Impedance(stiffness) + used, Friction(0.3)
         self._settings, self._pose = MppiSettings(), like.new_zeros(3)
         self._target = like.new_tensor([-tool.seat[0] - 1e-3, -tool.seat[1], 0])
         self._start = self._target - like.new_tensor([tool.reach + head.radius, 4e-3, 0.02])
@@ -133,6 +139,40 @@ def run(options: Options) -> Iterator[Row]:
             data={"seconds": fast, "peer_seconds": slow},
         )
         yield _quality(task, rollouts, 1 if options.tiny else 30 if rollouts < 100 else 3)
+    if not options.tiny:
+        yield from _general(options, OWN)
+
+
+def run_compiled(options: Options) -> Iterator[Row]:
+    """The contact from scratch under ``torch.compile``, which takes minutes the first time."""
+
+    def compiled(tool: Outline, objects: Sequence[Outline]) -> Potential:
+        contact = FromScratch(tool, objects)
+        contact.compile()
+        return contact
+
+    yield from _general(options, {"a contact from scratch, compiled": compiled})
+
+
+def _general(options: Options, contacts: Mapping[str, Contact]) -> Iterator[Row]:
+    """They have one energy, so each is checked against a contact that is written the other way."""
+    rollouts, fused = 20, Insertion(options)
+    weights = fused.ours(rollouts)
+    _, fast = timed(partial(fused.ours, rollouts), options, 15)
+    for name, contact in contacts.items():
+        task = Insertion(options, contact)
+        other = next(each for each in OWN.values() if each is not contact)
+        cost, expected = (x.fused_cost(weights[None]) for x in (task, Insertion(options, other)))
+        _, slow = timed(partial(task.ours, rollouts), options)
+        yield Row(
+            work=f"One planning iteration with {name}, over the fused one",
+            measured=f"{duration(slow)} against {duration(fast)}",
+            figure=slow / fast,
+            most=10,
+            check=f"A path costs {number(float(cost))}, against {number(float(expected))}",
+            agrees=bool((cost - expected).abs() < 0.01 * expected + 1e-3),
+            data={"seconds": slow, "fused_seconds": fast},
+        )
 
 
 def _quality(task: Insertion, rollouts: int, seeds: int) -> Row:

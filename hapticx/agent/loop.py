@@ -18,7 +18,7 @@ from hapticx.control.faults import PoseCheck, WrenchCheck
 from hapticx.control.governor import Governor
 from hapticx.errors import InputError
 from hapticx.estimation.sensing import Tare
-from hapticx.physics import Impedance, rollout
+from hapticx.physics import Friction, Impedance, rollout
 from hapticx.records import Command, Result, Snapshot
 from hapticx.spaces import Array, checked_pose
 from hapticx.tasks import Ending
@@ -66,7 +66,10 @@ class ControlLoop:
         spring = Impedance(model.tensor(np.eye(space.dof)))
         values = model.tensor(model.shape_parameters.ranges[0].mean(-1))
         away = torch.cat([space.inverse(far[0]), values[: len(model.potential.shape_parameters)]])
-        rollout(spring + strategy.parts.potential, far[0], far, away, dt=1.0)
+        # As a plan will call it, so that a potential which is to be compiled is compiled now.
+        potential = spring + strategy.parts.potential
+        friction = Friction(1.0) if potential.has_surfaces else None
+        rollout(potential, far[0], far.expand(2, -1), away, dt=1.0, friction=friction)
 
     @property
     def done(self) -> bool:

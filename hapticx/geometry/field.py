@@ -17,6 +17,13 @@ from hapticx.spaces import Array
 _CELL = 2.5e-4  # m; coarser for parts over 120 mm and finer for those under 8 mm
 _MARGIN = 32  # cells round the outline
 _TILE = 16  # cells
+# Six times the four weights of a cubic B-spline. The rows go with t³, t², t and 1.
+_SPLINE = (
+    (-1.0, 3.0, -3.0, 1.0),
+    (3.0, -6.0, 3.0, 0.0),
+    (-3.0, 0.0, 3.0, 0.0),
+    (1.0, 4.0, 1.0, 0.0),
+)
 
 
 class ContactPoints(NamedTuple):
@@ -69,6 +76,7 @@ class DistanceFields(nn.Module):
     values: Tensor
     layout: Tensor
     frames: Tensor
+    _spline: Tensor
 
     def __init__(self, outlines: Sequence[Outline]) -> None:
         super().__init__()
@@ -79,31 +87,38 @@ class DistanceFields(nn.Module):
             ("values", torch.from_numpy(np.concatenate([table.ravel() for table in tables]))),
             ("layout", torch.from_numpy(np.array(layout, dtype=np.int32))),
             ("frames", torch.from_numpy(np.array(frames))),
+            ("_spline", torch.from_numpy(np.array(_SPLINE))),
         ):
             self.register_buffer(name, tensor, persistent=False)
 
     def forward(self, points: Tensor, shape: Tensor | int = 0) -> Tensor:
         """``(...)`` m from ``points`` ``(..., 2)`` to the outlines numbered ``shape`` ``(...)``."""
-        index = torch.as_tensor(shape, device=points.device)[..., None]
-        layout, frame = self.layout[index][..., 0, :], self.frames[index][..., 0, :]
-        frame = frame.to(points.dtype)
-        grid = (points - frame[..., :2]) / frame[..., 2:]
-        inside = torch.minimum(grid.clamp(min=1), layout[..., 1:] - 3)
+        index = torch.as_tensor(shape, device=points.device)
+        rank = max(index.ndim, points.ndim - 1)
+        # The short axes lead, so that each operation runs along the points.
+        ones, flat, axes = (
+            [1] * rank,
+            index.reshape(-1),
+            (3, *[1] * (rank - index.ndim), *index.shape),
+        )
+        layout = self.layout.T[:, flat].reshape(axes)
+        frame = self.frames.T[:, flat].reshape(axes).to(points.dtype)
+        placed = torch.stack(points[(None,) * (rank + 1 - points.ndim)].unbind(-1))
+        grid = (placed - frame[:2]) / frame[2]
+        inside = torch.minimum(grid.clamp(min=1), layout[1:] - 3)
         cell = inside.detach().nan_to_num(1.0).floor()
-        taps = cell.long()[..., None] + torch.arange(-1, 3, device=points.device)
-        rows = layout[..., :1] + taps[..., 1, :] * layout[..., 1:2]
-        patch = self.values[rows[..., None] + taps[..., :1, :]].to(points.dtype)
-        across, up = _basis(inside - cell).unbind(-2)
-        distance = (up[..., None] * patch * across[..., None, :]).sum((-1, -2))
-        beyond = ((grid - inside) * frame[..., 2:]).square().sum(-1)
-        # The inner `where` keeps the root's derivatives finite on the branch that is not taken.
-        far = torch.where(beyond > 0, beyond + distance.square(), 1.0).sqrt()
-        return torch.where(beyond > 0, far, distance)
-
-
-def _basis(t: Tensor) -> Tensor:
-    s = 1 - t
-    return torch.stack([s**3, 4 + t * t * (3 * t - 6), 4 + s * s * (3 * s - 6), t**3], -1) / 6
+        taps, (x, y) = torch.arange(-1, 3, device=points.device).view(4, *ones), cell.long()
+        patch = self.values[(layout[0] + (y + taps) * layout[1])[:, None] + (x + taps)]
+        t = (inside - cell)[:, None]
+        weights, *lower = self._spline.to(points.dtype).view(4, 4, *ones)
+        for coefficients in lower:
+            weights = torch.addcmul(coefficients, weights, t)
+        across, up = weights
+        distance = ((patch.to(points.dtype) * across).sum(1) * up).sum(0) / 36
+        beyond = ((grid - inside) * frame[2]).square().sum(0)
+        # Adding `within` keeps the root's derivatives finite on the branch that is not taken.
+        within = beyond == 0
+        return torch.where(within, distance, (beyond + within + distance * distance).sqrt())
 
 
 @functools.lru_cache(maxsize=64)

@@ -53,25 +53,25 @@ class Barrier(nn.Module):
 
     def forward(self, distance: Tensor) -> Tensor:
         """J for signed distances in m, negative inside."""
-        smoothing = self.values().to(distance)[2]
+        stiffness, depth, smoothing = self.values().to(distance).unbind()
         # Far outside, the second derivative of softplus would divide infinity by infinity.
-        inside = (-distance / smoothing).clamp(min=-60)
-        return self._wall(nn.functional.softplus(inside, threshold=30) * smoothing)
+        inside = (distance / -smoothing).clamp(min=-60)
+        return _wall(nn.functional.softplus(inside, threshold=30) * smoothing, stiffness, depth)
 
     def overlapping(self, depth: Tensor) -> Tensor:
         """J for depths of zero or more m, with ``p = sqrt(depth² + ζ1²) - ζ1``.
 
         The contact then sets in wholly under the surface, and leaves a clearance as it is.
         """
-        smoothing = self.values().to(depth)[2]
-        return self._wall(depth**2 / ((depth**2 + smoothing**2).sqrt() + smoothing))
+        stiffness, length, smoothing = self.values().to(depth).unbind()
+        return _wall(depth**2 / ((depth**2 + smoothing**2).sqrt() + smoothing), stiffness, length)
 
-    def _wall(self, penetration: Tensor) -> Tensor:
-        stiffness, depth, _ = self.values().to(penetration).unbind()
-        sunk = penetration / depth
-        shallow = sunk.clamp(max=KNEE)
-        beyond = sunk - shallow
-        return stiffness * depth**2 * (shallow.expm1() + math.exp(KNEE) * beyond * (1 + beyond / 2))
+
+def _wall(penetration: Tensor, stiffness: Tensor, depth: Tensor) -> Tensor:
+    sunk = penetration / depth
+    shallow = sunk.clamp(max=KNEE)
+    beyond = sunk - shallow
+    return stiffness * depth**2 * (shallow.expm1() + math.exp(KNEE) * beyond * (1 + beyond / 2))
 
 
 def _frozen_log(value: float) -> nn.Parameter:

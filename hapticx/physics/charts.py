@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import torch
 from torch import Tensor
 
-from hapticx.physics.potential import Potential
 from hapticx.spaces import SE3
 from hapticx.spaces.se3 import conjugate, product
+
+if TYPE_CHECKING:
+    from hapticx.physics.potential import Potential
 
 
 class Chart:
@@ -55,6 +59,24 @@ class _Spatial(Chart):
 FLAT, SPATIAL = Chart(), _Spatial()
 
 
+def unwinding(difference: Tensor) -> Tensor:
+    """``(..., 6, 6)`` the derivative of ``SE3.difference(a, b)`` by a step of ``a``."""
+    square = difference[..., 3:].square().sum(-1)[..., None, None]
+    half = square.clamp(min=1e-2).sqrt() / 2
+    series = 1 / 12 + square / 720 + square**2 / 30240
+    factor = torch.where(square > 1e-2, (1 - half / half.tan()) / (2 * half) ** 2, series)
+    turn = crossing(difference)
+    return (
+        torch.eye(SE3.dof, dtype=turn.dtype, device=turn.device) - turn / 2 + factor * turn @ turn
+    )
+
+
+def crossing(step: Tensor) -> Tensor:
+    """``(..., 6, 6)`` takes a step to the cross product of the angular parts of ``step`` and it."""
+    axes = torch.eye(3, dtype=step.dtype, device=step.device)
+    return torch.nn.functional.pad(SE3.cross(axes, step[..., None, 3:]), (3, 0, 3, 0))
+
+
 def chart(potential: Potential, state: Tensor, argument: Tensor | None = None) -> Chart:
     """That of ``state``, or of another ``argument`` that goes with it.
 
@@ -62,5 +84,5 @@ def chart(potential: Potential, state: Tensor, argument: Tensor | None = None) -
     """
     extra = 0 if argument is None else argument.shape[-1] - SE3.size
     sized = state.shape[-1] == SE3.size and extra in (0, len(potential.shape_parameters))
-    spatial = sized and any(term.space is SE3 for term in potential.terms)
+    spatial = sized and any(term.space is SE3 for term in (potential, *potential.terms))
     return SPATIAL if spatial else FLAT

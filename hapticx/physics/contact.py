@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,19 +18,37 @@ from hapticx.geometry.outline import Outline
 from hapticx.geometry.superquadric import Superquadric
 from hapticx.physics.barrier import Barrier, ContactSettings
 from hapticx.physics.constants import OVERSHOOT
+from hapticx.physics.corners import Corners, is_plain, linearised, search
 from hapticx.physics.potential import Potential, Touches
+from hapticx.physics.tracing import in_eager_search, known, slopes
 from hapticx.spaces import SE2
 from hapticx.spaces.se2 import rotate
 
 _SHARP = 0.5  # rad; a corner that turns much more than this counts as one whole contact
+_REACH = 25.0  # smoothing widths beyond which a point carries under 1e-10 of k l
+_WORTH_CULLING = 512  # points in a batch; fewer cost little more than the search
+
+_Samples = tuple[Tensor, Tensor]  # signed distances (..., P) in m, and weights
 
 
-class _Samples(NamedTuple):
-    """For ``P`` points: signed distance (m), weight, and place from the tool's origin (m)."""
+class _Points(NamedTuple):
+    """Points ``(..., P)`` of either body, each with the field that it is tested against.
 
-    distance: Tensor
+    Attributes:
+        offset: ``(..., P, 2)`` m from the origin of that field, in base axes.
+        angle: rad of the field's frame.
+        table: Which field it is.
+        weight: How much the point counts.
+        arm: ``(..., P, 2)`` m from the origin of the point's own body, in base axes.
+        own: Whether that body is the tool.
+    """
+
+    offset: Tensor
+    angle: Tensor
+    table: Tensor
     weight: Tensor
     arm: Tensor
+    own: Tensor
 
 
 class _Contact(Potential):
@@ -45,37 +64,55 @@ class _Contact(Potential):
         self.barrier = Barrier(settings or ContactSettings())
         self.radius = radius
 
-    def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, nudge: Tensor | None) -> _Samples:
-        """``nudge`` ``(..., P, 2)`` moves the tool at each point alone, in base axes."""
+    def _points(self, state: Tensor, pose: Tensor, shape: Tensor, *, felt: bool) -> _Points:
+        """At least those that can carry a force if ``felt``, and else at least the nearest."""
         raise NotImplementedError
 
+    def _distance(self, points: _Points) -> Tensor:
+        raise NotImplementedError
+
+    def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, *, felt: bool) -> _Samples:
+        points = self._points(state, pose, shape, felt=felt)
+        return self._distance(points), points.weight
+
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        return self._energy(self._sample(state, pose, shape, None))
+        return self._energies(*self._sample(state, pose, shape, felt=True)).sum(-1)
 
     def gap(self, state: Tensor, pose: Tensor, shape: Tensor | int = 0) -> Tensor:
         """``(...)`` m: the least signed distance of any point. Far away it is a lower bound."""
         index = torch.as_tensor(shape, device=state.device)
-        return self._sample(state, pose, index, None).distance.amin(-1)
+        return self._sample(state, pose, index, felt=False)[0].amin(-1)
 
     def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         motion = step[..., :2].norm(dim=-1) + self.radius * step[..., 2].abs()
+        if known((motion <= OVERSHOOT).all()):
+            return torch.ones_like(motion)
         room: Tensor = self.gap(state, pose, shape).clamp(min=0) + OVERSHOOT
         return torch.clamp(room / motion, max=1)
 
     def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches:
-        distance, _, arm = self._sample(state, pose, shape, None)
-        push = -torch.func.grad(
-            lambda nudge: self._energy(self._sample(state, pose, shape, nudge)).sum()
-        )(distance.new_zeros(*distance.shape, 2))
-        force = push.norm(dim=-1)
-        normal = push / force.clamp(min=1e-15)[..., None]
-        # With t = (-n_y, n_x), the torque r x t is r . n.
-        tangent = torch.stack([-normal[..., 1], normal[..., 0], (arm * normal).sum(-1)], -1)
-        return Touches(force, tangent)
+        points = self._points(state, pose, shape, felt=True)
 
-    def _energy(self, samples: _Samples) -> Tensor:
-        energy: Tensor = (samples.weight * self.barrier(samples.distance)).sum(-1)
-        return energy
+        def total(offset: Tensor) -> tuple[Tensor, Tensor]:
+            energies = self._energies(self._distance(points._replace(offset=offset)), points.weight)
+            return energies.sum(), energies
+
+        offset = torch.broadcast_tensors(points.offset, points.table[..., None])[0]
+        (slope,), _ = slopes(total, offset)
+        own = points.own[..., None]
+        push, arm = torch.where(own, -slope, slope), torch.where(own, points.arm, offset)
+        return _touches(push, (arm * push).sum(-1))
+
+    def _energies(self, distance: Tensor, weight: Tensor) -> Tensor:
+        energies: Tensor = weight * self.barrier(distance)
+        return energies
+
+
+def _touches(push: Tensor, lever: Tensor) -> Touches:
+    """From the forces ``(..., P, 2)`` on the tool, and their dot products with their arms."""
+    force, (x, y) = push.norm(dim=-1), push.unbind(-1)
+    # With t = (-n_y, n_x), the torque r x t is r . n.
+    return Touches(force, torch.stack([-y, x, lever], -1) / force.clamp(min=1e-15)[..., None])
 
 
 class OutlineContact(_Contact):
@@ -123,23 +160,69 @@ class OutlineContact(_Contact):
     def outlines(self) -> tuple[Outline, Sequence[Outline]] | None:
         return self.tool, self.objects
 
-    def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, nudge: Tensor | None) -> _Samples:
-        corners, count = self.corners.to(state.dtype), self.counts[0]
-        index = torch.as_tensor(shape, device=state.device)[..., None] + 1
-        own, other = corners[0, :count], corners[index][..., 0, : max(self.counts[1:]), :]
-        origin = (state[..., :2] - pose[..., :2])[..., None, :]
+    def touches(self, state: Tensor, pose: Tensor, shape: Tensor) -> Touches:
+        quick = not torch.is_grad_enabled() and self._is_quick(state, pose)
+        if not quick or (found := self._search(state, pose, shape, felt=True)) is None:
+            return super().touches(state, pose, shape)
+        (slope,), _ = slopes(lambda x: (self._energies(x, found.weight).sum(), x), found.distance)
+        return _touches(-slope[..., None] * found.slope[..., :2], -slope * found.lever)
+
+    def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, *, felt: bool) -> _Samples:
+        quick = self._is_quick(state, pose)
+        if not quick or (found := self._search(state, pose, shape, felt=felt)) is None:
+            return super()._sample(state, pose, shape, felt=felt)
+
+        def exact(state: Tensor) -> Tensor:
+            return self._distance(self._placed(state, pose, shape, found))
+
+        return linearised(state, found, exact), found.weight
+
+    def _points(self, state: Tensor, pose: Tensor, shape: Tensor, *, felt: bool) -> _Points:
+        found = None
+        if not torch.compiler.is_compiling() and type(self.fields) is DistanceFields:
+            batch = np.broadcast_shapes(state.shape[:-1], pose.shape[:-1], np.shape(shape))
+            if math.prod(batch) * (self.counts[0] + max(self.counts[1:])) >= _WORTH_CULLING:
+                # Under vmap and on the meta device, there are no values to search by.
+                used = state, pose, torch.as_tensor(shape), self.corners, self.fields.frames
+                if known(sum((x.sum() for x in used), self.fields.values[0])) is not None:
+                    found = self._search(state, pose, shape, felt=felt)
+        return self._placed(state, pose, shape, found)
+
+    def _placed(self, state: Tensor, pose: Tensor, shape: Tensor, found: Corners | None) -> _Points:
+        """The corners that were ``found``, or else all."""
+        index, count = torch.as_tensor(shape, device=state.device)[..., None] + 1, self.counts[0]
+        columns = torch.arange(count + max(self.counts[1:]), device=state.device)
+        columns = columns if found is None else found.column.long()
+        own = columns < count
+        corners = self.corners[index * ~own, columns - count * ~own].to(state.dtype)
+        weight = corners[..., 2] if found is None else corners[..., 2] * (found.weight != 0)
         heading, angle = state[..., 2:], pose[..., 2:3]
-        own_arm = rotate(heading, own[:, :2])
-        other_arm = rotate(angle, other[..., :2]) - origin
-        if nudge is not None:
-            own_arm, other_arm = own_arm + nudge[..., :count, :], other_arm - nudge[..., count:, :]
-        into_object = _lookup(self.fields, rotate(-angle, origin + own_arm), index)
-        into_tool = _lookup(self.fields, rotate(-heading, other_arm), 0)
-        return _Samples(
-            torch.cat([into_object, into_tool], -1),
-            torch.cat([own[:, 2].expand_as(into_object), other[..., 2].expand_as(into_tool)], -1),
-            torch.cat([own_arm.expand(*into_object.shape, 2), other_arm], -2),
-        )
+        arm = rotate(torch.where(own, heading, angle), corners)
+        offset = arm + (state[..., :2] - pose[..., :2])[..., None, :] * (2 * own[..., None] - 1)
+        return _Points(offset, torch.where(own, angle, heading), index * own, weight, arm, own)
+
+    def _distance(self, points: _Points) -> Tensor:
+        distance: Tensor = self.fields(rotate(-points.angle, points.offset), points.table)
+        return distance
+
+    def _is_quick(self, state: Tensor, pose: Tensor) -> bool:
+        """Whether the search's own distances and slopes will do, with no graph of torch's."""
+        if not in_eager_search() or not is_plain(state[..., 0] + pose[..., 0]):
+            return False
+        return not (pose.requires_grad and torch.is_grad_enabled())
+
+    def _search(self, state: Tensor, pose: Tensor, shape: Tensor, *, felt: bool) -> Corners | None:
+        if type(self.fields) is not DistanceFields or not (state.is_cpu or state.is_cuda):
+            return None
+        reach = None
+        if felt and type(self.barrier) is not Barrier:
+            reach = math.inf  # the user's may act at any distance
+        elif felt:
+            if (width := known(self.barrier.log_smoothing)) is None:
+                return None
+            reach = _REACH * math.exp(width)
+        index = torch.as_tensor(shape, device=state.device)
+        return search(self.fields, self.corners, self.counts, state, pose, index, reach)
 
 
 class PointCloudContact(_Contact):
@@ -205,7 +288,7 @@ class PointCloudContact(_Contact):
         except InputError:
             return None  # the points do not go round the tool
 
-    def _sample(self, state: Tensor, pose: Tensor, shape: Tensor, nudge: Tensor | None) -> _Samples:
+    def _points(self, state: Tensor, pose: Tensor, shape: Tensor, *, felt: bool) -> _Points:
         points, weights = self.points.to(state.dtype), self.weights.to(state.dtype)
         pose = pose[..., : SE2.size]  # a subclass may declare shape parameters
         index = torch.as_tensor(shape, device=state.device)[..., None]
@@ -215,9 +298,13 @@ class PointCloudContact(_Contact):
                 found = _lookup(self.field, placed, index).topk(self._nearest, largest=False)
             points, weights = points[found.indices], weights[found.indices]
         arm = rotate(state[..., 2:], points)
-        point = (state[..., :2] - pose[..., :2])[..., None, :] + arm
-        point = point if nudge is None else point + nudge
-        return _Samples(_lookup(self.field, rotate(-pose[..., 2:], point), index), weights, arm)
+        offset = (state[..., :2] - pose[..., :2])[..., None, :] + arm
+        return _Points(
+            offset, pose[..., 2:], index, weights, arm, index.new_ones(1, dtype=torch.bool)
+        )
+
+    def _distance(self, points: _Points) -> Tensor:
+        return _lookup(self.field, rotate(-points.angle, points.offset), points.table)
 
 
 def _lookup(field: nn.Module, points: Tensor, shape: Tensor | int) -> Tensor:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.physics.charts import Chart
+from hapticx.physics.charts import SPATIAL, Chart, crossing, unwinding
 from hapticx.physics.constants import SLIDING, SLIP_FLOOR
 from hapticx.physics.potential import Potential, Touches
 
-_CREEP = 1e-3  # the squared slip under which a series is used, since a length has no slope at zero
+_REST = 1e-8  # added in squares to a slip, since a length has no slope at zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,37 +72,68 @@ class Friction:
         return ((drag[..., None] * slip)[..., None] * rows).sum((-3, -2))
 
 
-class Dissipation(Potential):
-    """The term whose gradient is friction over one step of ``dt`` s from the state ``anchor``.
+class Dissipation(NamedTuple):
+    """The energy whose gradient is friction over one step, from the state ``anchor``.
 
     The normal forces are held fixed, which makes an implicit step a minimisation.
+
+    Attributes:
+        rows: ``(..., P, M, N)`` slip for a unit step, in units of that which saturates a contact.
+        work: ``(..., P)`` J that each contact takes over one such unit, when it slides.
+        bound: ``(..., P)`` N: the most that each can resist.
+        anchor: ``(..., S)``.
     """
 
-    def __init__(
-        self, friction: Friction, touches: Touches, anchor: Tensor, dt: float, chart: Chart
-    ) -> None:
-        super().__init__()
-        self._tangent, self._anchor, self._chart = touches.directions, anchor, chart
-        self._bound = friction.bound(touches)
-        self._width = (self._bound * dt / friction.b).clamp(min=SLIP_FLOOR)
+    rows: Tensor
+    work: Tensor
+    bound: Tensor
+    anchor: Tensor
 
-    def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
-        square = self._slip(self._chart.difference(state, self._anchor)).square().sum(-1)
-        # log cosh, in a form that cannot overflow and has the right curvature at zero.
-        slip, small = square.clamp(min=_CREEP).sqrt(), square.clamp(max=_CREEP)
-        near = slip.clamp(max=20)
-        series = small * (1 / 2 - small * (1 / 12 - small / 45))
-        log_cosh = torch.where(square > _CREEP, near.cosh().log() + (slip - near), series)
-        return (self._bound * self._width * log_cosh).sum(-1)
+    @classmethod
+    def of(
+        cls, bound: Tensor, rows: Tensor, anchor: Tensor, fluidity: float | Tensor
+    ) -> Dissipation:
+        """For ``Friction.bound``, ``Touches.directions`` and a ``fluidity`` ``dt / b`` (m/N)."""
+        width = (bound * fluidity).clamp(min=SLIP_FLOOR)
+        return cls(rows / width[..., None, None], bound * width, bound, anchor)
 
-    def safe_fraction(self, state: Tensor, step: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
+    def expansion(self, state: Tensor, chart: Chart) -> tuple[Tensor, Tensor, Tensor]:
+        """The energy ``(...)`` at ``state``, its gradient, and the derivative of that."""
+        motion = chart.difference(state, self.anchor)
+        slip = self._slip(motion)
+        size = ((slip * slip).sum(-1) + _REST**2).sqrt()
+        tanh = size.tanh()
+        log_cosh = size - tanh.log1p()
+        across, along = self.work * tanh / size, self.work * (1 - tanh * tanh)
+        against = (slip[..., None] * self.rows).sum(-2)
+        gradient = (across[..., None] * against).sum(-2)
+        if slip.shape[-1] == 1:
+            hessian = _squares(along, self.rows[..., 0, :])
+        else:
+            hessian = _squares((along - across) / size**2, against)
+            hessian = hessian + _squares(across[..., None], self.rows).sum(-3)
+        if chart is SPATIAL:
+            chain = unwinding(motion)
+            gradient = (gradient[..., None] * chain).sum(-2)
+            hessian = chain.mT @ hessian @ chain - crossing(gradient) / 2
+        return (self.work * log_cosh).sum(-1), gradient, hessian
+
+    def safe_fraction(self, state: Tensor, step: Tensor, chart: Chart) -> Tensor:
+        """``(...)`` the share of ``step`` at which a sliding contact first comes to rest."""
         # Newton's method sees no curvature at a sliding contact, and would jump over sticking.
-        slip, change = self._slip(self._chart.difference(state, self._anchor)), self._slip(step)
-        strong = self._bound > 0.1 * self._bound.amax(-1, keepdim=True)
-        size, ahead = slip.square().sum(-1), (slip * change).sum(-1)
+        slip, change = self._slip(chart.difference(state, self.anchor)), self._slip(step)
+        strong = self.bound > 0.1 * self.bound.amax(-1, keepdim=True)
+        size, ahead = (slip * slip).sum(-1), (slip * change).sum(-1)
         reverses = strong & (size > SLIDING**2) & (size + ahead < 0)
-        return torch.where(reverses, -ahead / change.square().sum(-1), 1.0).amin(-1)
+        return torch.where(reverses, -ahead / (change * change).sum(-1), 1.0).amin(-1)
 
     def _slip(self, motion: Tensor) -> Tensor:
-        """``(..., P, M)`` in units of the slip that saturates each contact."""
-        return (self._tangent * motion[..., None, None, :]).sum(-1) / self._width[..., None]
+        return (self.rows * motion[..., None, None, :]).sum(-1)
+
+
+def _squares(weights: Tensor, vectors: Tensor) -> Tensor:
+    """``(..., N, N)`` the weighted sum of the outer squares of ``vectors`` ``(..., P, N)``."""
+    weighted = weights[..., None] * vectors
+    if torch.compiler.is_compiling():  # a matrix product would split the kernel
+        return (weighted[..., None] * vectors[..., None, :]).sum(-3)
+    return weighted.mT @ vectors

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from hapticx.errors import InputError
 from hapticx.geometry.body import Rigid
+from hapticx.physics.charts import unwinding
 from hapticx.spaces import SE2, SE3, Space
 
 
@@ -55,6 +56,16 @@ class Potential(nn.Module):
 
     space: Space | None = None
     shape_parameters: Mapping[str, ArrayLike] = MappingProxyType({})
+    _compiling: Mapping[str, Any] | None = None
+
+    def compile(self, **options: Any) -> None:
+        """Have the general path compile its Newton iteration for any sum that holds this potential.
+
+        ``options`` are those of ``torch.compile``. It runs at the first solve. If it fails, there
+        is a warning, and the solvers go on without it.
+        """
+        for term in self.terms:
+            term._compiling = options
 
     def forward(self, state: Tensor, command: Tensor, pose: Tensor, shape: Tensor) -> Tensor:
         """``(...)`` J. The leading axes broadcast, and no element may depend on another.
@@ -217,14 +228,8 @@ class Impedance(Potential):
         torque is along its turn. The solvers add the difference, and so follow the drive.
         """
         stretch = self.stretch(state, command)
-        turn, torque = stretch[..., 3:], self._pull(stretch)[..., 3:]
-        square = turn.square().sum(-1, keepdim=True)
-        half = square.clamp(min=1e-2).sqrt() / 2
-        series = 1 / 12 + square / 720 + square**2 / 30240
-        factor = torch.where(square > 1e-2, (1 - half / half.tan()) / (2 * half) ** 2, series)
-        twist = SE3.cross(turn, torque)
-        bend, none = factor * SE3.cross(turn, twist), torch.zeros_like(twist)
-        return torch.cat([none, -twist / 2 - bend], -1), torch.cat([none, twist / 2 - bend], -1)
+        pull, slope = self._pull(stretch), unwinding(stretch)
+        return pull - (pull[..., None] * slope).sum(-2), pull - (slope * pull[..., None, :]).sum(-1)
 
     def _pull(self, stretch: Tensor) -> Tensor:
         return (self.stiffness.to(stretch) * stretch[..., None, :]).sum(-1)

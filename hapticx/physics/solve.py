@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
 from typing import Literal
 
 import torch
@@ -20,8 +19,8 @@ from hapticx.physics.friction import Friction
 from hapticx.physics.fused import solvers as fused
 from hapticx.physics.fused.slots import slotted
 from hapticx.physics.general.derivatives import Point
-from hapticx.physics.general.implicit import attach, wrench_derivative
-from hapticx.physics.general.newton import minimise
+from hapticx.physics.general.implicit import attach
+from hapticx.physics.general.marching import minimise
 from hapticx.physics.general.sensitivity import Chain, attach_rollout
 from hapticx.physics.general.stepping import Stepping, integrate
 from hapticx.physics.potential import Impedance, Potential
@@ -73,11 +72,7 @@ def equilibrium(
         if pair is not None:
             found = fused.settle(*pair, point, batch, tolerance, max_iterations, jacobian)
         else:
-            spread = point.spread(batch)
-            found = minimise(potential, spread, tolerance, max_iterations)
-            if jacobian:
-                solved = spread._replace(state=found.state)
-                found = replace(found, jacobian=wrench_derivative(potential, solved, "pose"))
+            found = minimise(potential, point.spread(batch), tolerance, max_iterations, jacobian)
     if traced or _requires_grad(potential, point.command, point.pose):
         return attach(potential, found, point)
     return found

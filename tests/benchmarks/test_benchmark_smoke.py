@@ -13,7 +13,7 @@ from benchmarks.measure import Row, working_memory
 
 
 def test_the_contenders_agree(tmp_path, capsys):
-    names = ",".join(name for name in BENCHMARKS if name not in ("run", "startup"))
+    names = ",".join(name for name in BENCHMARKS if name not in ("compiled", "run", "startup"))
     status = main([f"only={names}", "threads=1", f"out={tmp_path}"], tiny=True)
     printed = capsys.readouterr().out
     assert status == 0, printed

@@ -1,1 +1,1 @@
-"""The path for any potential, device and dimension, differentiated by ``torch.func``."""
+"""The path for any potential, device and dimension, differentiated by autograd."""

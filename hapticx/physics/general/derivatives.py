@@ -14,6 +14,7 @@ from torch import Tensor
 from hapticx.physics.batch import Batch
 from hapticx.physics.charts import SPATIAL, chart
 from hapticx.physics.potential import Impedance, Potential
+from hapticx.physics.tracing import slopes
 
 Extra = TypeVar("Extra")
 
@@ -33,7 +34,7 @@ class Point(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """``W``, ``dW/dz``, ``-dW/du``, and the derivatives of one of those gradients."""
+    """``W``, ``dW/dz``, ``-dW/du``, and the derivatives of ``dW/dz``."""
 
     energy: Tensor
     gradient: Tensor
@@ -50,12 +51,24 @@ def gradients(potential: Potential, point: Point) -> tuple[Tensor, Tensor, Tenso
         energy = potential(state, command, point.pose, point.shape)
         return energy.sum(), energy
 
-    (by_state, by_command), energy = torch.func.grad(total, (0, 1), has_aux=True)(*point[:2])
+    (by_state, by_command), energy = slopes(total, *point[:2])
     gradient = chart(potential, point.state).lowered(point.state, by_state)
     wrench = -chart(potential, *point[:2]).lowered(point.command, by_command)
     for on_state, on_command in surpluses(potential, point):
         gradient, wrench = gradient + on_state, wrench + on_command
     return energy, gradient, wrench
+
+
+def wrenches(potential: Potential, point: Point) -> Tensor:
+    """``-dW/du`` alone, which spares the derivatives of the terms that take no command."""
+
+    def total(command: Tensor) -> tuple[Tensor, Tensor]:
+        energy = potential(point.state, command, point.pose, point.shape)
+        return energy.sum(), energy
+
+    (by_command,), _ = slopes(total, point.command)
+    wrench = -chart(potential, *point[:2]).lowered(point.command, by_command)
+    return sum((on_command for _, on_command in surpluses(potential, point)), wrench)
 
 
 def surpluses(potential: Potential, point: Point) -> list[tuple[Tensor, Tensor]]:
@@ -66,18 +79,15 @@ def surpluses(potential: Potential, point: Point) -> list[tuple[Tensor, Tensor]]
 
 
 def expand(
-    potential: Potential,
-    point: Point,
-    of: Literal["gradient", "wrench"] = "gradient",
-    other: Literal["command", "pose"] = "command",
+    potential: Potential, point: Point, other: Literal["command", "pose"] = "command"
 ) -> Expansion:
-    """The gradients at a spread point, and the derivatives ``of`` one by state and by ``other``."""
+    """The gradients at a spread point, and the derivatives of ``dW/dz`` by state and ``other``."""
 
-    def chosen(state: Tensor, second: Tensor) -> tuple[Tensor, tuple[Tensor, Tensor, Tensor]]:
+    def balance(state: Tensor, second: Tensor) -> tuple[Tensor, tuple[Tensor, Tensor, Tensor]]:
         values = gradients(potential, point._replace(state=state, **{other: second}))
-        return values[1 if of == "gradient" else 2], values
+        return values[1], values
 
-    values, (by_state, by_other) = jacobians(potential, chosen, point.state, getattr(point, other))
+    values, (by_state, by_other) = jacobians(potential, balance, point.state, getattr(point, other))
     return Expansion(values[0], values[1], values[2], by_state, by_other)
 
 

@@ -14,7 +14,14 @@ import torch
 from torch import Tensor
 
 from hapticx.physics.charts import chart
-from hapticx.physics.general.derivatives import Point, expand, gradients
+from hapticx.physics.general.derivatives import (
+    Expansion,
+    Point,
+    expand,
+    gradients,
+    jacobians,
+    wrenches,
+)
 from hapticx.physics.potential import Potential
 from hapticx.physics.results import Equilibrium
 
@@ -25,11 +32,24 @@ def solve(matrix: Tensor, columns: Tensor) -> Tensor:
     return result
 
 
-def wrench_derivative(potential: Potential, point: Point, by: Literal["command", "pose"]) -> Tensor:
-    """``(..., K, M)`` how the wrench changes with ``by``, while the state stays in equilibrium."""
-    balance = expand(potential, point, "gradient", by)
-    wrench = expand(potential, point, "wrench", by)
-    return wrench.by_other - wrench.by_state @ solve(balance.by_state, balance.by_other)
+def wrench_derivative(
+    potential: Potential,
+    point: Point,
+    by: Literal["command", "pose"],
+    balance: Expansion | None = None,
+) -> Tensor:
+    """``(..., K, M)`` how the wrench changes with ``by``, while the state stays in equilibrium.
+
+    ``balance`` is the expansion by ``by`` at ``point``, if that is at hand.
+    """
+
+    def felt(state: Tensor, second: Tensor) -> tuple[Tensor, Tensor]:
+        wrench = wrenches(potential, point._replace(state=state, **{by: second}))
+        return wrench, wrench
+
+    balance = balance or expand(potential, point, by)
+    _, (by_state, by_other) = jacobians(potential, felt, point.state, getattr(point, by))
+    return by_other - by_state @ solve(balance.by_state, balance.by_other)
 
 
 def attach(potential: Potential, found: Equilibrium, point: Point) -> Equilibrium:
@@ -58,7 +78,7 @@ def response(hessian: Tensor, imbalances: Tensor, good: Tensor) -> Tensor:
 def wrench_variation(potential: Potential, point: Point, shift: Tensor, good: Tensor) -> Tensor:
     """``(..., K)`` that of the wrench at a masked ``point`` whose state varies by ``shift``."""
     state = chart(potential, point.state).retract(point.state, shift)
-    wrench = gradients(potential, point._replace(state=state))[2]
+    wrench = wrenches(potential, point._replace(state=state))
     return torch.where(good[..., None], variation(wrench), 0.0)
 
 

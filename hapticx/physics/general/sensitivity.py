@@ -137,12 +137,12 @@ class Chain:
         point = point.spread(solved.shape[:-1])
 
         def imbalance(state: Tensor, before: Tensor, anchor: Tensor) -> tuple[Tensor, Tensor]:
-            total = potential
+            gradient = gradients(potential, point._replace(state=state))[1]
             if options.rubs and (touches := potential.touches(before, point.pose, point.shape)):
                 touches = self.select(touches) if self.select else touches
-                steps = chart(potential, anchor)
-                total += Dissipation(options.friction, touches, anchor, options.dt, steps)
-            gradient = gradients(total, point._replace(state=state))[1]
+                bound, fluidity = options.friction.bound(touches), options.dt / options.friction.b
+                friction = Dissipation.of(bound, touches.directions, anchor, fluidity)
+                gradient = gradient + friction.expansion(state, chart(potential, anchor))[1]
             return gradient, gradient
 
         arguments = solved, trail[:-1], trail[0].expand_as(solved)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,9 +13,10 @@ from torch import Tensor
 from hapticx.physics.batch import finished, translations
 from hapticx.physics.charts import chart
 from hapticx.physics.constants import GUARD_ROUNDS, GUARD_TOLERANCE, MOST_ITERATIONS
-from hapticx.physics.friction import Dissipation, Friction
-from hapticx.physics.general.derivatives import Point, gradients
-from hapticx.physics.general.newton import choose, minimise
+from hapticx.physics.friction import Friction
+from hapticx.physics.general.derivatives import Point, wrenches
+from hapticx.physics.general.marching import march
+from hapticx.physics.general.newton import choose
 from hapticx.physics.potential import Impedance, Potential
 from hapticx.physics.results import Rollout, Status
 from hapticx.spaces import SE2
@@ -53,54 +54,58 @@ class Step(NamedTuple):
 
 def integrate(potential: Potential, point: Point, commands: Tensor, options: Stepping) -> Rollout:
     """Follow ``commands`` ``(..., T, K)`` from a spread ``point``, which holds the first one."""
-    count = commands.shape[-2]
-    status = torch.zeros_like(point.state[..., 0], dtype=torch.int32)
-    stop = torch.full_like(status, count)
+    stop = torch.full_like(point.state[..., 0], commands.shape[-2], dtype=torch.int32)
+    commands = commands.movedim(-2, 0)
+    if options.force_limit == math.inf:
+        steps = _follow(potential, point, commands, options)
+    else:
+        steps, stop = _guarded(potential, point, commands, stop, options)
+    states, commands, felt, statuses = (x.movedim(0, stop.ndim).contiguous() for x in steps)
+    status = statuses.amax(-1)
+    cost = path_length(potential, states, commands, felt, options.metric_cost)
+    cost = cost.masked_fill(status == Status.INVALID, torch.nan)
+    return Rollout(states, felt, cost, status, stop, statuses)
+
+
+def _follow(potential: Potential, point: Point, commands: Tensor, options: Stepping) -> Step:
+    """The steps ``(T, ...)`` of ``commands`` ``(T, ..., K)``, whatever the force."""
+    friction = options.friction if options.rubs else None
+    states, statuses, _ = march(
+        potential, point, commands, options.tolerance, MOST_ITERATIONS, friction, options.dt
+    )
+    solved = point._replace(state=states, command=commands).spread(statuses.shape)
+    felt = wrenches(potential, solved).masked_fill(statuses[..., None] == Status.INVALID, torch.nan)
+    return Step(states, commands, felt, statuses)
+
+
+def _guarded(
+    potential: Potential, point: Point, commands: Tensor, stop: Tensor, options: Stepping
+) -> tuple[Step, Tensor]:
+    """As :func:`_follow`, but one step at a time, and with the step at which each has stopped."""
+
+    def advance(command: Tensor) -> Step:
+        return Step(*(x[0] for x in _follow(potential, point, command[None], options)))
+
     unloaded = chart(potential, *point[:2]).difference(point.command, point.command)
-    last = Step(point.state, rest_command(point), torch.zeros_like(unloaded), status)
+    last = Step(point.state, rest_command(point), *map(torch.zeros_like, (unloaded, stop)))
     samples = []
-    for index, command in enumerate(commands.unbind(-2)):
-        moving = stop == count
+    for index, command in enumerate(commands):
+        moving = stop == len(commands)
         if not index or not finished(~moving):
             point = point._replace(state=last.state, command=last.command)
-            command = choose(moving, command, last.command)
-            sample = _advance(potential, point, command, options)
+            sample = advance(choose(moving, command, last.command))
             over = moving & (sample.force > options.force_limit)
             if over.is_meta or over.any():
-                advance = functools.partial(_advance, potential, point, options=options)
                 sample = back_off(advance, potential, point, sample, over, options.force_limit)
             stop = torch.where(over, index, stop)
             last = sample.where(moving, last)
         samples.append(last)
-    states, commands, wrenches, statuses = (
-        torch.stack(each, status.ndim) for each in zip(*samples, strict=True)
-    )
-    status = statuses.amax(-1)
-    cost = path_length(potential, states, commands, wrenches, options.metric_cost)
-    cost = cost.masked_fill(status == Status.INVALID, torch.nan)
-    return Rollout(states, wrenches, cost, status, stop, statuses)
+    return Step(*map(torch.stack, zip(*samples, strict=True))), stop
 
 
 def rest_command(point: Point) -> Tensor:
     """The command before the first, which ``point`` holds. The spring is taken to be at rest."""
     return point.state if point.state.shape == point.command.shape else point.command
-
-
-def _advance(potential: Potential, point: Point, command: Tensor, options: Stepping) -> Step:
-    friction, anchor = options.friction, point.state
-    point = point._replace(command=command)
-    for _ in range(friction.passes):
-        touches = potential.touches(point.state, point.pose, point.shape) if options.rubs else None
-        total = potential
-        if touches is not None:
-            total = potential + Dissipation(
-                friction, touches, anchor, options.dt, chart(potential, anchor)
-            )
-        found = minimise(total, point, options.tolerance, MOST_ITERATIONS)
-        point = point._replace(state=found.state)
-        if touches is None:
-            break
-    return Step(found.state, command, found.wrench, found.status)
 
 
 def back_off(
@@ -117,7 +122,7 @@ def back_off(
     """
     step = _difference(potential, point.state, sample.command, point.command)
     retract = chart(potential, *point[:2]).retract
-    held = gradients(potential, point._replace(state=sample.state))[2]
+    held = wrenches(potential, point._replace(state=sample.state))
     # The force rises fastest against a tool that cannot move, so the first guess errs on the safe
     # side of the onset of contact.
     slope = _force(sample.wrench - held)
@@ -142,13 +147,13 @@ def _force(wrench: Tensor) -> Tensor:
 
 
 def path_length(
-    potential: Potential, states: Tensor, commands: Tensor, wrenches: Tensor, metric: bool
+    potential: Potential, states: Tensor, commands: Tensor, felt: Tensor, metric: bool
 ) -> Tensor:
-    """``(...)`` the haptic cost of ``commands`` and ``wrenches`` ``(..., T, K)``, NaN taken as 0.
+    """``(...)`` the haptic cost of ``commands`` and wrenches ``felt`` ``(..., T, K)``; NaN is 0.
 
     Along the manifold ``G du = -dw``, so neither cost needs ``G`` itself.
     """
-    change = other = wrenches.diff(dim=-2).nan_to_num(0.0, 0.0, 0.0)
+    change = other = felt.diff(dim=-2).nan_to_num(0.0, 0.0, 0.0)
     if metric:
         other = _difference(potential, states, commands[..., :-1, :], commands[..., 1:, :])
     squares = (other.nan_to_num(0.0, 0.0, 0.0) * change).sum(-1)
