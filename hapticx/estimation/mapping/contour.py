@@ -107,15 +107,20 @@ def fit_contour(model: Model, keys: Array, *, final: bool = True) -> Work[Contou
 def _completed(contour: Contour, fit: _Fit) -> Work[Contour]:
     """``contour`` made symmetric under a turn, if that explains the touches with fewer numbers."""
     curve, spread, resolution = contour.curve, contour.spread, contour.resolution
-    best, least = curve, fit.price(curve, 1)
+    least = fit.price(curve, 1)
     for folds, found in symmetric(curve, np.hypot(spread, contour.noise), spread < 3 * resolution):
         yield _WORK
         if found is None or found.feet(fit.free).gap.min(initial=0) < -_INTRUDING * resolution:
             continue
         if (price := fit.price(found, folds)) < least:
-            best, least = found, price
-    if best is curve:
+            fit.curve, fit.folds, least = found, folds, price
+    if fit.folds == 1:
         return contour
+    # The mean of the copies has blunt corners. Now all the touches shape each sector.
+    for sharpness in _POLISH:
+        fit.iterate(sharpness)
+        yield _WORK
+    best = fit.curve
     # The symmetry is an assumption, so it makes no stretch better known than it was.
     feet = curve.feet(best.nodes)
     moved = (np.abs(feet.gap) - resolution).clip(min=0)
@@ -131,6 +136,8 @@ class _Fit:
         self.free = touches.free(complex(curve.nodes.mean()), 1.2 * width)
         self._stated, self._least = settings.pose_noise, settings.least_noise
         self.noise = self._stated or max(settings.most_noise, width / 150)
+        self.folds = 1
+        """The curve has as many like sectors, and keeps them."""
         self._slack, self._most = width / 30, settings.most_noise
 
     def iterate(self, sharpness: float) -> None:
@@ -139,7 +146,8 @@ class _Fit:
         self._slack = max(self._slack / 2, self.noise)
         feet, slopes, weights, trust = self._gaps()
         # Far between touches, a corner would be a mere guess.
-        touched = np.unique(feet.edge)
+        copies = np.tile(np.eye(count // self.folds), (self.folds, 1))
+        touched = np.flatnonzero(copies[:, feet.edge % (count // self.folds)].any(axis=1))
         between = np.diff(touched, prepend=touched[-1] - count, append=touched[0] + count)
         between = curve.step * between[np.searchsorted(touched, np.arange(count))]
         share = sharpness * np.interp(between / self._width, _UNTOUCHED, (1, 0))
@@ -160,12 +168,16 @@ class _Fit:
         )
 
         walls, room = self._walls()
-        offsets, stiffness = np.zeros(count), curve.step / (0.04 * self._width) / self.noise**2
+        offsets = np.zeros(count // self.folds)
+        stiffness = curve.step / (0.04 * self._width) / self.noise**2
+        if self.folds > 1:
+            precision, pull, walls = copies.T @ precision @ copies, pull @ copies, walls @ copies
         for _ in range(3):
             hit = walls @ offsets > room
             factor = cho_factor(precision + stiffness * walls[hit].T @ walls[hit])
             offsets = cho_solve(factor, pull + stiffness * walls[hit].T @ room[hit])
-        if self._stated is None:
+        offsets = copies @ offsets
+        if self._stated is None and self.folds == 1:
             # MacKay's update. The prior is worth one touch at the least noise.
             used = weights @ (slopes * cho_solve(factor, slopes.T).T).sum(axis=1)
             squares = weights @ (feet.gap - slopes @ offsets) ** 2 * self.noise**2
