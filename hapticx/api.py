@@ -25,12 +25,12 @@ from hapticx.errors import InputError
 from hapticx.estimation import Likelihood, Model, WrenchLikelihood
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.locating import Locator
+from hapticx.estimation.mapping.no_candidates import NoCandidates
 from hapticx.estimation.model import model_error
 from hapticx.estimation.offline import replay
 from hapticx.estimation.prior import Disc
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.families import member
-from hapticx.geometry.tool import Tool
 from hapticx.io import read_log
 from hapticx.io.candidates import Part, load_parts, load_solids
 from hapticx.io.candidates import load_candidates as load_candidates
@@ -45,18 +45,7 @@ from hapticx.records import Guess, Log, Result, Snapshot
 from hapticx.robots.robot import Robot
 from hapticx.spaces import SE2, SE3, Array, Space, space_of
 from hapticx.tasks import Loosen, Task
-
-
-class _NoCandidates(Potential):
-    """States the tool's outline, which is all that mapping needs."""
-
-    def __init__(self, tool: Rigid) -> None:
-        super().__init__()
-        self._tool = tool
-
-    @property
-    def outlines(self) -> tuple[Rigid, Sequence[Rigid]]:
-        return self._tool, ()
+from hapticx.tasks.task import held_tool
 
 
 class Estimator(ParticleEstimator):
@@ -96,7 +85,7 @@ class Estimator(ParticleEstimator):
         if not parts[1] and (potential is not None or likelihood is not None):
             raise InputError("A potential or a likelihood needs candidates, and objects is empty.")
         if potential is None:
-            potential = contact_between(*parts) if parts[1] else _NoCandidates(parts[0])
+            potential = contact_between(*parts) if parts[1] else NoCandidates(parts[0])
         names = [part.name for part in parts[1]]
         self._build(potential, names, parts, guess, method, seed, device, likelihood)
 
@@ -357,16 +346,6 @@ def locate(
     prior = None if guess is None else _prior(guess, resolve_method("hapticx"), SE3)
     generator = torch.Generator(resolve_device(device)).manual_seed(checked_seed(seed))
     return Locator(checked, solids, float(radius), prior, generator).update()
-
-
-def held_tool(task: Task, body: Rigid, objects: Sequence[Rigid]) -> Tool:
-    """The tool as ``task`` holds it. Without ``objects`` it only touches, so any will do."""
-    try:
-        return task.tool(body)
-    except InputError:
-        if objects:
-            raise
-        return Tool.at_tip(body)
 
 
 def _check_resizable(potential: Potential | None, objects: Sequence[Rigid]) -> None:

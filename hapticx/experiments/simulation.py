@@ -12,7 +12,7 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hapticx.api import Agent, held_tool, load_candidates
+from hapticx.api import Agent, load_candidates
 from hapticx.control.drive_stiffness import DriveStiffness, StiffnessFrame, StiffnessKind
 from hapticx.control.settings import Limits
 from hapticx.errors import InputError, unknown_name
@@ -37,6 +37,7 @@ from hapticx.robots.scene import Scene, SceneSettings, draw_scene
 from hapticx.robots.sensor import NOISES, Noise
 from hapticx.spaces import SPACES, Array
 from hapticx.tasks import Insert, Loosen, Task
+from hapticx.tasks.task import held_tool
 
 _GEN3 = ("kinova", "kinova-emulated")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -118,6 +119,16 @@ class Task(ABC):
     @abstractmethod
     def finish(self, arm: Arm, engaged: Engagement) -> Steps[Ending]:
         """The finishing move, as a generator: each ``yield`` ends one control period."""
+
+
+def held_tool(task: Task, body: Rigid, objects: Sequence[Rigid]) -> Tool:
+    """The tool as ``task`` holds it. Without ``objects`` it only touches, so any will do."""
+    try:
+        return task.tool(body)
+    except InputError:
+        if objects:
+            raise
+        return Tool.at_tip(body)
 
 
 def _copies(part: Rigid) -> Array:

@@ -14,7 +14,7 @@ from hapticx.cli.run import RunSettings
 from hapticx.cli.schema import from_plain, to_plain
 from hapticx.cli.study_folder import StudyCommandSettings
 from hapticx.experiments.study.store import Store
-from hapticx.io import read_log, read_result
+from hapticx.io import load_part, read_log, read_result
 from hapticx.report.study.scenes import rollouts
 from hapticx.report.study.tables import tables
 from hapticx.spaces import SE3
@@ -113,3 +113,11 @@ def test_a_result_and_a_log_in_space_load():
     k = log.stiffness[:, *np.hstack([np.diag_indices(6), np.triu_indices(6, 1)])]
     found = np.column_stack([log.t, log.pose, log.wrench, log.command, k])
     np.testing.assert_allclose(found, rows, rtol=1e-12, atol=1e-12)
+
+
+def test_a_mapped_outline_loads_from_its_result_and_as_a_part():
+    path = HERE / "run-mapped/result.json"
+    outline, stored = read_result(path).outline, json.loads(path.read_text())["outline"]
+    assert all(getattr(outline, name).tolist() == values for name, values in stored.items())
+    part = load_part(HERE / "run-mapped/mapped.csv")
+    np.testing.assert_allclose(part.vertices + outline.centre, outline.points, atol=1e-6)
