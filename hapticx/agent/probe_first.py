@@ -187,7 +187,13 @@ class ProbeFirst(Strategy):
             found = entry(workspace.tool, workspace.proximity, target, poses, shapes, obstacles)
             leaning = yield from arm.hold(found)
         first = retracted(workspace.tool, target if leaning is None else leaning.dipped, obstacles)
-        if (yield from self.moves.reach(self._way_to(first))):
+        touched = yield from self.moves.reach(self._way_to(first))
+        if touched and self._leaning:
+            # A slow arm may still be dipped from its last probe when its goal moves across.
+            yield from self.moves.withdraw(1e-3)
+            yield from self.moves.arrive(lambda: False)
+            touched = yield from self.moves.reach(self._way_to(first))
+        if touched:
             return False
         self.comply()
 

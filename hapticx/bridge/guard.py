@@ -23,6 +23,11 @@ _STEEPEST = 0.5  # m/rad for each rad of the joints; about twice the least singu
 _LEAST_LEEWAY = 0.005  # rad
 
 
+def dexterity(jacobian: Array) -> float:
+    """m/rad that the joints move the tool in its worst direction, from its ``(6, 7)`` Jacobian."""
+    return float(np.linalg.svd(_FOREARM * jacobian, compute_uv=False)[-1])
+
+
 class Guard:
     """Each method raises :class:`Stop` with the cause. A ``planar`` tool must keep to the plane."""
 
@@ -59,16 +64,14 @@ class Guard:
         """
         if math.dist(posture := angles.tolist(), self._posture) < self._leeway:
             return
-        gain, least = (
-            np.linalg.svd(_FOREARM * jacobian, compute_uv=False)[-1],
-            self._limits.dexterity,
-        )
+        gain, least = dexterity(jacobian), self._limits.dexterity
         if not gain >= least:
             raise Stop(
                 f"The arm is near a singularity: in one direction its joints move the tool by only "
-                f"{gain:.3f} m/rad; the limit is {least:g}. Bend the elbow, or move the work."
+                f"{gain:.3f} m/rad; the limit is {least:g}. Bend the elbow or swing it "
+                "out, or move the work."
             )
-        self._posture, self._leeway = posture, max(float(gain - least) / _STEEPEST, _LEAST_LEEWAY)
+        self._posture, self._leeway = posture, max((gain - least) / _STEEPEST, _LEAST_LEEWAY)
 
     def check_oscillation(self, state: JointState, now: float) -> None:
         """Call it once a cycle, at ``now`` s. It counts the swings of each joint's speed."""

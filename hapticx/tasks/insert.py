@@ -58,11 +58,12 @@ class Insert(Task):
             arm.gains = _SOFT * upright
             zero = yield from shake(arm, engaged.home, _HOME / 2)
         for count in range(_RELEASES):
-            wrench = yield from _slack(arm)
+            wrench, swinging = yield from _slack(arm)
             free = unloaded(wrench) or (zero is not None and unloaded(wrench - zero))
             # A load that is too light for a touch may be the sensor's bias, so it gets fewer tries.
             light = count < _RELEASES / 2 and math.hypot(*wrench[: space.linear]) > _UNLOADED
-            if free and (shaken or not light):
+            # A heavy arm may still be swinging between the walls, which the mean does not show.
+            if free and (shaken or not (light or swinging)):
                 break
             # The drive holds what is left, so the tool is led out of it.
             arm.gains, arm.compensating = upright, True
@@ -77,15 +78,18 @@ class Insert(Task):
         return Ending(self.success, withdraw=False)
 
 
-def _slack(arm: Arm) -> Steps[Array]:
+def _slack(arm: Arm) -> Steps[tuple[Array, bool]]:
     """``(D,)`` the mean wrench that remains with a soft spring at rest where the tool is.
 
-    That does not rely on the sensor's zero, and an error of the measured pose costs little force.
-    Making up for stiction would rattle the tool within its clearance.
+    It comes with whether any of those readings was a touch. The spring does not rely on the
+    sensor's zero, and an error of the measured pose costs little force. Making up for stiction
+    would rattle the tool within its clearance.
     """
     arm.goal, arm.gains, arm.compensating = arm.seat, _SOFT * arm.firm, False
-    wrenches = []
+    samples = []
     for _ in arm.wait(_SETTLE + arm.drive.delay):
         yield
-        wrenches.append(arm.sample.wrench)
-    return np.asarray(np.mean(wrenches[len(wrenches) // 2 :], axis=0))
+        samples.append(arm.sample)
+    samples = samples[len(samples) // 2 :]
+    touching = any(each.touching for each in samples)
+    return np.mean([each.wrench for each in samples], axis=0), touching
