@@ -17,12 +17,12 @@ from hapticx.spaces import SE3
 from hapticx.tasks import Engagement, Insert
 
 FIRM, THRESHOLD = np.array([1200.0, 1200.0, 10.0]), 1.6
+TOOL = Tool.at_tip(hapticx.load_solid("peg-square-16"))
 
 
 def finished(felt, tilt=0.0):
     """The ending and the commands, with a sensor that reads ``felt`` N throughout."""
-    tool = Tool.at_tip(hapticx.load_solid("peg-square-16"))
-    arm = Arm(tool, Limits(), MotionSettings(), FIRM, DriveStiffness(SE3))
+    arm = Arm(TOOL, Limits(), MotionSettings(), FIRM, DriveStiffness(SE3))
     wrench = np.array([felt, 0, 0, 0, 0, 0])
     arm.start(Sample(0.0, SE3.identity, wrench, felt, felt > THRESHOLD, False))
     arm.dt, arm.threshold, arm.drive = 0.02, THRESHOLD, Drive(170, 3, 6, 0.06, 0.09)
@@ -53,6 +53,18 @@ def test_a_sensors_bias_is_not_turned_into_a_load():
 
 def test_a_load_that_stays_on_a_tool_without_play_is_not_called_inserted():
     assert finished(2.5)[0].reason == "The tool could not be unloaded at the goal."
+
+
+def test_a_tool_that_swings_against_a_wall_is_not_called_unloaded_by_its_mean():
+    arm = Arm(TOOL, Limits(), MotionSettings(), FIRM, DriveStiffness(SE3))
+    free = Sample(0.0, SE3.identity, np.zeros(6), 0.0, False, True)
+    arm.start(free)
+    arm.dt, arm.threshold, arm.drive = 0.02, 0.45, Drive(90, 0, 7, 0, 0)
+    tap = free._replace(wrench=0.6 * np.eye(6)[0], load=0.6, touching=True, free=False)
+    steps = Insert(SE3.identity).finish(arm, Engagement(None, None, arm.seat, None))
+    for count, _ in enumerate(steps, start=1):
+        arm.sample = (tap if count < 30 and count % 3 == 0 else free)._replace(t=count * arm.dt)
+    assert 27 < count < 45
 
 
 def test_a_leaning_tool_is_stood_upright_by_more_than_the_stiction_at_its_wrist():
