@@ -135,12 +135,12 @@ def score(
     result: Result,
     samples: Sequence[Step],
     task: Task | None = None,
-    objects: Sequence[Rigid] = (),
+    objects: Sequence[Rigid] | None = None,
 ) -> Score:
     """Judge ``result`` and the ``samples`` of a simulated trial of ``task``, or of loosening.
 
     A head also counts as identified if the result names one of ``objects`` that has it among its
-    sizes.
+    sizes. If ``objects`` is empty, the right outcome is ``unknown``.
     """
     truths = [sample.truth for sample in samples if sample.truth is not None]
     if not truths:
@@ -150,8 +150,8 @@ def score(
     found, tracking = _found_error(scene, result), _tracking_error(scene, samples)
     inside, semi_axis = _ellipse(scene, result)
     task, last = task or Loosen(), truths[-1]
-    expected = task.expected(tool, scene.head) if result.weights else "unknown"
-    sizes = {each.name: size for each in objects if (size := size_in(each, scene.head))}
+    expected = task.expected(tool, scene.head) if objects is None or objects else "unknown"
+    sizes = {each.name: size for each in objects or () if (size := size_in(each, scene.head))}
     size = sizes.get(result.shape or "", next(iter(sizes.values()), None))
     identified = result.shape in (scene.head.name, *sizes)
     home = None if task.goal is None else _home_error(scene, tool, task, last)
