@@ -76,8 +76,7 @@ class Belief:
         centres = self.poses.new_tensor(np.array([each.centre for each in self.objects]))
         centres = centres[self.shapes]
         if self.sizes is not None:
-            stretches = Stretches.of(self.objects, self.poses.new_tensor)
-            centres = centres * stretches.at(self.shapes, self.sizes[:, None])
+            centres = centres * self._stretches
         poses: Tensor = self.space.shifted(self.poses, -centres)
         declared = self.parameters if self.sizes is None else None
         return poses if declared is None else torch.cat([poses, declared], 1)
@@ -87,6 +86,14 @@ class Belief:
         """``(P,)`` m, if a candidate has a range of sizes."""
         sized = self.parameters is not None and any(each.sizes for each in self.objects)
         return self.placements[:, self.space.size] if sized else None
+
+    @cached_property
+    def _stretches(self) -> Tensor:
+        """``(P, L)`` the factors that give each particle's object its size."""
+        assert self.sizes is not None
+        tables = Stretches.of(self.objects, self.poses.new_tensor)
+        factors: Tensor = tables.at(self.shapes, self.sizes[:, None])
+        return factors
 
     @cached_property
     def shape_weights(self) -> Array:
@@ -104,9 +111,8 @@ class Belief:
         """Its probability, and that of any family which claims to be the same part."""
         same = self.shapes == self.shape
         if self.sizes is not None and self.size is None:
-            stretches = Stretches.of(self.objects, self.poses.new_tensor)
             radii = self.poses.new_tensor([each.centred.radius for each in self.objects])
-            radii = radii[self.shapes] * stretches.at(self.shapes, self.sizes[:, None]).amax(1)
+            radii = radii[self.shapes] * self._stretches.amax(1)
             orders = np.array([len(self.space.copies(each.symmetry)) for each in self.objects])
             alike = (orders == orders[self.shape]) & [bool(each.sizes) for each in self.objects]
             near = (radii / radii[self.best] - 1).abs() < _SAME
