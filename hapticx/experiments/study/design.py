@@ -39,6 +39,7 @@ STUDIES = {
     "friction": (),
     "three": _THREE,
     "six": ("six",),
+    "fifty": ("fifty",),
     "unknown": ("six",),
     "ablation": _THREE,
     "cells": (),
