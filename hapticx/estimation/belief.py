@@ -6,20 +6,39 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from scipy.linalg import eigh
 from torch import Tensor
 
 from hapticx.geometry.body import Body
 from hapticx.geometry.families import Stretches, member
+from hapticx.physics.device import fetch, upload
 from hapticx.spaces import SE2, Array, Space
+from hapticx.spaces.space import library
 
 _DECIMALS = 5  # of a cost in nats or a probability; far above rounding, far below what matters
 _SAME = 0.02  # share of its radius within which a member of a family is a listed part
 _PAIRS = 32_768  # of particles that are compared at once
+
+Indices = NDArray[np.int64]
+Costs = Array | Tensor
+
+
+class Hypotheses(NamedTuple):
+    """The tensors of the same names in a :class:`Belief`, as arrays."""
+
+    shapes: Indices
+    poses: Array
+    placements: Array
+    covariances: Array
+    placement_covariances: Array
+    joint: Array
+    log_weights: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +70,18 @@ class Belief:
     joint: Tensor | None = None
 
     @cached_property
+    def host(self) -> Hypotheses:
+        """The particles as arrays. Read these: each read of a tensor waits for its device."""
+        joint = self.covariances if self.joint is None else self.joint
+        shapes, placements, covariances, spreads, logs = fetch(
+            self.shapes, self.placements, self.covariances, joint, self.log_weights
+        )
+        size = self.space.size
+        dof = self.space.dof + placements.shape[1] - size
+        own = placements[:, :size], placements, covariances, spreads[:, :dof, :dof], spreads
+        return Hypotheses(shapes, *own, logs, _normalised(logs))
+
+    @cached_property
     def placements(self) -> Tensor:
         """``(P, S + K)`` each pose, followed by its parameters."""
         extra = self.parameters
@@ -73,13 +104,16 @@ class Belief:
 
         If it declares shape parameters, they follow: ``(P, S + K)``.
         """
-        centres = self.poses.new_tensor(np.array([each.centre for each in self.objects]))
-        centres = centres[self.shapes]
-        if self.sizes is not None:
-            centres = centres * self._stretches
-        poses: Tensor = self.space.shifted(self.poses, -centres)
-        declared = self.parameters if self.sizes is None else None
-        return poses if declared is None else torch.cat([poses, declared], 1)
+        return upload(self._object_poses, self.poses.device)
+
+    @cached_property
+    def _object_poses(self) -> Array:
+        host = self.host
+        centres = np.array([each.centre for each in self.objects])[host.shapes]
+        if self._sizes is not None:
+            return self.space.shifted(host.poses, -centres * self._stretches)
+        declared = host.placements[:, self.space.size :]
+        return np.hstack([self.space.shifted(host.poses, -centres), declared])
 
     @cached_property
     def sizes(self) -> Tensor | None:
@@ -88,18 +122,19 @@ class Belief:
         return self.placements[:, self.space.size] if sized else None
 
     @cached_property
-    def _stretches(self) -> Tensor:
+    def _sizes(self) -> Array | None:
+        return None if self.sizes is None else self.host.placements[:, self.space.size]
+
+    @cached_property
+    def _stretches(self) -> Array:
         """``(P, L)`` the factors that give each particle's object its size."""
-        assert self.sizes is not None
-        tables = Stretches.of(self.objects, self.poses.new_tensor)
-        factors: Tensor = tables.at(self.shapes, self.sizes[:, None])
-        return factors
+        assert self._sizes is not None
+        return np.asarray(Stretches.of(self.objects).at(self.host.shapes, self._sizes[:, None]))
 
     @cached_property
     def shape_weights(self) -> Array:
         """``(len(objects),)`` probabilities."""
-        shapes, weights = self.shapes.cpu().numpy(), self.weights.cpu().numpy()
-        return np.bincount(shapes, weights, len(self.objects)).astype(float)
+        return np.bincount(self.host.shapes, self.host.weights, len(self.objects)).astype(float)
 
     @cached_property
     def shape(self) -> int:
@@ -109,35 +144,36 @@ class Belief:
     @cached_property
     def certainty(self) -> float:
         """Its probability, and that of any family which claims to be the same part."""
-        same = self.shapes == self.shape
+        shapes = self.host.shapes
+        same = shapes == self.shape
         if self.sizes is not None and self.size is None:
-            radii = self.poses.new_tensor([each.centred.radius for each in self.objects])
-            radii = radii[self.shapes] * self._stretches.amax(1)
+            radii = np.array([each.centred.radius for each in self.objects])
+            radii = radii[shapes] * self._stretches.max(1)
             orders = np.array([len(self.space.copies(each.symmetry)) for each in self.objects])
             alike = (orders == orders[self.shape]) & [bool(each.sizes) for each in self.objects]
-            near = (radii / radii[self.best] - 1).abs() < _SAME
-            same |= near & same.new_tensor(alike)[self.shapes]
-        return float(self.weights[same].sum())
+            same |= (np.abs(radii / radii[self.best] - 1) < _SAME) & alike[shapes]
+        return float(self.host.weights[same].sum())
 
     @cached_property
     def best(self) -> int:
         """The most probable particle of that shape; of several sizes, one near their mean."""
-        costs = (-self.log_weights).where(self.shapes == self.shape, math.inf)
-        if self.sizes is not None:
-            weights = (-costs).softmax(0)
-            squares = (self.sizes - weights @ self.sizes).square()
-            costs = costs + squares / (weights @ (squares + self.placement_covariances[:, -1, -1]))
+        host = self.host
+        costs = np.where(host.shapes == self.shape, -host.log_weights, math.inf)
+        if self._sizes is not None:
+            weights = _normalised(-costs)
+            squares = np.square(self._sizes - weights @ self._sizes)
+            costs = costs + squares / (weights @ (squares + host.placement_covariances[:, -1, -1]))
         return int(ranking(costs)[0])
 
     @cached_property
     def pose(self) -> Array:
         """``(S,)`` that particle's pose."""
-        return self.poses[self.best].cpu().numpy()
+        return np.array(self.host.poses[self.best])
 
     @cached_property
     def placement(self) -> Array:
         """``(S + K,)`` the same, followed by its parameters."""
-        return self.placements[self.best].cpu().numpy()
+        return np.array(self.host.placements[self.best])
 
     @cached_property
     def size(self) -> float | None:
@@ -158,15 +194,13 @@ class Belief:
     @cached_property
     def placement_covariance(self) -> Array:
         """``(D + K, D + K)`` the same, about :attr:`placement`."""
-        own = self.shapes == self.shape
-        weights = self.log_weights[own].softmax(0)[:, None, None]
-        off = self.space.difference(
-            self.poses[own], self.poses[self.best], self.objects[self.shape].symmetry
-        )
-        if self.parameters is not None:
-            off = torch.cat([off, self.parameters[own] - self.parameters[self.best]], 1)
-        spread = self.placement_covariances[own] + off[:, :, None] * off[:, None, :]
-        covariance: Array = (weights * spread).sum(0).cpu().numpy()
+        host, size = self.host, self.space.size
+        own = host.shapes == self.shape
+        weights = _normalised(host.log_weights[own])[:, None, None]
+        off = self.space.difference(host.poses[own], self.pose, self.objects[self.shape].symmetry)
+        off = np.hstack([off, host.placements[own, size:] - self.placement[size:]])
+        spread = host.placement_covariances[own] + off[:, :, None] * off[:, None, :]
+        covariance: Array = (weights * spread).sum(0)
         if self.widest is None:
             return covariance
         # Along a free direction, the particles' spread and their own widths count the guess twice.
@@ -176,19 +210,26 @@ class Belief:
 
     def origins(self, count: int) -> Array:
         """``(len(objects), count, S)`` poses of the origins of each shape's best particles."""
-        return np.asarray(self.object_poses.cpu().numpy()[self._leaders(count), : self.space.size])
+        return np.asarray(self._object_poses[self._leaders(count), : self.space.size])
 
     def leading_sizes(self, count: int) -> Array | None:
         """``(len(objects), count)`` the :attr:`sizes` of the same particles."""
-        return None if self.sizes is None else self.sizes.cpu().numpy()[self._leaders(count)]
+        return None if self._sizes is None else self._sizes[self._leaders(count)]
 
-    def _leaders(self, count: int) -> np.ndarray:
-        order, shapes = ranking(-self.log_weights).cpu().numpy(), self.shapes.cpu().numpy()
-        own = (order[shapes[order] == shape] for shape in range(len(self.objects)))
-        return np.stack([np.resize(rows, count) for rows in own])
+    def _leaders(self, count: int) -> Indices:
+        shapes = self.host.shapes
+        order = cheapest(shapes, -self.host.log_weights, count)
+        counts = np.bincount(shapes[order], minlength=len(self.objects))[:, None]
+        places = counts.cumsum(0) - counts + np.arange(count) % counts.clip(min=1)
+        return np.asarray(order.take(places, mode="clip"))
 
 
-def ranking(costs: Tensor) -> Tensor:
+def _normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max())
+    return np.asarray(weights / weights.sum())
+
+
+def ranking(costs: Costs) -> Any:
     """Indices that sort ``costs`` ``(P,)``. Those that differ only by rounding keep their order."""
     return costs.round(decimals=_DECIMALS).argsort(stable=True)
 
@@ -227,10 +268,10 @@ def distinct(
     return leaders
 
 
-def cheapest(shapes: Tensor, costs: Tensor, count: int) -> Tensor:
+def cheapest(shapes: Any, costs: Costs, count: int) -> Any:
     """Indices of the ``count`` lowest ``costs`` ``(P,)`` of each shape."""
-    order = ranking(costs)
+    order, xp = ranking(costs), library(costs)
     order = order[shapes[order].argsort(stable=True)]
     grouped = shapes[order]
-    rank = torch.arange(len(order), device=order.device) - torch.searchsorted(grouped, grouped)
+    rank = xp.arange(len(order), device=order.device) - xp.searchsorted(grouped, grouped)
     return order[rank < count]

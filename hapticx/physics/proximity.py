@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 import warp as wp
+from numpy.typing import NDArray
 from torch import Tensor
 
 from hapticx.geometry.body import Rigid
@@ -16,6 +17,7 @@ from hapticx.geometry.families import Stretches
 from hapticx.geometry.field import DistanceFields, contact_points
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.solid import Solid
+from hapticx.physics.device import upload
 from hapticx.physics.fused.kernels import proximity, solid_proximity, sweeps
 from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.surfaces import Surfaces
@@ -23,6 +25,9 @@ from hapticx.spaces import Array
 
 _FILLERS = 24  # points round an outline, besides its corners
 _SOLID_WORK = 16
+
+Values = Tensor | NDArray[Any]
+"""A tensor on the device, or an array, which is copied there."""
 
 
 class Sweep(NamedTuple):
@@ -78,7 +83,7 @@ class Proximity:
 
     def tensor(self, values: Array | Sequence[float]) -> Tensor:
         """A float64 copy of ``values`` on this device."""
-        return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
+        return upload(values, self.device)
 
     def stretches(self, poses: Array, shapes: Any) -> Array:
         """``(..., L)`` the factors by which the objects at ``poses`` ``(..., S)`` are stretched."""
@@ -86,19 +91,19 @@ class Proximity:
             return np.ones_like(poses[..., : self._linear])
         return np.asarray(self._stretches.at(shapes, poses[..., self.space.size, None]))
 
-    def gaps(self, tools: Tensor, poses: Tensor, shapes: Tensor, ceiling: float = 1.0) -> Tensor:
+    def gaps(self, tools: Values, poses: Values, shapes: Values, ceiling: float = 1.0) -> Tensor:
         """``(M, H)`` m between ``tools`` ``(M, S)`` and objects at ``poses`` ``(H, S)``.
 
         A gap is negative where the two overlap, and never above ``ceiling``.
         """
-        tools, poses, shapes = tools.contiguous(), poses.contiguous(), shapes.contiguous()
+        tools, poses, shapes = self._placed(tools, poses, shapes)
         out = poses.new_empty(len(tools), len(poses))
         inputs = [view(tools, self._types.Pose), *self._objects(poses, shapes), ceiling]
         launch(self._gaps, out.numel(), [self.bodies, *inputs, view(out)], self.device, grain=512)
         return out
 
     def sweep(
-        self, paths: Tensor, pivot: Tensor, lever: float, poses: Tensor, shapes: Tensor, near: float
+        self, paths: Values, pivot: Values, lever: float, poses: Values, shapes: Values, near: float
     ) -> Sweep:
         """Move the tool along each path until it meets each object.
 
@@ -110,7 +115,7 @@ class Proximity:
             shapes: ``(H,)`` int64.
             near: m; gaps under this count towards ``Sweep.close``.
         """
-        paths, poses, shapes = paths.contiguous(), poses.contiguous(), shapes.contiguous()
+        paths, poses, shapes = self._placed(paths, poses, shapes)
         out = poses.new_empty(len(paths), len(poses), 3 + 2 * self._linear)
         inputs = [view(paths, self._types.Pose), *self._objects(poses, shapes)]
         arguments = [
@@ -124,6 +129,12 @@ class Proximity:
         launch(self._sweeps, len(paths) * len(poses), arguments, self.device)
         point, normal = out[..., 3:].split(self._linear, -1)
         return Sweep(out[..., 0], out[..., 1], point, normal, out[..., 2])
+
+    def _placed(self, tools: Values, poses: Values, shapes: Values) -> list[Tensor]:
+        return [
+            each.contiguous() if isinstance(each, Tensor) else upload(each, self.device, kind)
+            for each, kind in ((tools, np.float64), (poses, np.float64), (shapes, np.int64))
+        ]
 
     def _objects(self, poses: Tensor, shapes: Tensor) -> list[Any]:
         return [view(poses), self._has_sizes(poses), view(shapes)]

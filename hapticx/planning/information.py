@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from hapticx.estimation.belief import Belief
+from hapticx.physics.device import upload
 from hapticx.physics.proximity import Sweep
 from hapticx.spaces import Array
 
@@ -29,10 +30,9 @@ def sizing(belief: Belief, points: Array, normals: Array, tools: Array) -> Array
     Touches that are all made with the tool's front cannot tell a larger object from a tool that
     sits further out in its mount. One with its side can.
     """
-    assert belief.joint is not None
     mounts = -(normals[:, None] @ belief.space.rotation(tools))[:, 0]
     slopes, size = np.hstack([_slopes(belief, points, normals), mounts]), belief.space.dof
-    covariance = belief.joint[belief.best, : slopes.shape[1], : slopes.shape[1]].cpu().numpy()
+    covariance = belief.host.joint[belief.best, : slopes.shape[1], : slopes.shape[1]]
     shared = slopes @ covariance
     share = shared[:, size] ** 2 / ((shared * slopes).sum(1) + _GAP**2) / covariance[size, size]
     return np.asarray(-np.log1p(-share) / 2)
@@ -45,7 +45,7 @@ def discrimination(swept: Sweep) -> Tensor:
     stop = ((swept.travel[:, :, None] - swept.travel[:, None]) * rate).square()
     line = (torch.cdist(swept.point, swept.point) / 10).square()
     tilt = (torch.cdist(swept.normal, swept.normal) * 1e-3).square()
-    scales = stop.new_tensor(_RESOLUTIONS)[:, None, None, None]
+    scales = upload(_RESOLUTIONS, stop.device)[:, None, None, None]
     alike = (-(stop + line + tilt) / (2 * scales**2)).clamp(min=-30).exp()
     return -alike.mean(-1).log().mean((0, 2)) * math.sqrt(len(_RESOLUTIONS))
 

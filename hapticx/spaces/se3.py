@@ -147,5 +147,7 @@ def _bilinear(a: Poses, b: Poses, table: Array) -> Poses:
 
 def _like(table: Array | Tensor, value: Poses) -> Poses:
     if isinstance(value, Tensor):
-        return (table if isinstance(table, Tensor) else torch.from_numpy(table)).to(value)
+        if isinstance(table, Tensor):
+            return table.to(value)
+        return torch.from_numpy(table).to(value, non_blocking=True)
     return np.asarray(table)
