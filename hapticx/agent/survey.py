@@ -17,7 +17,8 @@ from hapticx.tasks import Ending
 
 _IDLE = 6  # probes in a row that promise or bring nothing, after which the rest is out of reach
 _LEAST_GAIN = 0.2  # nats; a touch of a known stretch is worth about this at most
-_RESERVE = 1.5  # times the longest probe so far, that must be left of the time limit
+_RESERVE = 1.5  # times as long as a probe should take, that must be left of the time limit
+_CLOSING = 3.0  # s that are kept besides, to withdraw in
 _SPARE = 0.08  # rad within the limit of heading
 
 
@@ -47,13 +48,13 @@ class Survey(Strategy):
         self._probes, self._most = replace(probes, hypotheses=1), settings.most
         self._random = np.random.default_rng(parts.generator.initial_seed())
         self._tried: list[Array] = []
+        self._overrun = 0.0  # s; the most by which a probe has outlasted its route
 
     def run(self) -> Steps[Ending]:
         arm, moves, estimator = self.arm, self.moves, self.estimator
-        self.workspace.home, longest, idle = arm.home, 0.0, 0
+        self.workspace.home, idle = arm.home, 0
         self.phase = "approach" if estimator.belief is None else "map"
         for count in range(self._most + 1):
-            begun = arm.sample.t
             yield from arm.hold(estimator.stepwise_map(final=False))
             if (contour := estimator.contour) is None:
                 # Nothing was touched yet, or too briefly to learn from.
@@ -64,11 +65,10 @@ class Survey(Strategy):
             self.phase, self.workspace.safe_speed = "map", arm.safe_speed
             self.workspace.chart(contour)
             yield
-            late = begun + _RESERVE * longest > arm.deadline
+            late = arm.sample.t > arm.deadline - _CLOSING
             if late or idle == _IDLE or count == self._most or contour.outline.known.all():
                 break
             idle = 0 if (yield from self._probe(contour)) else idle + 1
-            longest = max(longest, arm.sample.t - begun)
         return Ending("unknown")
 
     def _probe(self, contour: Contour) -> Steps[bool]:
@@ -92,12 +92,11 @@ class Survey(Strategy):
         if probe.gain < _LEAST_GAIN:
             return False
         path = space.extended(probe.path)
+        begun, planned = arm.sample.t, float(space.route(path, obstacles, pace).times[-1])
         # So slow a probe would still be under way when the time is up.
-        if (
-            arm.sample.t + _RESERVE * space.route(path, obstacles, pace).times[-1]
-            > arm.deadline - 2
-        ):
+        if begun + _RESERVE * (planned + self._overrun) > arm.deadline - _CLOSING:
             return False
         if (yield from self.moves.probe(path)):
             yield from self.moves.feel()
+        self._overrun = max(self._overrun, arm.sample.t - begun - planned)
         return True

@@ -26,11 +26,15 @@ def run(truth, tool="spanner-34", objects=(), **more):
 
 
 def test_without_candidates_it_maps_until_the_time_is_nearly_up():
-    found, marks, steps = run("hex-32", limits=hapticx.Limits(time=12))
+    # Each probe adds a few mm of the 110, and the approach and the withdrawal take seconds.
+    limits = hapticx.Limits(time=35)
+    found, marks, steps = run("hex-32", limits=limits)
     assert marks.success
-    assert found.known > 0.1
+    mapping = [step.reading.t for step in steps if step.snapshot.phase == "map"]
+    assert 0.6 * limits.time < mapping[-1] < marks.task_time < limits.time
+    assert 0.15 < found.known < 1
     assert found.error < 0.5
-    assert found.held > 0.9
+    assert found.held > 0.8  # one misread touch is a tenth of what is known
     assert marks.peak_force < 10
     phases = list(dict.fromkeys(step.snapshot.phase for step in steps))
     assert phases == ["approach", "map", "withdraw", "done"]
