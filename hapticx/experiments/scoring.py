@@ -70,7 +70,7 @@ class Score:
         success: Whether the result has the expected outcome, and the true state bears it out.
         disturbed: rad; the most that the head had turned either way before the task's last move.
         true_size: m, if the head is one of the sizes of a candidate that has a range of them.
-        size_error: m; the estimate less that size.
+        size_miss: m; the estimate less that size.
     """
 
     truth: str
@@ -99,7 +99,7 @@ class Score:
     success: bool = False
     disturbed: float = 0.0
     true_size: float | None = None
-    size_error: float | None = None
+    size_miss: float | None = None
 
 
 def pose_error(head: Rigid, estimate: Array, truth: Array) -> PoseError:
@@ -179,7 +179,7 @@ def score(
         turned=turned,
         disturbed=max((abs(s.truth.turned) for s in undecided if s.truth), default=0.0),
         true_size=size,
-        size_error=None if size is None or result.size is None else result.size - size,
+        size_miss=None if size is None or result.size is None else result.size - size,
         home_error=home,
         withdrawn=withdrawn,
         position_error=None if found is None else found.position,

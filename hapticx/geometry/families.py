@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from hapticx.errors import InputError
 from hapticx.geometry.body import Body, Rigid
 from hapticx.geometry.outline import Outline
-from hapticx.geometry.sizes import Sizes
+from hapticx.geometry.sizes import Sizes, factors
 from hapticx.geometry.solid import Solid
 
 Part = TypeVar("Part", bound=Rigid)
@@ -123,7 +123,7 @@ class Stretches:
 
     def at(self, shapes: Any, sizes: Any) -> Any:
         """``(..., L)`` the factors of candidates ``shapes`` ``(...)`` at ``sizes`` ``(..., 1)``."""
-        return 1 + (sizes - self.nominal[shapes][..., None]) * self.rates[shapes]
+        return factors(sizes, self.nominal[shapes][..., None], self.rates[shapes])
 
 
 def _check_range(name: str, low: float, high: float) -> None:

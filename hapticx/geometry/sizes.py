@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +49,12 @@ class Sizes:
 
     def stretch(self, size: ArrayLike) -> Array:
         """``(..., L)`` the factors that take the body to each ``size`` ``(...)`` in m."""
-        return 1 + np.subtract(size, self.nominal)[..., None] * self.rates
+        return np.asarray(factors(np.asarray(size)[..., None], self.nominal, self.rates))
+
+
+def factors(size: Any, nominal: Any, rates: Any) -> Any:
+    """The stretch along each axis at ``size`` m, for arrays or tensors that broadcast."""
+    return 1 + (size - nominal) * rates
 
 
 def standard_size(size: float) -> str:

@@ -22,7 +22,7 @@ def test_the_verdict_follows_from_the_measured_size(objects, truth, outcome, sta
     assert (result.outcome, result.standard, score.success) == (outcome, standard, True)
     assert score.task_time < 30
     if standard is not None:
-        assert abs(score.size_error) < 2e-4
+        assert abs(score.size_miss) < 2e-4
 
 
 @slow

@@ -45,8 +45,9 @@ _UNITS = {
     "slip": _MM,
     "ellipse_semi_axis": _MM,
     "true_size": _MM,
-    "size_error": _MM,
+    "size_miss": _MM,
 }
+_COLUMNS = {"size_miss": "size_error"}  # beside position_error; the deviation is size_std
 _NOT_MEASURES = ("truth", "true_pose", "expected_outcome", "success")
 _TRACE_POINTS, _PATHS, _PATH_POINTS = 120, 20, 24
 _INTERVAL = 1.96  # standard deviations that hold 95 %
@@ -108,8 +109,9 @@ def _row(case: Case, result: Result, marks: Score | None) -> dict[str, Any]:
     measures = {}
     for name in (f.name for f in dataclasses.fields(Score) if f.name not in _NOT_MEASURES):
         value, (suffix, factor) = getattr(marks, name, None), _UNITS.get(name, ("", 1.0))
-        measures[name + suffix] = plain(factor * value, 6) if isinstance(value, float) else value
-    miss, std = None if marks is None else marks.size_error, result.size_error
+        column = _COLUMNS.get(name, name) + suffix
+        measures[column] = plain(factor * value, 6) if isinstance(value, float) else value
+    miss, std = None if marks is None else marks.size_miss, result.size_error
     return {
         "experiment": case.experiment,
         "variant": case.variant,
