@@ -96,7 +96,7 @@ class InsertFirst(Strategy):
             if fits and stop == "home" and not self._skew and (sure or late):
                 return (yield from self.finish())
             if not fits and (late or (confirmed and elapsed > allowed)):
-                return Ending(self._outcomes[shape])
+                return Ending(self._outcomes[shape], self._verdicts[shape].reason)
             if elapsed > _OVERTIME * max(allowed, _LEAST_TIME):
                 return Ending("aborted", "The tool jammed in every insertion.")
             heading = arm.seat
@@ -114,7 +114,7 @@ class InsertFirst(Strategy):
         log_weights = belief.log_weights - 1e3 * unfit[belief.shapes]
         self.estimator.belief = dataclasses.replace(belief, log_weights=log_weights)
         if (outcome := self._outcomes[self.belief.shape]) != self.task.success:
-            return Ending(outcome)
+            return Ending(outcome, self._verdicts[self.belief.shape].reason)
         heading = self.arm.seat
         yield from self._line_up(heading)
         yield from self._attempt(heading)

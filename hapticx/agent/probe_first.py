@@ -54,7 +54,8 @@ class ProbeFirst(Strategy):
                 return NOTHING_THERE if self.estimator.belief is None else Ending("unknown")
             shape, (outcome, chance) = self.belief.shape, self.verdict()
             if outcome != self.task.success:
-                return Ending(outcome, _BORDERLINE if chance < settings.certainty else None)
+                borderline = _BORDERLINE if chance < settings.certainty else None
+                return Ending(outcome, self._verdicts[shape].reason or borderline)
             self.phase = "insert"
             seated = yield from self._insert()
             yield from self.update()

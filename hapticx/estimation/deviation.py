@@ -23,7 +23,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
 from hapticx.estimation.memory import LOAD, WEIGHT
-from hapticx.geometry.body import Rigid
+from hapticx.geometry.body import Rigid, doubts
 from hapticx.spaces import SE3, Array
 
 # Standard deviations and lengths, as shares of the outline's radius.
@@ -92,7 +92,7 @@ class Gaps:
         extent: float = math.inf,
         growth: Array | None = None,
     ) -> None:
-        self.space, self._symmetry = outline.space, outline.symmetry
+        self.space, self._symmetry, self._outline = outline.space, outline.symmetry, outline
         self.anywhere = self.space is SE3 and math.isinf(extent)
         self._pose, self._radius = pose, min(outline.radius, extent / 2)
         self.size = max(self._radius, _SMALLEST)
@@ -103,17 +103,31 @@ class Gaps:
         self.keys, self.values = keys, contacts.gap[used]
         self.excess = (contacts.misfit - _USUAL_MISFIT).clip(min=0) * (keys[:, LOAD] > 0)
         self.points, self.normals = contacts.point[used], contacts.normal[used]
+        self.unsure = unsure = self.doubts_at(contacts.point) * contacts.present
+        # Where the outline is not known, neither is its normal, nor what part of the tool met it.
+        self.excess /= 1 + (unsure.max(axis=1) / least) ** 2
+        self.doubts = unsure[used]
         self.own = _OWN**2 * np.diag(1 / keys[self.rows, WEIGHT])
         self.bumps = self.bumps_with(self.points)
         placement, shape = np.hsplit(self.features(self.points, self.normals), [self.space.dof])
         self.moved, self.reshaped = placement @ placement.T, shape @ shape.T + self.bumps
+        self.unmapped = np.outer(self.doubts, self.doubts)
+        if self.doubts.any():
+            squares = cdist(self.points, self.points, "sqeuclidean") / (_RIPPLE * self.size) ** 2
+            self.unmapped *= np.exp(-squares) + self.own
+            self.moved += self.unmapped
         if growth is not None:
             swell = shape[:, 1:] @ growth * (_FREE / _STRETCH)
             self.moved += np.outer(swell, swell)
 
+    def doubts_at(self, points: Array) -> Array:
+        """``(...)`` m by which the candidate itself may be off at ``points`` ``(..., L)``."""
+        own = self.space.act(self.space.inverse(self._pose), points.reshape(-1, self.space.linear))
+        return doubts(self._outline, own).reshape(points.shape[:-1])
+
     def trimmed(self, usual: float) -> Gaps:
         """These less a few gaps far beyond the rest and ``usual`` m, and the worst wrenches."""
-        sizes, excess = np.abs(self.values), self.excess.copy()
+        sizes, excess = np.abs(self.values) / np.hypot(1, self.doubts / usual), self.excess.copy()
         worst = np.argsort(-sizes)[: int(_MISREAD * len(sizes))]
         if len(worst):
             worst = worst[sizes[worst] > _OUTLIER * max(usual, 1.48 * float(np.median(sizes)))]
@@ -122,9 +136,9 @@ class Gaps:
         excess[np.argsort(-excess)[: int(_ASKEW * np.count_nonzero(self.keys[:, LOAD]))]] = 0.0
         rest = copy.copy(self)
         rest.excess = excess
-        for name in ("rows", "values", "points", "normals"):
+        for name in ("rows", "values", "points", "normals", "doubts"):
             setattr(rest, name, getattr(self, name)[kept])
-        for name in ("own", "bumps", "moved", "reshaped"):
+        for name in ("own", "bumps", "moved", "reshaped", "unmapped"):
             setattr(rest, name, getattr(self, name)[np.ix_(kept, kept)])
         return rest
 
@@ -145,7 +159,8 @@ class Gaps:
 
         If ``strict``, it also has to beat the look-alike.
         """
-        values, unit = self.values.clip(-_WORST * most, _WORST * most), self.noise()
+        worst = _WORST * np.hypot(most, self.doubts)
+        values, unit = self.values.clip(-worst, worst), self.noise()
         levels = np.geomspace(least, most, 3)
 
         def densities(shape: Array | float) -> list[float]:
@@ -272,6 +287,7 @@ class Deviation:
         placement, shape = np.hsplit(self._features, [gaps.space.dof])
         doubt = np.expm1(2 * gaps.excess.clip(max=5))[gaps.rows]
         errors = placement @ placement.T + self._noise**2 * (gaps.noise() + np.diag(10 * doubt))
+        errors += gaps.unmapped
         self._factor = np.linalg.cholesky(errors + shape @ shape.T + gaps.bumps)
         precision = np.eye(shape.shape[1]) + shape.T @ np.linalg.solve(errors, shape)
         self.size_error = _OFFSET * gaps.size / math.sqrt(precision[0, 0])
@@ -288,7 +304,8 @@ class Deviation:
         shared = self._features @ features.T + self._gaps.bumps_with(points)
         seen = solve_triangular(self._factor, shared, lower=True)
         prior = np.square(features).sum(axis=1) + (_BUMP * self._gaps.size) ** 2
-        gain: Array = np.log1p((prior - np.square(seen).sum(0)).clip(min=0) / self._noise**2) / 2
+        noise = self._noise**2 + self._gaps.doubts_at(points) ** 2
+        gain: Array = np.log1p((prior - np.square(seen).sum(0)).clip(min=0) / noise) / 2
         return gain
 
     def unconfirmed(self, points: Array) -> Array:

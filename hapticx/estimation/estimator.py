@@ -172,8 +172,8 @@ class ParticleEstimator:
         """m; the standard deviation of the best particle's size, or 0 for a fixed candidate."""
         if (belief := self.belief) is None or belief.size is None:
             return 0.0
-        assert belief.joint is not None
-        joint, size = belief.joint[belief.best].cpu().numpy(), belief.space.dof
+        assert belief.host.joint is not None
+        joint, size = belief.host.joint[belief.best], belief.space.dof
         # The compliance comes last. Its error is measured apart, and so takes no factor.
         own, flex = joint[size, size], joint[size, -1] ** 2 / joint[-1, -1]
         among = max(belief.placement_covariance[-1, -1] - own, 0.0)

@@ -28,6 +28,7 @@ wp.set_module_options({"enable_backward": False})
 
 TAIL = real(4)  # degrees of freedom of Student's t, which every residual follows
 MANY = real(1.3)  # growth that makes one contact the choice when several explain no more
+SPAN = 1.5  # radii of an outline that the grid of its doubts covers, to either side
 vec6 = wp.types.vector(6, real)
 Step = wp.types.vector(7, real)  # the object's pose and size, the tool's mount and its compliance
 Curvature, Jacobian = wp.types.matrix((7, 7), real), wp.types.matrix((5, 7), real)
@@ -44,6 +45,7 @@ class Scales:
     slant: real  # rad
     band: real  # m
     apart: real  # m between the features of solids
+    doubts: wp.array3d[real]  # m by which each mapped outline errs, on a grid; else empty
 
 
 @wp.func
@@ -95,6 +97,31 @@ def motion(near: Feature, direction: vec2, tool: vec3, pose: vec3, body: Body, f
 
 
 @wp.func
+def gap_noise(bodies: Bodies, body: Body, pose: vec3, point: vec2, scales: Scales):
+    """m by which a gap at ``point`` errs: more where the outline itself is not well known."""
+    grid, shape = scales.doubts, body.index - 1
+    if grid.shape[0] == 0:
+        return scales.gap
+    own = wp.cw_mul(unturned(facing(pose), point - xy(pose)), body.shrink)
+    cells = real(grid.shape[1] - 1)
+    at = (own / (real(SPAN) * bodies.radii[body.index]) + vec2(real(1))) * (real(0.5) * cells)
+    x = wp.clamp(at[0], real(0), cells - real(1e-6))
+    y = wp.clamp(at[1], real(0), cells - real(1e-6))
+    i, j = int(x), int(y)
+    low = wp.lerp(grid[shape, i, j], grid[shape, i, j + 1], y - real(j))
+    high = wp.lerp(grid[shape, i + 1, j], grid[shape, i + 1, j + 1], y - real(j))
+    return wp.length(vec2(scales.gap, wp.lerp(low, high, x - real(i)) * wp.max(body.stretch)))
+
+
+@wp.func
+def vagueness(noise: real, scales: Scales):
+    """The growth that pays for a wider density, or any touch would suit an unknown stretch."""
+    if noise == scales.gap:
+        return real(1)
+    return wp.pow(noise / scales.gap, real(2) / (TAIL + real(1)))
+
+
+@wp.func
 def outside_cone(normal: vec2, force: vec2, cone: real):
     angle = wp.atan2(cross(normal, force), wp.dot(normal, force))
     return angle - wp.clamp(angle, -cone, cone)
@@ -142,9 +169,10 @@ def explain(bodies: Bodies, body: Body, pose: vec3, held: vec3, key: Keyframe, s
 
     They are: overlap; the gaps of the one or two corners that best explain the wrench; the miss
     of its line of action; and the force's excess over the friction cones. ``held`` is the tool's
-    mount and its compliance.
+    mount and its compliance. A sixth number is the growth that a vague outline costs.
     """
     residual, jacobian, report = vec6(), Jacobian(), Report()
+    residual[5] = real(1)
     force, touching = vec2(key[3], key[4]), key[7] > real(0)
     wrist = vec3(key[0], key[1], key[2])
     shift = turned(facing(wrist), xy(held)) + held[2] * force
@@ -168,7 +196,8 @@ def explain(bodies: Bodies, body: Body, pose: vec3, held: vec3, key: Keyframe, s
                 near = feature(bodies, body, tool, pose, indices[k])
                 arm = near.point - xy(wrist)
                 corners[k] = wp.vec4d(arm[0], arm[1], near.normal[0], near.normal[1])
-                apart[k] = growth(wp.max(near.gap, real(0)) / scales.gap)
+                noise = gap_noise(bodies, body, pose, near.point, scales)
+                apart[k] = growth(wp.max(near.gap, real(0)) / noise) * vagueness(noise, scales)
                 cost = apart[k] * growth(
                     outside_cone(near.normal, force, scales.cone) / slant_noise
                 )
@@ -197,10 +226,13 @@ def explain(bodies: Bodies, body: Body, pose: vec3, held: vec3, key: Keyframe, s
         report[row] = vec6(
             real(1), near.gap, near.point[0], near.point[1], near.normal[0], near.normal[1]
         )
+        noise = gap_noise(bodies, body, pose, near.point, scales)
+        if row > 0:
+            residual[5] *= vagueness(noise, scales)
         if row == 0 or near.gap > real(0):
-            residual[row] = near.gap / scales.gap
+            residual[row] = near.gap / noise
             jacobian[row] = (
-                motion(near, near.normal, tool, pose, body, force) * near.steepness / scales.gap
+                motion(near, near.normal, tool, pose, body, force) * near.steepness / noise
             )
         if row == 1 and second < 0:
             if scales.line > real(0):
@@ -236,13 +268,16 @@ def normal_equations(
     shares = costs.shape[1]
     i, share = element // shares, element % shares
     state, last = states[i], states.shape[1] - 1
+    if wp.isnan(state[0]):  # the solver has no more use for this particle
+        costs[i, share] = state[0]
+        return
     body, pose = placed(bodies, shapes[i], state, last > 5)
     held = vec3(state[last - 2], state[last - 1], state[last])
     cost, gradient, curvature = real(0), Step(), Curvature()
     for k in range(share, keys.shape[0], shares):
         key = keys[k]
         residual, jacobian, report = explain(bodies, body, pose, held, key, scales)
-        product = real(1)
+        product = residual[5]
         for row in range(5):
             if residual[row] != real(0):
                 product *= growth(residual[row])

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+import warp as wp
 from torch import Tensor
 
 from hapticx.errors import InputError
@@ -20,6 +21,7 @@ from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.solver import Objective, Quadratic
 from hapticx.geometry.families import member
+from hapticx.physics.device import fetch
 from hapticx.physics.fused.runtime import launch, view
 from hapticx.physics.proximity import Proximity
 from hapticx.spaces import SE2, Array
@@ -41,7 +43,7 @@ class GeometricLikelihood(Likelihood):
     measures friction, and tests the best candidate against unlisted shapes.
     """
 
-    work, resizes = 1, True
+    work, resizes, skips = 1, True, True
 
     def parameters(self, model: Model) -> Array:
         if model.potential.outlines is None:
@@ -91,10 +93,10 @@ class GeometricLikelihood(Likelihood):
     ) -> Assessment:
         assert model.proximity is not None
         geometry, keys, settings = self._geometry(model), observations.table, model.settings
-        outline, unit = model.proximity.objects[int(shape)], settings.least_noise
-        contacts = geometry.contacts(keys, float(scale[0]) * unit, state, shape)
-        host, fitted = keys.cpu().numpy(), state.cpu().numpy()
-        space = model.space
+        space, unit = model.space, settings.least_noise
+        reports = geometry.reports(keys, float(scale[0]) * unit, state, shape)
+        report, host, fitted, index = fetch(reports, keys, state, shape)
+        outline, contacts = model.proximity.objects[int(index)], _contacts(report)
         mount, growth = fitted[model.placed : -1], None
         if (sizes := outline.sizes) is not None:
             outline = member(outline, size := float(fitted[space.size]))
@@ -107,7 +109,8 @@ class GeometricLikelihood(Likelihood):
         if stated is None and (scatter := trusted.scatter(most)) > most:
             most = _SLACK * scatter
         touching = contacts.present[:, 1]
-        weights = host[touching, WEIGHT]
+        # A miss of a stretch that is not well known says little of the noise.
+        weights = host[touching, WEIGHT] / (1 + (gaps.unsure[touching, 1] / most) ** 2)
         squares = np.minimum(contacts.gap[touching, 1] ** 2, (2 * most) ** 2)
         # The pose takes its degrees of freedom. The prior is worth two touches at most / 2.
         spare = max(weights.sum() - space.dof - (growth is not None), 0)
@@ -134,8 +137,9 @@ class GeometricLikelihood(Likelihood):
         if not len(keys := presses.keyframes()):
             return None
         noise = model.settings.most_noise
-        contacts = self._geometry(model).contacts(model.tensor(keys), noise, state, shape)
-        return presses.compliance(keys, contacts, float(state[-1]))
+        reports = self._geometry(model).reports(model.tensor(keys), noise, state, shape)
+        report, fitted = fetch(reports, state)
+        return presses.compliance(keys, _contacts(report), float(fitted[-1]))
 
     def _geometry(self, model: Model) -> MeasuredPose:
         assert model.proximity is not None
@@ -145,6 +149,7 @@ class GeometricLikelihood(Likelihood):
             torque=model.torque,
             spread=self.parameters(model),
             band=0.075 * model.size,
+            doubts=model.doubts,
         )
 
 
@@ -162,6 +167,7 @@ class MeasuredPose:
         spread: ``(L + 1,)`` prior standard deviations of the mount and the compliance.
         band: m; how far from touching a corner may be and still be considered.
         guess: ``(L + 1,)`` m: centre and radius of a disc that holds the centroid, if known.
+        doubts: As ``Model.doubts``.
     """
 
     def __init__(
@@ -173,12 +179,13 @@ class MeasuredPose:
         spread: Array,
         band: float,
         guess: Array | None = None,
+        doubts: Tensor | None = None,
     ) -> None:
         self._proximity, self._cone, self._band = proximity, cone, band
         self._line = LINE * proximity.tool.radius if torque else 0.0
         self._space = space = proximity.tool.space
         self._precision = np.append(np.zeros(space.dof + proximity.sized), spread**-2)
-        self._guess = guess
+        self._guess, self._doubts = guess, doubts
         self._kernels: Any = kernels if space is SE2 else solid_kernels
         self._apart = 0.0 if space is SE2 else _APART * working_end(proximity.tool)[1]
 
@@ -193,16 +200,14 @@ class MeasuredPose:
 
     def contacts(self, keys: Tensor, noise: float, state: Tensor, shape: Tensor) -> Contacts:
         """What the particle ``state`` of ``shape`` ``()`` touches at each keyframe."""
+        return _contacts(self.reports(keys, noise, state, shape).cpu().numpy())
+
+    def reports(self, keys: Tensor, noise: float, state: Tensor, shape: Tensor) -> Tensor:
+        """``(N, L + 1, 2 L + 2)`` the same as the kernel writes it, still on the device."""
         linear = self._space.linear
         reports = keys.new_empty(1, len(keys), linear + 1, 2 * linear + 2)
         self.data_term(keys, noise, state[None], shape[None], reports)
-        report = reports[0].cpu().numpy()
-        present = report[..., 0] > 0
-        present[:, 0] = report[:, 0, 1] < 0
-        misfit = (float(kernels.TAIL) + 1) / 2 * np.log(report[:, 0, 0])
-        return Contacts(
-            present, report[..., 1], report[..., 2:-linear], report[..., -linear:], misfit
-        )
+        return reports[0]
 
     def data_term(
         self,
@@ -223,6 +228,8 @@ class MeasuredPose:
         if self._apart:
             scales.band, scales.apart = min(self._band, _BAND * noise), self._apart
         scales.line = self._line and math.hypot(self._line, noise)
+        if self._doubts is not None:
+            scales.doubts = wp.from_torch(self._doubts)
         arguments = [
             self._proximity.bodies,
             view(states),
@@ -235,3 +242,10 @@ class MeasuredPose:
         grain = 1 + (100 if self._apart else 1000) * shares // max(1, len(keys))
         launch(kinds.normal_equations, count * shares, arguments, device, grain=grain)
         return Quadratic(*(part.sum(1) for part in sums))
+
+
+def _contacts(report: Array) -> Contacts:
+    present, linear = report[..., 0] > 0, report.shape[1] - 1
+    present[:, 0] = report[:, 0, 1] < 0
+    misfit = (float(kernels.TAIL) + 1) / 2 * np.log(report[:, 0, 0])
+    return Contacts(present, report[..., 1], report[..., 2:-linear], report[..., -linear:], misfit)

@@ -13,20 +13,23 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
+from hapticx.estimation.kernels import SPAN
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.shape_parameters import ShapeParameters
-from hapticx.geometry.body import Body, Rigid, Shapeless
+from hapticx.geometry.body import Body, Rigid, Shapeless, doubts
 from hapticx.geometry.families import Stretches
 from hapticx.geometry.outline import Outline
 from hapticx.physics import Impedance, Potential
 from hapticx.physics.constants import LEVER
+from hapticx.physics.device import upload
 from hapticx.physics.potential import declared_parameters
 from hapticx.physics.proximity import Proximity
 from hapticx.physics.surfaces import Surfaces
 from hapticx.spaces import SE2, Array, Space
 
 _SOLID_QUERY = 16
+_DOUBTS = 64  # nodes along each side of a grid of doubts
 _SMALLEST = 5e-3  # m that an object is taken to be wide, if nothing says more
 
 
@@ -104,6 +107,16 @@ class Model:
         return Proximity(tool, [each.centred for each in objects], self.device)
 
     @cached_property
+    def doubts(self) -> Tensor | None:
+        """``(shapes, G, G)`` m by which each outline errs near a grid's nodes, if one is mapped."""
+        parts = [each.centred for each in self.objects]
+        if not any(isinstance(each, Outline) and each.band for each in parts):
+            return None
+        nodes = SPAN * (2 * np.indices((_DOUBTS, _DOUBTS)).reshape(2, -1).T / (_DOUBTS - 1) - 1)
+        grids = [doubts(each, each.radius * nodes) for each in parts]
+        return self.tensor(np.reshape(grids, (-1, _DOUBTS, _DOUBTS)))
+
+    @cached_property
     def surfaces(self) -> Surfaces | None:
         """Signed distances, if the candidates are solids. They come last in it, centred."""
         return None if self.proximity is None or self.space is SE2 else self.proximity.surfaces
@@ -145,7 +158,7 @@ class Model:
 
     def tensor(self, values: Array | Sequence[float]) -> Tensor:
         """A float64 copy of ``values`` on the device."""
-        return torch.tensor(np.asarray(values), dtype=torch.float64, device=self.device)
+        return upload(values, self.device)
 
     def origins(self, states: Tensor, shapes: Tensor) -> Tensor:
         """``(P, S)`` base frame: what the potential takes as the poses of ``states`` ``(P, D)``."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.sizes import Sizes
 from hapticx.geometry.solid import Solid
@@ -40,6 +42,13 @@ class Body(Protocol):
     @property
     def centred(self) -> Body:
         """The same body with its origin at ``centre``."""
+
+
+def doubts(body: Body, points: Array) -> Array:
+    """``(M,)`` m by which a centred ``body`` errs near ``points`` ``(M, L)``; 0 unless mapped."""
+    if isinstance(body, Outline) and body.band is not None:
+        return body.band.near(points, body.symmetry)
+    return np.zeros(len(points))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hapticx.checks import check_number, checked_array
 from hapticx.errors import InputError
+from hapticx.geometry.band import Band
 from hapticx.geometry.detail import MOST_CORNERS, averaged, simplified
 from hapticx.geometry.sizes import Sizes
 from hapticx.spaces import SE2, Array, Space
@@ -57,6 +58,7 @@ class Outline:
         vertices: ``(N, 2)`` in m, in the part's own frame, in either winding. They are stored
             counter-clockwise, without repeats.
         jaws: For a tool, its seat, approach direction and opening.
+        band: For a candidate that was mapped by touch, how well each stretch is known.
 
     Attributes:
         sizes: Those that it stands for, if it is a candidate such as ``hex-10..45``.
@@ -66,9 +68,13 @@ class Outline:
     name: str
     vertices: Array
     jaws: Jaws
+    band: Band | None
     sizes: Sizes | None = None
 
-    def __init__(self, name: str, vertices: ArrayLike, jaws: Jaws | None = None) -> None:
+    def __init__(
+        self, name: str, vertices: ArrayLike, jaws: Jaws | None = None, *, band: Band | None = None
+    ) -> None:
+        object.__setattr__(self, "band", band)
         object.__setattr__(self, "jaws", jaws or Jaws())
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "vertices", _checked(name, vertices))
@@ -111,7 +117,8 @@ class Outline:
         """The same outline with its origin moved to its centroid."""
         if np.abs(self.centre).max() < 1e-12:
             return self
-        centred = Outline(self.name, self.vertices - self.centre)
+        band = self.band and self.band.moved(np.eye(2), -self.centre)
+        centred = Outline(self.name, self.vertices - self.centre, band=band)
         vars(centred).update(sizes=self.sizes)
         return centred
 
@@ -172,13 +179,17 @@ class Outline:
 
     def turned(self, angle: float) -> Outline:
         """The same outline, turned counter-clockwise about its origin by ``angle`` rad."""
-        return Outline(self.name, self.vertices @ rotation(-angle)) if angle else self
+        if not angle:
+            return self
+        turn = rotation(-angle)
+        return Outline(self.name, self.vertices @ turn, band=self.band and self.band.moved(turn))
 
     def stretched(
         self, factors: Array | float, name: str | None = None, sizes: Sizes | None = None
     ) -> Outline:
         """A copy with x and y times ``factors``, which must leave its symmetry as it is."""
-        copy = Outline(name or self.name, self.vertices * factors, self.jaws)
+        band = self.band and self.band.moved(np.eye(2) * factors)
+        copy = Outline(name or self.name, self.vertices * factors, self.jaws, band=band)
         vars(copy).update(sizes=sizes, symmetry=self.symmetry)
         return copy
 

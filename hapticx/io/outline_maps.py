@@ -17,7 +17,7 @@ def write_outline(path: PathLike, outline: OutlineMap) -> None:
     point's band, and 1 if it is known.
     """
     outline = checked_instance(outline, OutlineMap)
-    rows = 1e3 * np.column_stack([outline.part().vertices, outline.band])
+    rows = 1e3 * np.column_stack([outline.points - outline.centre, outline.band])
     lines = (
         f"{x:.4f},{y:.4f},{band:.4f},{known:d}\n"
         for (x, y, band), known in zip(rows, outline.known.tolist(), strict=True)

@@ -14,6 +14,7 @@ import numpy as np
 
 from hapticx.checks import checked_array
 from hapticx.errors import InputError, unknown_name
+from hapticx.geometry.band import Band
 from hapticx.geometry.families import least_member, scaled, standard_family
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import NAME_PATTERNS, is_standard, standard_part
@@ -54,9 +55,10 @@ def _read(path: Path, options: Mapping[str, Any], is_tool: bool) -> Outline:
     reader, keys = _READERS.get(suffix, (read_vertices, ()))
     stated = {key: value for key, value in options.items() if key not in ("unit", *keys)}
     _check_rest(str(path), stated)
-    vertices = reader(file)
+    vertices, rest = np.hsplit(reader(file), [2])
+    band = Band(vertices, rest[:, 0], rest[:, 1] > 0) if rest.size else None
     try:
-        outline = _restated(Outline(path.stem, vertices), stated)
+        outline = _restated(Outline(path.stem, vertices, band=band), stated)
         size = outline.greatest_width
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -140,7 +142,8 @@ def _restated(outline: Outline, options: Mapping[str, Any]) -> Outline:
     if outline.jaws.seat is not None:
         stated.setdefault("seat", np.subtract(outline.jaws.seat, shift))
     jaws = dataclasses.replace(outline.jaws, **stated)
-    restated = Outline(options.get("name", outline.name), outline.vertices - shift, jaws)
+    band = outline.band and outline.band.moved(np.eye(2), -shift)
+    restated = Outline(options.get("name", outline.name), outline.vertices - shift, jaws, band=band)
     if outline.sizes is not None:
         restated = restated.stretched(1.0, sizes=outline.sizes)
     return scaled(restated, options["scale"]) if "scale" in options else restated

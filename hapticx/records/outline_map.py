@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from hapticx.geometry.band import Band
 from hapticx.geometry.outline import Outline
 from hapticx.spaces import Array
 
@@ -46,5 +47,6 @@ class OutlineMap:
         return shapely.union_all(shapely.convex_hull(links)).simplify(self.band.min() / 10)
 
     def part(self, name: str = "mapped") -> Outline:
-        """It as a candidate, unknown stretches included, with its origin at :attr:`centre`."""
-        return Outline(name, self.points - self.centre)
+        """It as a candidate, which keeps its band, with its origin at :attr:`centre`."""
+        points = self.points - self.centre
+        return Outline(name, points, band=Band(points, self.band, self.known))

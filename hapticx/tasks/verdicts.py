@@ -5,26 +5,37 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
+import shapely
 from scipy.special import ndtr
 
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.families import member
+from hapticx.geometry.outline import Outline
 from hapticx.geometry.tool import Tool
 from hapticx.tasks.task import Task
 
 _TRIED = 5  # sizes between which a change of outcome is sought
 _FINEST = 2e-4  # share of the size to which it is found
 _RISK = 0.05  # of finishing on a part that admits the tool, but is the wrong size
+_SPECK = 1e-4  # m; the radius of a part of which nothing was seen
+_UNSEEN = "Its fit rests on stretches of its mapped outline that were never seen, or only roughly."
 
 
 class Verdicts:
-    """Splits the sizes of ``part`` into stretches that have one outcome. A fixed part has one."""
+    """Splits the sizes of ``part`` into stretches that have one outcome. A fixed part has one.
+
+    A mapped part has to fit by what was seen of it, since the rest only closes its outline.
+
+    Attributes:
+        reason: Why its outcome may be the wrong one, if what was seen does not settle it.
+    """
 
     def __init__(self, task: Task, tool: Tool, part: Rigid) -> None:
         self._task, self._tool, self._part = task, tool, part
         self._edges, self._harmful = [-np.inf], [False]
+        self.reason: str | None = None
         if (sizes := part.sizes) is None:
-            self._outcomes = [task.expected(tool, part)]
+            self._outcomes = [self._at(None)]
             return
         tried = [(x, self._at(x)) for x in np.geomspace(sizes.low, sizes.high, _TRIED).tolist()]
         self._outcomes, self._harmful = [], []
@@ -52,8 +63,24 @@ class Verdicts:
         ends = pairwise([sizes.low, *self._edges[1:], sizes.high])
         return [pair for pair, own in zip(ends, self._outcomes, strict=True) if own == outcome]
 
-    def _at(self, size: float) -> str:
-        return self._task.expected(self._tool, member(self._part, size))
+    def _at(self, size: float | None) -> str:
+        task, tool, part = self._task, self._tool, member(self._part, size)
+        drawn = task.expected(tool, part)
+        if not isinstance(part, Outline) or part.band is None:
+            return drawn
+        inner, outer = part.band.hulls(_RISK)
+        least, most = (
+            Outline(part.name, shapely.get_coordinates(hull))
+            for hull in (inner if inner.area else outer.centroid.buffer(_SPECK, 1), outer)
+        )
+        # A hull fills in a slot, and then says nothing. Going in is a safe test of that.
+        seen = task.expected(tool, least) if task.admits(tool, least) else drawn
+        if drawn == task.success:
+            settled, drawn = seen == drawn, seen
+        else:
+            settled = seen == drawn == task.expected(tool, most)
+        self.reason = self.reason if settled else _UNSEEN
+        return drawn
 
     def _begin(self, size: float, outcome: str) -> None:
         self._outcomes.append(outcome)

@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import ndtri
 
 from hapticx.estimation.mapping.curve import Curve, Feet, pairs
 from hapticx.estimation.mapping.sketch import sketch
@@ -23,6 +22,7 @@ from hapticx.estimation.mapping.touches import TILT, Touches
 from hapticx.estimation.memory import LOAD
 from hapticx.estimation.model import Model
 from hapticx.estimation.solver import Work
+from hapticx.geometry.band import SIGMAS
 from hapticx.records import OutlineMap
 from hapticx.spaces import Array
 
@@ -44,7 +44,6 @@ _LEAST_EXPLAINED = 0.3  # share of the wrenches, below which they are not those 
 _INTRUDING = 3.0  # times the resolution, by which a symmetric outline may enter swept space
 _DETAIL = 1.5  # nats that it costs an outline to pass through one more touch
 _WORK = 5500  # contact queries that one iteration counts as
-_SIGMAS = float(ndtri(0.975))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ class Contour:
     @cached_property
     def outline(self) -> OutlineMap:
         """The same as a record."""
-        band = _SIGMAS * np.hypot(self.spread, self.common)
+        band = SIGMAS * np.hypot(self.spread, self.common)
         return OutlineMap(pairs(self.curve.nodes), band, self.spread <= self.resolution)
 
     def gain(self, points: Array, normals: Array) -> Array:
@@ -124,7 +123,7 @@ def _completed(contour: Contour, fit: _Fit) -> Work[Contour]:
     # The symmetry is an assumption, so it makes no stretch better known than it was.
     feet = curve.feet(best.nodes)
     moved = (np.abs(feet.gap) - resolution).clip(min=0)
-    return replace(contour, curve=best, spread=spread[feet.edge] + moved / _SIGMAS)
+    return replace(contour, curve=best, spread=spread[feet.edge] + moved / SIGMAS)
 
 
 class _Fit:

@@ -27,7 +27,10 @@ _DELIMITERS = (";", "\t", "|", ",", None)
 
 
 def read_vertices(file: PartFile) -> Array:
-    """``(N, 2)`` m from columns x and y, or from two without a header."""
+    """``(N, 2)`` m from columns x and y, or from two without a header.
+
+    A mapped outline has two more: its band in m, and 1 where it is known.
+    """
     check_file(path := file.path, 32)
     text = read_text(path)
     check_count(path, text.count("\n"), "lines", 2 * MOST_VERTICES)
@@ -49,7 +52,15 @@ def read_vertices(file: PartFile) -> Array:
     over = {_length(word) for word in re.findall(r"[^\s,;|]+", table.title[:500])}
     titled = over.pop() if len(over) == 1 else None
     titled = titled or commented_unit(f"{table.title} {comments}") or METRES["mm"]
-    return points * (file.unit or np.array([_unit(file, table, name) or titled for name in names]))
+    scale = file.unit or np.array([_unit(file, table, name) or titled for name in names])
+    band = next((name for suffix in _SUFFIXES if (name := f"band{suffix}") in table.names), None)
+    if band is None or "known" not in table.names:
+        return points * scale
+    widths, known = table.numbers([band, "known"]).T
+    if (bad := np.flatnonzero((widths < 0) | ~np.isin(known, (0, 1)))).size:
+        raise table.error(int(bad[0]), f"{band} must not be negative, and known must be 0 or 1.")
+    unit = file.unit or _unit(file, table, band) or np.max(scale)
+    return np.column_stack([points * scale, widths * unit, known])
 
 
 def _length(text: str) -> float | None:
@@ -58,7 +69,7 @@ def _length(text: str) -> float | None:
 
 def _unit(file: PartFile, table: Table, name: str) -> float | None:
     """m for a column's numbers: from its name or the row of units."""
-    named, cell = _SUFFIXES[name[1:]], table.units[table.names.index(name)]
+    named, cell = _SUFFIXES["".join(name.partition("_")[1:])], table.units[table.names.index(name)]
     below = _length(cell)
     if cell.strip("[-]") and not (below and named in (None, below)):
         settings = (file.setting(unit=unit_name(x)) for x in (named or METRES["mm"], below) if x)
