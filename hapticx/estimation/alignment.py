@@ -12,11 +12,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hapticx.estimation.belief import cheapest
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.points import known_noise, point_objective
 from hapticx.estimation.prior import GuessPrior
+from hapticx.estimation.selection import leading
 from hapticx.estimation.solver import Quadratic, Work, minimise
 from hapticx.geometry.skeleton import convex_edges
 from hapticx.geometry.solid import Solid
@@ -84,7 +84,7 @@ class Alignment:
                 moved.append(states)
                 costs.append(fit.cost)
             count = math.ceil(count * share)
-            keep = cheapest(shapes, torch.cat(costs), count)
+            keep = leading(torch.cat(costs), len(candidates), count)
             poses, shapes, cost = torch.cat(moved)[keep], shapes[keep], torch.cat(costs)[keep]
         return poses, shapes, cost
 

@@ -10,22 +10,16 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from scipy.linalg import eigh
 from torch import Tensor
 
+from hapticx.estimation.selection import DECIMALS, Indices, cheapest, ranking
 from hapticx.geometry.body import Body
 from hapticx.geometry.families import Stretches, member
 from hapticx.physics.device import fetch, upload
 from hapticx.spaces import SE2, Array, Space
-from hapticx.spaces.space import library
 
-_DECIMALS = 5  # of a cost in nats or a probability; far above rounding, far below what matters
 _SAME = 0.02  # share of its radius within which a member of a family is a listed part
-_PAIRS = 32_768  # of particles that are compared at once
-
-Indices = NDArray[np.int64]
-Costs = Array | Tensor
 
 
 class Hypotheses(NamedTuple):
@@ -139,7 +133,7 @@ class Belief:
     @cached_property
     def shape(self) -> int:
         """The most probable shape."""
-        return int(self.shape_weights.round(_DECIMALS).argmax())
+        return int(self.shape_weights.round(DECIMALS).argmax())
 
     @cached_property
     def certainty(self) -> float:
@@ -227,51 +221,3 @@ class Belief:
 def _normalised(log_weights: Array) -> Array:
     weights = np.exp(log_weights - log_weights.max())
     return np.asarray(weights / weights.sum())
-
-
-def ranking(costs: Costs) -> Any:
-    """Indices that sort ``costs`` ``(P,)``. Those that differ only by rounding keep their order."""
-    return costs.round(decimals=_DECIMALS).argsort(stable=True)
-
-
-def distinct(
-    objects: Sequence[Body],
-    shapes: Tensor,
-    poses: Tensor,
-    costs: Tensor,
-    radius: float,
-    space: Space = SE2,
-    reach: float = math.inf,
-) -> Array:
-    """Greedy clustering: for each particle, the index of the cheapest one of its cluster.
-
-    Two poses of one shape are together if no point of its outline moves more than about
-    ``radius`` (m) between them, the shape's symmetry allowed for. Points that are more than
-    ``reach`` (m) from its centroid do not count. Any further columns of ``poses`` are more lengths.
-    """
-    poses, lengths = poses.tensor_split([space.size], 1)
-    symmetry = poses.new_tensor(space.symmetries([each.symmetry for each in objects]))[shapes]
-    lever = poses.new_tensor([min(each.centred.radius, reach) for each in objects])[shapes]
-    leaders = np.full(len(shapes), -1)
-    # A few rows of the table at a time, so that memory does not grow with the square of the count.
-    for rows in ranking(costs).split(max(1, _PAIRS // max(1, len(shapes)))):
-        off = space.difference(poses[rows, None], poses, symmetry)
-        shift, turn = off.tensor_split([space.linear], -1)
-        apart = shift.norm(dim=-1) + lever * turn.norm(dim=-1)
-        if lengths.shape[1]:
-            apart += torch.cdist(lengths[rows], lengths)
-        together = ((apart < radius) & (shapes[rows, None] == shapes)).cpu().numpy()
-        for particle, near in zip(rows.tolist(), together, strict=True):
-            if leaders[particle] < 0:
-                leaders[near & (leaders < 0)] = particle
-                leaders[particle] = particle
-    return leaders
-
-
-def cheapest(shapes: Any, costs: Costs, count: int) -> Any:
-    """Indices of the ``count`` lowest ``costs`` ``(P,)`` of each shape."""
-    order, xp = ranking(costs), library(costs)
-    order = order[shapes[order].argsort(stable=True)]
-    grouped = shapes[order]
-    rank = xp.arange(len(order), device=order.device) - xp.searchsorted(grouped, grouped)
-    return order[rank < count]

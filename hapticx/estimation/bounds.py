@@ -29,19 +29,18 @@ def add_bound(
     """
     edge = max(_EDGE * bound, edge)
     length = off.norm(dim=-1, keepdim=True).clamp(min=1e-12)
-    if (length <= bound).all():
-        return
-    slope = (off / length / edge)[:, None]
+    slope = (off / (length * edge))[:, None]
     _add_excess(total, (length - bound) / edge, slope if slopes is None else slope @ slopes)
 
 
 def _add_excess(total: Quadratic, excess: Tensor, slopes: Tensor) -> None:
     """Add the cost of each positive ``excess`` ``(P, B)``, whose Jacobian is ``(P, B, dof)``."""
-    cost, weight = student(excess.clamp(min=0).square(), _FREEDOM)
-    weighted, size = slopes.mT * (weight * (excess > 0))[:, None], slopes.shape[-1]
+    excess, size = excess.clamp(min=0), slopes.shape[-1]
+    cost, weight = student(excess.square(), _FREEDOM)
+    weighted = slopes.mT * (weight * excess.sign())[:, None]
     total.cost.add_(cost.sum(-1))
-    total.gradient[:, :size] += (weighted @ excess[..., None])[..., 0]
-    total.curvature[:, :size, :size] += weighted @ slopes
+    total.gradient[:, :size].add_((weighted * excess[:, None]).sum(-1))
+    total.curvature[:, :size, :size].add_(weighted @ slopes)
 
 
 class TiltBounds:
@@ -75,8 +74,6 @@ class TiltBounds:
         off, lean = (poses[:, :3] - self._pose[:3]) @ self._turn - arm, axis - self._z
         twist = 2 * (seen[:, 2] / seen[:, 3]).nan_to_num(0.0).atan()
         lengths = torch.stack([off.norm(dim=1), lean.norm(dim=1), twist.abs()], 1).clamp(min=1e-12)
-        if (lengths <= self._bounds).all():
-            return
         slopes = off.new_zeros(len(off), 3, SE3.dof)
         slopes[:, 0, :3], slopes[:, 0, 3:] = off, torch.linalg.cross(off, arm)
         slopes[:, 1, 3:] = torch.linalg.cross(axis, lean)

@@ -58,6 +58,8 @@ class Likelihood:
     """Contact queries that one particle at one observation counts as."""
     resizes: ClassVar[bool] = False
     """Whether it stretches the candidates itself, and so takes those with a range of sizes."""
+    skips: ClassVar[bool] = False
+    """Whether its objective spends nothing on a state of NaN, which stands for a finished one."""
 
     def residuals(
         self, model: Model, observations: Observations, poses: Tensor, shapes: Tensor
@@ -176,4 +178,5 @@ class Likelihood:
 
 def student(squares: Tensor, freedom: float) -> tuple[Tensor, Tensor]:
     """A loss in nats that is ``squares / 2`` at first and then logarithmic, and its weight."""
-    return freedom / 2 * (squares / freedom).log1p(), 1 / (1 + squares / freedom)
+    share = squares / freedom
+    return share.log1p() * (freedom / 2), (share + 1).reciprocal()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from torch import Tensor
@@ -12,6 +13,7 @@ from hapticx.estimation.friction import Coefficient
 from hapticx.estimation.memory import FORCE_NOISE, LOAD, MOMENT_NOISE, WEIGHT, keyframes_of
 from hapticx.estimation.model import Model
 from hapticx.estimation.sensing import Sample
+from hapticx.physics.device import fetch
 from hapticx.spaces import SE2, SE3, Array, Space
 
 
@@ -46,6 +48,11 @@ class Observations:
         command = np.array([sample.command for sample in samples])
         stiffness = np.array([sample.stiffness for sample in samples])
         return Observations(*map(model.tensor, (table, command, stiffness)))  # type: ignore[arg-type]
+
+    @cached_property
+    def host(self) -> Array:
+        """:attr:`table` as an array."""
+        return fetch(self.table)[0]
 
     @property
     def space(self) -> Space:

@@ -9,13 +9,15 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.estimation.belief import Belief, cheapest, distinct, ranking
+from hapticx.estimation.belief import Belief
 from hapticx.estimation.likelihood import Likelihood
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.prior import GuessPrior, Parents, Particles
 from hapticx.estimation.search import Search
+from hapticx.estimation.selection import Clusters, Indices, cheapest, ranking
 from hapticx.estimation.solver import Objective, Quadratic, Work, minimise
+from hapticx.physics.device import fetch, upload
 from hapticx.spaces import SE2, Array
 
 _CLUSTER, _FIRST_CLUSTER = 0.03, 0.15  # shares of the objects' size within which particles merge
@@ -38,6 +40,7 @@ class ParticleSet:
     ) -> None:
         self._model, self._likelihood, self._prior = model, likelihood, prior
         self._search = Search(model, likelihood, prior, generator)
+        self._clusters = Clusters(model)
         self._spread, tangent = likelihood.parameters(model), model.space.tangent
         own = model.shape_parameters
         if own.sized and not likelihood.resizes:
@@ -51,7 +54,7 @@ class ParticleSet:
         self._vague = np.array([*tangent(0.15 * model.size, 0.3), *1.5 * own.reach, *self._spread])
         self._precision = model.tensor(np.append(np.zeros(model.dof), self._spread**-2))
         self._count = model.settings.particles * own.breadth
-        self._everyone = torch.ones(len(model.names), dtype=torch.bool, device=model.device)
+        self._everyone = np.arange(len(model.names))
         self._thrifty, self._rough = (
             model.space is not SE2,
             max(6, model.settings.iterations * 3 // 4),
@@ -72,8 +75,9 @@ class ParticleSet:
             slopes[:linear, model.dof : model.dof + linear] = turn = -space.rotation(tool)
             mounts = states[:, model.placed : model.placed + linear]
             poses = space.moved(poses, mounts @ model.tensor(turn.T))
-        covariances = torch.cholesky_inverse(torch.linalg.cholesky_ex(precisions).L)
-        joint = model.tensor(slopes) @ covariances @ model.tensor(slopes.T)
+        roots, turned = torch.linalg.cholesky_ex(precisions).L, model.tensor(slopes.T)
+        halves = torch.linalg.solve_triangular(roots, turned, upper=False)
+        joint = halves.mT @ halves
         own = (states[:, space.size : model.placed], joint) if model.shape_parameters else ()
         covariances, widest = joint[:, : space.dof, : space.dof], self._prior.widest
         return Belief(model.objects, shapes, poses, covariances, log_weights, space, widest, *own)
@@ -101,38 +105,50 @@ class ParticleSet:
         With an ``effort`` of 1, shapes that are far behind are left as they are. With 0, there are
         no new starts.
         """
-        settings, old, searched = self._model.settings, self.particles, self._everyone
-        objective = self.objective(observations, self.scale)
-        if old is not None and effort == 1:
-            # More evidence only adds cost, so an old cost is a bound on the new one. A wider
-            # noise can still lower it.
-            leader = old.take(ranking(old.costs)[:1])
-            cost = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
-            searched = self._least(old.shapes, old.costs) < cost + _DORMANT
-        parts = [] if old is None else [old.take(searched[old.shapes])[:2]]
+        model, old, searched, dormant = self._model, self.particles, self._everyone, None
+        objective, known = self.objective(observations, self.scale), None
+        if old is not None:
+            bound = old.costs.new_full((), math.inf)
+            if effort == 1:
+                # More evidence only adds cost, so an old cost is a bound on the new one. A wider
+                # noise can still lower it.
+                leader = old.take(ranking(old.costs)[:1])
+                bound = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
+            own, costs, most = fetch(old.shapes, old.costs, bound + _DORMANT)
+            awake = ~(self._least(own, costs) >= most) | (effort != 1)
+            if not awake.all():
+                dormant = old.take(self._index(np.flatnonzero(~awake[own])))
+                old = old.take(self._index(np.flatnonzero(awake[own])))
+            searched, known = searched[awake], (old, own[awake[own]])
+        parts = [] if old is None else [old[:2]]
         if effort:
-            coarse = self._likelihood.coarse(self._model, self.scale)
-            states, shapes, costs, few = yield from self._search.starts(
-                observations, searched, effort, coarse, old
+            coarse = self._likelihood.coarse(model, self.scale)
+            count = math.ceil(effort * self._count / min(_THRIFT, model.query))
+            states, shapes, _, few = yield from self._search.starts(
+                observations, searched, effort, coarse, count, known
             )
-            count = math.ceil(effort * self._count / min(_THRIFT, self._model.query))
-            keep = cheapest(shapes, costs, count)
-            states, shapes = states[keep], shapes[keep]
             states, fit = yield from self._minimise(
-                self.objective(few, coarse), states, shapes, len(few), self._rough, 0.05
+                self.objective(few, coarse),
+                states,
+                shapes,
+                len(few),
+                self._rough,
+                0.05,
+                sparing=True,
             )
             keep = self._survivors(states, shapes, fit.cost, count, 8.0)
             parts.append((states[keep], shapes[keep]))
         states, shapes = map(torch.cat, zip(*parts, strict=True))
         states, fit = yield from self._minimise(
-            objective, states, shapes, len(observations), settings.iterations, 0.02
+            objective,
+            states,
+            shapes,
+            len(observations),
+            model.settings.iterations,
+            0.02,
+            sparing=True,
         )
-        count = self._count
-        if self._thrifty:
-            # The shapes that are still in the running share two shapes' worth of particles.
-            rivals = int((self._least(shapes, fit.cost) < fit.cost.min() + _DORMANT).sum())
-            count = min(count, max(2 * count // max(rivals, 1), 3))
-        keep = self._survivors(states, shapes, fit.cost, count, 15.0)
+        keep = self._survivors(states, shapes, fit.cost, self._count, 15.0, sharing=self._thrifty)
         prior, precisions = self._prior.precision[shapes[keep]], fit.curvature[keep]
         precisions[:, : prior.shape[1], : prior.shape[1]] += prior
         if self._model.shape_parameters:
@@ -147,8 +163,8 @@ class ParticleSet:
         volume = prior.logdet() / 2 - roots.log().sum(-1)
         costs = fit.cost[keep]
         new = Particles(states[keep], shapes[keep], costs, precisions, volume - costs)
-        if old is not None:
-            new = Particles(*map(torch.cat, zip(new, old.take(~searched[old.shapes]), strict=True)))
+        if dormant is not None:
+            new = Particles(*map(torch.cat, zip(new, dormant, strict=True)))
         self.particles = new
 
     def advance(self, observations: Observations) -> Work[None]:
@@ -161,7 +177,8 @@ class ParticleSet:
             )
             vague = model.tensor(self._vague**-2).diag().expand(len(shapes), -1, -1)
             drawn = Particles(states, shapes, costs, vague, -costs)
-            self._keep(drawn.take(cheapest(shapes, costs, settings.starts)), _FIRST_CLUSTER)
+            keep = self._index(cheapest(*fetch(shapes, costs), settings.starts))
+            self._keep(drawn.take(keep), _FIRST_CLUSTER)
             return
         touching = bool(observations.touching.any())
         parents = Parents(model, old, self._vague, drifting=touching)
@@ -171,7 +188,7 @@ class ParticleSet:
                 observations, self._everyone, 1, self.scale
             )
             inherited, adopted = parents.adopt(fresh, shapes)
-            keep = cheapest(shapes, costs + inherited, _REDRAWN)
+            keep = self._index(cheapest(*fetch(shapes, costs + inherited), _REDRAWN))
             states, index = torch.cat([states, fresh[keep]]), torch.cat([index, adopted[keep]])
         objective = self.objective(observations, self.scale, parents)
         states, fit = yield from self._minimise(
@@ -206,7 +223,14 @@ class ParticleSet:
         return state[0, : space.size].cpu().numpy()
 
     def _minimise(
-        self, objective: Objective, states: Tensor, index: Tensor, rows: int, most: int, gain: float
+        self,
+        objective: Objective,
+        states: Tensor,
+        index: Tensor,
+        rows: int,
+        most: int,
+        gain: float,
+        sparing: bool = False,
     ) -> Work[tuple[Tensor, Quadratic]]:
         return minimise(
             objective,
@@ -217,14 +241,16 @@ class ParticleSet:
             samples=rows * self._likelihood.work * self._model.query,
             tolerance=2 * gain if self._thrifty else gain,
             retract=self._model.retract,
-            margin=_DORMANT if self._thrifty else None,
+            margin=_DORMANT if sparing or self._thrifty else None,
+            skips=self._likelihood.skips and len(states) > 1,
         )
 
     def _keep(self, particles: Particles, cluster: float) -> None:
         """Keep the survivors of a batch, with no shape beyond the floor."""
         particles = particles.take(self._survivors(*particles[:3], self._count, math.inf, cluster))
         costs = particles.costs - particles.costs.min()
-        costs -= (self._least(particles.shapes, costs) - _FLOOR).clamp(min=0)[particles.shapes]
+        beyond = (self._least(*fetch(particles.shapes, costs)) - _FLOOR).clip(min=0)
+        costs -= self._model.tensor(beyond)[particles.shapes]
         self.particles = particles._replace(costs=costs, log_weights=-costs)
 
     def _survivors(
@@ -235,21 +261,30 @@ class ParticleSet:
         count: int,
         margin: float,
         cluster: float = _CLUSTER,
+        sharing: bool = False,
     ) -> Tensor:
-        """Indices of each cluster's best, if within ``margin`` nats of the best of its shape."""
-        model = self._model
-        poses, radius = model.comparable(states), cluster * model.size
-        # Of a large solid, only what can be touched tells two poses apart.
-        lever = model.extent / 2 if self._thrifty else math.inf
-        leaders = distinct(model.objects, shapes, poses, costs, radius, model.space, lever)
-        keep = shapes.new_tensor(np.unique(leaders))
-        least = self._least(shapes, costs)
-        # In space, a shape that is far behind keeps only its best.
-        most = (least + 1e-6).maximum(least.min() + margin) if self._thrifty else least + margin
-        keep = keep[costs[keep] <= most[shapes[keep]]]
-        return keep[cheapest(shapes[keep], costs[keep], count)]
+        """Indices of each cluster's best, if within ``margin`` nats of the best of its shape.
 
-    def _least(self, shapes: Tensor, costs: Tensor) -> Tensor:
+        A shape keeps ``count`` at most. With ``sharing``, those that are still in the running share
+        two shapes' worth.
+        """
+        model = self._model
+        own, poses, nats = fetch(shapes, model.comparable(states), costs)
+        least = self._least(own, nats)
+        if sharing:
+            rivals = int((least < least.min() + _DORMANT).sum())
+            count = min(count, max(2 * count // max(rivals, 1), 3))
+        # In space, a shape that is far behind keeps only its best.
+        most = np.maximum(least + 1e-6, least.min() + margin) if self._thrifty else least + margin
+        rows, radius = np.flatnonzero(nats <= most[own]), cluster * model.size
+        rows = rows[self._clusters.leaders(own[rows], poses[rows], nats[rows], radius, count)]
+        return self._index(rows[cheapest(own[rows], nats[rows], count)])
+
+    def _least(self, shapes: Indices, costs: Array) -> Array:
         """``(shapes,)`` the least of ``costs`` for each candidate."""
-        worst = costs.new_full(self._everyone.shape, math.inf)
-        return worst.scatter_reduce(0, shapes, costs, "amin")
+        least = np.full(len(self._everyone), math.inf)
+        np.fmin.at(least, shapes, costs)
+        return least
+
+    def _index(self, rows: Indices) -> Tensor:
+        return upload(rows, self._model.device, np.int64)

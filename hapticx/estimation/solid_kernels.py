@@ -181,6 +181,9 @@ def normal_equations(
     shares = costs.shape[1]
     i, share = element // shares, element % shares
     state, last = states[i], states.shape[1] - 1
+    if wp.isnan(state[0]):
+        costs[i, share] = state[0]
+        return
     body, pose = placed(bodies, shapes[i], state, last > 10)
     mount, compliance = vec3(state[last - 3], state[last - 2], state[last - 1]), state[last]
     cost, gradient, curvature = real(0), Step(), Curvature()

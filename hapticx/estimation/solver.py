@@ -16,6 +16,7 @@ Work = Generator[int, None, Value]
 _ROUNDING = 5e-6  # share of the tolerance below which a gain is none
 _HOPE = 6.0  # times its predicted gain that a particle may yet make, under a heavy-tailed cost
 _SLICE = 40_000  # contact queries between two pauses, where they are costly
+_LOOKS = 3  # iterations between two looks at whether all have converged, which waits for a GPU
 _OVERHEAD = 600  # the torch calls of one iteration, in contact queries
 
 
@@ -67,6 +68,7 @@ def minimise(
     tolerance: float = 0.02,
     retract: Callable[[Tensor, Tensor], Tensor] = torch.add,
     margin: float | None = None,
+    skips: bool = False,
 ) -> Work[tuple[Tensor, Quadratic]]:
     """Move each particle downhill, with its own damping and its own end.
 
@@ -82,45 +84,56 @@ def minimise(
         retract: Moves states by steps, if they do not simply add.
         margin: nats. If given, evaluations are spared: a particle also stops once it cannot come
             this near the best, or once two steps running have gained less than the tolerance.
+        skips: Whether the objective spends nothing on a state of NaN. A particle that has stopped
+            is then handed over as that, and the device decides alone which have. Otherwise they are
+            taken out of the batch, for which every iteration waits.
     """
 
-    def evaluate(states: Tensor, shapes: Tensor) -> Work[Quadratic]:
-        size, parts = len(states) if margin is None else 1 + _SLICE // samples, []
-        for part in zip(states.split(size), shapes.split(size), strict=True):
+    def evaluate(states: Tensor, shapes: Tensor, live: int) -> Work[Quadratic]:
+        slices = 1 if margin is None else 1 + live * samples // _SLICE
+        parts = []
+        for part in zip(states.chunk(slices), shapes.chunk(slices), strict=True):
             parts.append(objective(*part))
-            yield len(part[0]) * samples + _OVERHEAD
+            yield live * samples // slices + _OVERHEAD
         return parts[0] if len(parts) == 1 else Quadratic(*map(torch.cat, zip(*parts, strict=True)))
 
-    states = states.clone()
-    now = yield from evaluate(states, shapes)
-    damping = torch.ones_like(now.cost)
+    live = len(states)
+    now = yield from evaluate(states, shapes, live)
+    damping, idle = torch.ones_like(now.cost), torch.zeros_like(now.cost)
     metric = torch.diag(reach**-2)
-    idle = torch.zeros_like(now.cost)
-    for iteration in range(iterations):
-        damped = now.curvature + damping[:, None, None] * metric
+    for iteration in range(1, iterations + 1):
+        damped = now.curvature.addcmul(damping[:, None, None], metric)
         step = torch.linalg.solve_ex(damped, now.gradient).result
         gain = (step * now.gradient).sum(-1) / 2
         going = gain > tolerance
-        if margin is not None and iteration:
-            going &= (idle < 2) & (
-                now.cost - _HOPE * gain < now.cost.nan_to_num(math.inf).min() + margin
-            )
-        active = going.nonzero()[:, 0]
-        if not len(active):
-            break
-        step = step[active]
-        step /= (step.abs() / reach).amax(-1, keepdim=True).clamp(min=1)
-        moved = retract(states[active], -step)
-        trial = yield from evaluate(moved, shapes[active])
-        better = trial.cost < now.cost[active] - _ROUNDING * tolerance
+        if margin is not None and iteration > 1:
+            near = now.cost.nan_to_num(math.inf).min() + margin
+            going &= (idle < 2) & (now.cost.sub(gain, alpha=_HOPE) < near)
+        if not skips or iteration % _LOOKS == 0:
+            active = going.nonzero()[:, 0]
+            if not (live := len(active)):
+                break
+        shares = step / reach
+        excess = shares.abs().amax(-1).clamp(min=1)
+        moved = retract(states, step / -excess[:, None])
+        if skips:
+            trial = yield from evaluate(moved.where(going[:, None], math.nan), shapes, live)
+        else:
+            some = yield from evaluate(moved[active], shapes[active], live)
+            trial = Quadratic(*(x.index_copy(0, active, y) for x, y in zip(now, some, strict=True)))
+        gained = now.cost - trial.cost
+        better = going & (gained > _ROUNDING * tolerance)
         if margin is not None:
             # A failure is no sign of the end while much is to be gained.
-            slow = trial.cost > now.cost[active] - tolerance
-            idle[active] = (idle[active] + (gain[active] < 1) / 2 + 0.5) * slow
-        accepted = active[better]
-        for kept, tried in zip((states, *now), (moved, *trial), strict=True):
-            kept[accepted] = tried[better]
+            idle = ((idle + (gain < 1) / 2 + 0.5) * (gained < tolerance)).where(going, idle)
         # After a failure the next step is under half as long, whatever the damping was.
-        stiffness = (step * now.gradient[active]).sum(-1) / (step / reach).square().sum(-1)
-        damping[active] = torch.where(better, damping[active] / 4, damping[active] + 2 * stiffness)
+        stiffer = damping.addcdiv(gain * excess, shares.square().sum(-1), value=4)
+        damping = (damping / 4).where(better, stiffer.where(going, damping))
+        rows = better[:, None]
+        states = moved.where(rows, states)
+        now = Quadratic(
+            trial.cost.where(better, now.cost),
+            trial.gradient.where(rows, now.gradient),
+            trial.curvature.where(rows[..., None], now.curvature),
+        )
     return states, now

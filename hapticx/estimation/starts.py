@@ -35,6 +35,7 @@ class WrenchAxis:
             np.stack([_boundary(outline, _POINTS) for outline in proximity.objects])
         )
         self._miss = 0.01 * proximity.tool.radius
+        self._jitter = proximity.tensor([0.01 * self._miss, 0.01 * self._miss, 1e-3])
 
     def draw(
         self,
@@ -77,7 +78,7 @@ class WrenchAxis:
         poses = torch.cat([touched - rotate(phi, surface[:, :2]), phi[:, None]], -1)
         # Two flats that are exactly parallel would leave it to rounding which corner touches.
         noise = torch.randn(count, 3, generator=generator, device=poses.device, dtype=poses.dtype)
-        return poses + noise * poses.new_tensor([0.01 * self._miss, 0.01 * self._miss, 1e-3])
+        return poses + noise * self._jitter
 
 
 def _boundary(outline: Rigid, count: int) -> Array:

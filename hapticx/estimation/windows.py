@@ -8,7 +8,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import ClassVar
 
-import torch
+import numpy as np
+from scipy.spatial.distance import cdist
 
 from hapticx.errors import InputError
 from hapticx.estimation.memory import Memory
@@ -53,7 +54,7 @@ class Keyframes(Window):
 
     def take(self, tare: Tare) -> Iterator[Observations]:
         model = self._model
-        contacts, free = map(model.tensor, self._memory.keyframes(tare.noise, tare.wander))
+        contacts, free = self._memory.keyframes(tare.noise, tare.wander)
         if model.outlines is not None:
             if not len(contacts):
                 return
@@ -61,10 +62,10 @@ class Keyframes(Window):
             widths = (each.greatest_width for each in model.outlines[1])
             reach = 2 * model.lever + max(widths, default=math.inf)
             linear = model.space.linear
-            near = torch.cdist(free[:, :linear], contacts[:, :linear]).amin(1) < reach
+            near = cdist(free[:, :linear], contacts[:, :linear]).min(1) < reach
             free = free[near & model.settings.free_space]
         if len(contacts) + len(free):
-            yield Observations(torch.cat([contacts, free]))
+            yield Observations(model.tensor(np.vstack([contacts, free])))
 
 
 class Batches(Window):

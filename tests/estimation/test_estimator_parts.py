@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import torch
 
+import hapticx
 from hapticx.errors import InputError
-from hapticx.estimation.belief import Belief, cheapest, distinct
+from hapticx.estimation.belief import Belief
 from hapticx.estimation.measured import MeasuredPose
 from hapticx.estimation.memory import WEIGHT, Memory
+from hapticx.estimation.selection import Clusters, cheapest, leading
 from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.solver import Quadratic, finish, minimise
@@ -57,7 +59,8 @@ def test_the_gradient_is_that_of_the_cost(poked, proximity, torque):
     assert sorted(errors)[-3] < 1e-5
 
 
-def test_levenberg_marquardt_descends_whatever_the_units():
+@pytest.mark.parametrize("skips", [False, True])
+def test_levenberg_marquardt_descends_whatever_the_units(skips):
     units = torch.tensor([1e-3, 10.0], dtype=torch.float64)
 
     def valley(states, shapes):
@@ -71,7 +74,14 @@ def test_levenberg_marquardt_descends_whatever_the_units():
 
     starts = torch.tensor([[-1.2, 1.0], [2.0, -1.0], [math.nan, 0.0]]) * units
     work = minimise(
-        valley, starts, torch.zeros(3), units, iterations=80, samples=1, tolerance=1e-14
+        valley,
+        starts,
+        torch.zeros(3),
+        units,
+        iterations=80,
+        samples=1,
+        tolerance=1e-14,
+        skips=skips,
     )
     states, _ = finish(work)
     assert (states[:2] / units).flatten().tolist() == pytest.approx([1] * 4, abs=1e-4)
@@ -92,10 +102,13 @@ def test_starts_touch_the_tool_on_the_wrench_axis_and_push_it(proximity):
 
 
 def test_clusters_know_each_shapes_symmetry():
-    poses = torch.tensor([[0, 0, 0], [0, 0, math.pi / 3], [0, 0, 0], [0, 0, math.pi / 3]])
-    costs, shapes = torch.tensor([2.0, 1.0, 3.0, 4.0]), torch.tensor([0, 0, 1, 1])
-    assert distinct(HEADS, shapes, poses, costs, 1e-3).tolist() == [1, 1, 2, 3]
+    poses = np.array([[0, 0, 0], [0, 0, math.pi / 3], [0, 0, 0], [0, 0, math.pi / 3]])
+    costs, shapes = np.array([2.0, 1.0, 3.0, 4.0]), np.array([0, 0, 1, 1])
+    clusters = Clusters(hapticx.Estimator(TOOL, HEADS).model)
+    assert clusters.leaders(shapes, poses, costs, 1e-3, 2).tolist() == [1, 2, 3]
+    assert clusters.leaders(shapes, poses, costs, 1e-3, 1).tolist() == [1, 2]
     assert cheapest(shapes, costs, 1).tolist() == [1, 2]
+    assert leading(torch.from_numpy(costs), 2, 1).tolist() == [1, 2]
 
 
 def test_weights_survive_costs_that_would_underflow():
