@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from typing import Literal
 
 import torch
 from torch import Tensor
 
 from hapticx.errors import InputError, unknown_name
+from hapticx.physics.barrier import Barrier
 from hapticx.physics.batch import Batch, broadcast, checked
 from hapticx.physics.constants import MOST_ITERATIONS
 from hapticx.physics.friction import Friction
@@ -56,6 +58,7 @@ def equilibrium(
         pose: ``(..., P)`` of the object, base frame.
         shape: ``(...)`` integers: which object it is.
         path: ``auto`` is ``fused`` for an ``Impedance`` plus a built-in contact, else ``general``.
+            An ``OutlineContact`` may have a ``barrier`` of your own.
         tolerance: m, on the Newton step; 1e-6 in float32 and 1e-9 in float64 by default. The
             fused path solves in float64 for solids.
         max_iterations: With 0, the energy and its derivatives are evaluated at ``start``.
@@ -67,7 +70,7 @@ def equilibrium(
     _check_positive("tolerance", tolerance)
     if max_iterations < 0:
         raise InputError(f"max_iterations must be zero or more, not {max_iterations}.")
-    batch, traced = _survey(potential, point, general=pair is None)
+    batch, traced = _survey(potential, point, pair)
     with torch.no_grad():
         if pair is not None:
             found = fused.settle(*pair, point, batch, tolerance, max_iterations, jacobian)
@@ -115,6 +118,22 @@ def rollout(
     start, commands, pose, index = checked(potential, start, commands, pose, shape)
     if commands.ndim < 2 or commands.shape[-2] == 0:
         raise InputError(f"commands need shape (..., T, K), T > 0, not {tuple(commands.shape)}.")
+    follow = follower(potential, start, pose, index, dt, friction, force_limit, cost, path)
+    return follow(commands)
+
+
+def follower(
+    potential: Potential,
+    start: Tensor,
+    pose: Tensor,
+    shape: Tensor,
+    dt: float,
+    friction: Friction | None,
+    force_limit: float | None,
+    cost: Cost,
+    path: Path,
+) -> Callable[[Tensor], Rollout]:
+    """:func:`rollout` as a function of its commands, for tensors that have been ``checked``."""
     if cost not in ("wrench", "metric"):
         raise unknown_name("cost", cost, ("wrench", "metric"))
     _check_positive("dt", dt)
@@ -125,10 +144,6 @@ def rollout(
     rubs = friction.acts_on(potential)
     pair = _fused_pair(potential, path, start)
     options = Stepping(dt, friction, rubs, limit, cost == "metric", _tolerance(pair, start))
-    point = Point(start, commands[..., 0, :], pose, index)
-    batch, traced = _survey(potential, point, general=pair is None)
-    if isinstance(friction.mu, Tensor):
-        batch = broadcast(inputs=batch, mu=friction.mu.shape)
 
     def solver(point: Point, commands: Tensor, size: Batch, options: Stepping) -> Rollout:
         with torch.no_grad():
@@ -137,18 +152,25 @@ def rollout(
             commands = commands.expand(*size, *commands.shape[-2:])
             return integrate(potential, point.spread(size), commands, options)
 
-    moved = solver(point, commands, batch, options)
-    if traced or _requires_grad(potential, start, commands, pose, friction.mu):
-        chain = Chain(potential, options, solver, slotted if pair else None)
-        return attach_rollout(chain, moved, point.spread(batch), commands)
-    return moved
+    def follow(commands: Tensor) -> Rollout:
+        point, mu = Point(start, commands[..., 0, :], pose, shape), options.friction.mu
+        batch, traced = _survey(potential, point, pair)
+        if isinstance(mu, Tensor):
+            batch = broadcast(inputs=batch, mu=mu.shape)
+        moved = solver(point, commands, batch, options)
+        if traced or _requires_grad(potential, start, commands, pose, mu):
+            chain = Chain(potential, options, solver, slotted if pair else None)
+            return attach_rollout(chain, moved, point.spread(batch), commands)
+        return moved
+
+    return follow
 
 
 def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair | None:
     if path not in ("auto", "general", "fused"):
         raise unknown_name("path", path, ("auto", "general", "fused"))
     usable = path != "general" and (start.is_cpu or start.is_cuda)
-    pair = fused.match(potential) if usable else None
+    pair = fused.match(potential, start.device) if usable else None
     if pair is None and path == "fused":
         terms = " + ".join(type(term).__name__ for term in potential.terms)
         raise InputError(
@@ -162,7 +184,7 @@ def _tolerance(pair: fused.Pair | None, start: Tensor) -> float:
     return _TOLERANCES[(fused.setting(pair[1], start)[1] if pair else start).dtype]
 
 
-def _survey(potential: Potential, point: Point, *, general: bool) -> tuple[Batch, bool]:
+def _survey(potential: Potential, point: Point, pair: fused.Pair | None) -> tuple[Batch, bool]:
     """The batch axes, and whether the energy was seen to need a gradient."""
     springs = [term for term in potential.terms if isinstance(term, Impedance)]
     batch = broadcast(
@@ -172,7 +194,7 @@ def _survey(potential: Potential, point: Point, *, general: bool) -> tuple[Batch
         shape=point.shape.shape,
         stiffness=springs[0].stiffness.shape[:-2] if springs else (),
     )
-    if not general:
+    if pair and (type(pair[1].barrier) is Barrier or not torch.is_grad_enabled()):
         return batch, False
     # A user's potential may have batch axes of its own, and tensors that it has not registered.
     energy = potential(point.state.detach(), *point[1:])

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import torch
-import warp as wp
 from torch import Tensor
 
 from hapticx.physics.batch import Batch
 from hapticx.physics.charts import chart
 from hapticx.physics.contact import OutlineContact
-from hapticx.physics.fused.kernels.contact import contact_functions
 from hapticx.physics.fused.kernels.equilibrium import equilibrium_kernel
 from hapticx.physics.fused.kernels.rollout import rollout_kernel
+from hapticx.physics.fused.outlines import fits, outline_tables
 from hapticx.physics.fused.runtime import REALS, launch, view
 from hapticx.physics.general.derivatives import Point
 from hapticx.physics.general.stepping import Stepping
@@ -27,17 +25,16 @@ from hapticx.spaces import SE2, SE3, Space
 Contact = OutlineContact | SolidContact
 Pair = tuple[Impedance, Contact]
 
-_TABLES: WeakKeyDictionary[OutlineContact, dict[tuple[torch.dtype, torch.device], Any]]
-_TABLES = WeakKeyDictionary()
 
-
-def match(potential: Potential) -> Pair | None:
-    """The two terms, if the kernels compute exactly ``potential``. A subclass may differ."""
+def match(potential: Potential, device: torch.device) -> Pair | None:
+    """The two terms, if the kernels compute ``potential``."""
     if len(potential.terms) == 2:
         for spring, contact in (potential.terms, potential.terms[::-1]):
             if type(spring) is not Impedance:
                 continue
-            if type(contact) is SolidContact or (spring.planar and type(contact) is OutlineContact):
+            if type(contact) is SolidContact:
+                return spring, contact
+            if spring.planar and isinstance(contact, OutlineContact) and fits(contact, device):
                 return spring, contact
     return None
 
@@ -57,9 +54,10 @@ def settle(
     columns = [size, dof, dof, dof**2, dof**2, 1]
     reals = like.new_empty(count, sum(columns))
     integers = like.new_empty(count, 2, dtype=torch.int32)
-    tensors = _inputs(spring, contact, point, batch, like)
+    tables, settings = _tables(contact, like, count, exact=True)
+    tensors = [settings, *_inputs(spring, contact, point, batch, like)]
     tensors += [_flat(point.command.to(like), batch, size), reals, integers]
-    arguments = [_tables(contact, like, count), *map(view, tensors), tolerance, max_iterations]
+    arguments = [tables, *map(view, tensors), tolerance, max_iterations]
     launch(equilibrium_kernel(REALS[like.dtype], space), count, arguments, like.device)
     results = reals.to(point.state).view(*batch, sum(columns))
     state, wrench, gradient, hessian, slope, energy = results.split(columns, -1)
@@ -87,19 +85,21 @@ def integrate(
     """The fused path of ``rollout``. Elements that share their commands read the same rows."""
     space, like = setting(contact, point.state)
     count, steps = math.prod(batch), commands.shape[-2]
-    friction, paths = options.friction, commands.shape[:-2]
+    friction, mu, paths = options.friction, options.friction.mu, commands.shape[:-2]
     rows = torch.arange(math.prod(paths), dtype=torch.int32, device=like.device).view(paths)
     states, wrenches = (like.new_empty(count, steps, size) for size in (space.size, space.dof))
     cost = like.new_empty(count)
     integers = like.new_empty(count, 2 + steps, dtype=torch.int32)
+    tables, settings = _tables(contact, like, count, exact=False)
     tensors = [
+        settings,
         *_inputs(spring, contact, point, batch, like),
         _flat(commands.to(like), paths, steps, space.size),
         _flat(rows, batch),
-        _flat(torch.as_tensor(friction.mu, dtype=like.dtype, device=like.device), batch),
+        _flat(mu.to(like) if isinstance(mu, Tensor) else like.new_full((), mu), batch),
     ]
     arguments = [
-        _tables(contact, like, count),
+        tables,
         *map(view, (*tensors, states, wrenches, cost, integers)),
         options.dt / friction.b,
         friction.passes,
@@ -127,7 +127,6 @@ def _inputs(
 ) -> list[Tensor]:
     state, pose = (chart(contact, x).normalised(x.to(like)) for x in (point.state, point.pose))
     return [
-        contact.barrier.values().to(like),
         _flat(spring.stiffness.to(like), batch, *spring.stiffness.shape[-2:]),
         _flat(state, batch, state.shape[-1]),
         _flat(pose, batch, pose.shape[-1]),
@@ -140,27 +139,9 @@ def _flat(tensor: Tensor, batch: Batch, *size: int) -> Tensor:
     return tensor.detach().expand((*batch, *size)).reshape(math.prod(batch), *size)
 
 
-def _tables(contact: Contact, like: Tensor, count: int) -> Any:
-    """The parts as one kernel argument. Outlines' are made once for each dtype and device."""
-    if isinstance(contact, SolidContact):
-        return bodies(contact.tool, contact.objects, like.device).tables(count)
-    known = _TABLES.setdefault(contact, {})
-    key, fields = (like.dtype, like.device), contact.fields
-    sources = fields.values, fields.frames, contact.corners
-    # A buffer that has been replaced, or is being fitted, differs from its copy.
-    if key not in known or any(
-        new is not old or new.requires_grad for new, old in zip(sources, known[key][0], strict=True)
-    ):
-        real = REALS[like.dtype]
-        vec3 = wp.types.vector(3, real)
-        counts = torch.tensor(contact.counts, dtype=torch.int32, device=like.device)
-        view(counts)  # starts Warp quietly, before anything else can
-        tables = contact_functions(real).Tables()
-        tables.values = wp.from_torch(fields.values.detach().to(like))
-        tables.layout = wp.from_torch(fields.layout.to(like.device), dtype=wp.vec3i)
-        tables.frames = wp.from_torch(fields.frames.detach().to(like), dtype=vec3)
-        tables.corners = wp.from_torch(contact.corners.detach().to(like), dtype=vec3)
-        tables.counts = wp.from_torch(counts)
-        tables.radius = contact.radius
-        known[key] = sources, tables
-    return known[key][1]
+def _tables(contact: Contact, like: Tensor, count: int, *, exact: bool) -> tuple[Any, Tensor]:
+    """The kernels' first two arguments: the parts, and the barrier's settings."""
+    if isinstance(contact, OutlineContact):
+        return outline_tables(contact, like, exact=exact)
+    tables = bodies(contact.tool, contact.objects, like.device).tables(count)
+    return tables, contact.barrier.values().to(like)

@@ -4,7 +4,7 @@ import functools
 
 import warp as wp
 
-from hapticx.physics.fused.kernels.newton import INVALID, newton_functions
+from hapticx.physics.fused.kernels.newton import INVALID, OPTIONS, newton_functions
 
 
 @functools.cache
@@ -23,7 +23,7 @@ def equilibrium_kernel(real, space):
     pose_problem, usable, touching = newton.pose_problem, newton.usable, newton.touching
     descend, total, pull, spring = newton.descend, newton.total, newton.pull, newton.spring
 
-    @wp.kernel(module="unique", module_options={"enable_backward": False})
+    @wp.kernel(module="unique", module_options=OPTIONS)
     def equilibrium(
         first: int,
         stride: int,
@@ -52,14 +52,14 @@ def equilibrium_kernel(real, space):
             integers[at, 1] = 0
             return
 
-        problem.row = begin(tables, first, at)
-        touch = touching(tables, problem, start)
-        state, touch, rest, status, iterations = descend(
-            tables, problem, start, touch, Step(), most
+        memory = begin(tables, first, at)
+        touch = touching(tables, memory, problem, start)
+        state, rest, status, iterations = descend(
+            tables, memory, problem, start, touch, Step(), most
         )
         state = retract(state, rest)
         if touch.gap < real(widths) * problem.settings[2]:
-            touch = touching(tables, problem, state)
+            touch = touching(tables, memory, problem, state)
         energy, gradient, convex = total(problem, state, touch)
         hessian = convex + touch.bending
 

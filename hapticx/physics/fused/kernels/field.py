@@ -16,6 +16,7 @@ def field_functions(real):
     vec2, vec3, vec4 = (wp.types.vector(n, real) for n in (2, 3, 4))
     mat22, mat44 = (wp.types.matrix((n, n), real) for n in (2, 4))
     sixth = real(1 / 6)
+    flat = (1e-5 if real is wp.float32 else 1e-11) ** 2  # cells squared: the entries' rounding
 
     @wp.func
     def basis(t: real):
@@ -41,14 +42,15 @@ def field_functions(real):
     def basis_curvature(t: real):
         return vec4(real(1) - t, real(3) * t - real(2), real(1) - real(3) * t, t)
 
-    @wp.func
-    def row(values: wp.array[real], at: int):
-        return vec4(values[at], values[at + 1], values[at + 2], values[at + 3])
+    @wp.func_native("auto* p = values.data + at; return {p[0], p[1], p[2], p[3]};")
+    def row(values: wp.array[real], at: int) -> vec4:
+        """Four entries of contiguous ``values`` in one load, which Warp's strides would forbid."""
+        ...
 
     @wp.func
     def locate(values: wp.array[real], layout: wp.vec3i, frame: vec3, point: vec2):
         """The 4 x 4 entries round a point, its place in their cell, and its way off the grid."""
-        grid = vec2(point[0] - frame[0], point[1] - frame[1]) / frame[2]
+        grid = vec2(point[0] - frame[0], point[1] - frame[1]) * (real(1) / frame[2])
         x = wp.clamp(grid[0], real(1), real(layout[1] - 3))
         y = wp.clamp(grid[1], real(1), real(layout[2] - 3))
         # Clamped again as integers, so that a NaN cannot index outside the table.
@@ -71,6 +73,16 @@ def field_functions(real):
     @wp.func
     def curvature(values: wp.array[real], layout: wp.vec3i, frame: vec3, point: vec2):
         patch, t, off = locate(values, layout, frame, point)
+        # Beside a straight edge, where most contacts are, the spline is the entries' own plane.
+        across, up = patch[1, 2] - patch[1, 1], patch[2, 1] - patch[1, 1]
+        line = vec4(patch[1, 1]) + across * vec4(real(-1), real(0), real(1), real(2))
+        rough = vec4()
+        for k in range(4):
+            miss = patch[k] - line - vec4(real(k - 1) * up)
+            rough += wp.cw_mul(miss, miss)
+        if wp.dot(rough, vec4(real(1))) + wp.length_sq(off) < real(flat) * frame[2] * frame[2]:
+            tilt = vec2(across, up)
+            return patch[1, 1] + wp.dot(tilt, t), tilt * (real(1) / frame[2]), mat22()
         sx = wp.where(off[0] == real(0), real(1) / frame[2], real(0))
         sy = wp.where(off[1] == real(0), real(1) / frame[2], real(0))
         bx, dx = basis(t[0]), basis_slope(t[0]) * sx

@@ -28,6 +28,9 @@ CONVERGED, UNSTABLE, UNCONVERGED, INVALID = (int(status) for status in Status)
 STALLS = 16  # steps in a row that change the energy by less than its rounding end a search
 ESCAPES = 20  # steps that a solid which starts deep in another may take uphill
 LOG_2 = math.log(2)
+# On the CPU, products fuse with sums and divisions share reciprocals. NaN and infinity are kept.
+_FLAGS = f"{wp.config.cpu_compiler_flags or ''} -ffp-contract=fast -freciprocal-math"
+OPTIONS = {"enable_backward": False, "cpu_compiler_flags": _FLAGS}
 
 
 @functools.cache
@@ -38,7 +41,8 @@ def newton_functions(real, space):
     Pose, Step, Matrix, dof = algebra.Pose, algebra.Step, algebra.Matrix, algebra.dof
     difference, retract, solve = algebra.difference, algebra.retract, algebra.solve
     curved, unwinding, spin = algebra.curved, algebra.unwinding, algebra.spin
-    Tables, Touch, Slots, unpack = contact.Tables, shared.Touch, shared.Slots, shared.unpack
+    Tables, Memory, Touch = contact.Tables, contact.Memory, shared.Touch
+    Slots, slot_of, unpack = shared.Slots, shared.slot_of, shared.unpack
     query, travel, shape_count = contact.query, contact.travel, contact.shape_count
     inline = False if curved else None  # or CUDA's compiler takes many minutes
     last = algebra.tangents * dof  # the column of a slot that holds its force
@@ -49,7 +53,6 @@ def newton_functions(real, space):
     class Problem:
         settings: vec3  # of the barrier
         shape: int
-        row: int  # of the contact's memory
         stiffness: Matrix
         command: Pose
         tolerance: real
@@ -60,17 +63,19 @@ def newton_functions(real, space):
         mu: real
         fluidity: real  # dt / b
 
-    @wp.func
-    def touching(tables: Tables, problem: Problem, state: Pose):
-        return query(tables, problem.settings, problem.shape, problem.row, state)
+    Given = wp.ref[Problem]  # Warp would copy the struct at each call
+
+    @wp.func(inline=None if curved else True)  # a call would copy the tables
+    def touching(tables: Tables, memory: wp.ref[Memory], problem: Given, state: Pose):
+        return query(tables, problem.settings, problem.shape, memory, state)
 
     @wp.func
-    def pull(problem: Problem, state: Pose):
+    def pull(problem: Given, state: Pose):
         """What holds the tool against the drive."""
         return problem.stiffness * difference(state, problem.command)
 
     @wp.func
-    def spring(problem: Problem, state: Pose):
+    def spring(problem: Given, state: Pose):
         """The derivative of :func:`pull`."""
         if wp.static(curved):
             return problem.stiffness * unwinding(difference(state, problem.command))
@@ -78,14 +83,14 @@ def newton_functions(real, space):
             return problem.stiffness
 
     @wp.func
-    def rubbing(problem: Problem, slot: int):
+    def rubbing(problem: Given, slot: int):
         """A contact's tangents, the most force it resists, and the slip that saturates it."""
-        tangents, force = unpack(problem.points, slot)
+        tangents, force = unpack(slot_of(problem.points, slot))
         bound = problem.mu * force
         return tangents, bound, wp.max(bound * problem.fluidity, real(SLIP_FLOOR))
 
     @wp.func(inline=inline)
-    def total(problem: Problem, state: Pose, touch: Touch):
+    def total(problem: Given, state: Pose, touch: wp.ref[Touch]):
         """The energy, the force left unbalanced, and its derivative without ``touch.bending``."""
         stretch = difference(state, problem.command)
         held = problem.stiffness * stretch
@@ -123,7 +128,7 @@ def newton_functions(real, space):
         return energy, gradient, convex + spring(problem, state) + touch.pressing
 
     @wp.func
-    def surplus(problem: Problem, state: Pose):
+    def surplus(problem: Given, state: Pose):
         """:func:`pull` less the gradient of the spring's energy. See ``Impedance.surplus``."""
         if wp.static(curved):
             stretch = difference(state, problem.command)
@@ -133,11 +138,11 @@ def newton_functions(real, space):
             return Step()
 
     @wp.func
-    def before_reversal(problem: Problem, state: Pose, step: Step):
+    def before_reversal(problem: Given, state: Pose, step: Step):
         """The share of ``step`` at which a sliding contact first comes nearest to rest."""
         strongest, share = real(0), real(1)
         for slot in range(problem.count):
-            strongest = wp.max(strongest, problem.mu * problem.points[slot, last])
+            strongest = wp.max(strongest, problem.mu * slot_of(problem.points, slot)[last])
         motion = difference(state, problem.anchor)
         for slot in range(problem.count):
             tangents, bound, width = rubbing(problem, slot)
@@ -150,15 +155,20 @@ def newton_functions(real, space):
 
     @wp.func(inline=inline)
     def descend(
-        tables: Tables, problem: Problem, start: Pose, known: Touch, guess: Step, most: int
+        tables: Tables,
+        memory: wp.ref[Memory],
+        problem: Given,
+        start: Pose,
+        touch: wp.ref[Touch],
+        guess: Step,
+        most: int,
     ):
-        """Go downhill from ``start``, whose contact is ``known``, trying the step ``guess`` first.
+        """Go downhill from ``start``, whose contact is ``touch``, trying the step ``guess`` first.
 
-        Gives the last state evaluated, its contact, the step left to the minimum (under the
-        tolerance), the status and the number of iterations.
+        Gives the last state evaluated, the step left to the minimum (under the tolerance), the
+        status and the number of iterations. ``touch`` becomes the contact at that state.
         """
         state = Pose(start)
-        touch = known
         energy, gradient, convex = total(problem, state, touch)
         cull = real(widths) * problem.settings[2]
         guessing = wp.length_sq(guess) > real(0)
@@ -172,20 +182,22 @@ def newton_functions(real, space):
                 step, _definite = solve(convex, -gradient)
             size = wp.max(wp.abs(wp.cw_mul(step, lengths)))
             if size < problem.tolerance:
-                return state, touch, step, wp.where(definite, CONVERGED, UNSTABLE), iterations
+                return state, step, wp.where(definite, CONVERGED, UNSTABLE), iterations
             if stalls == STALLS:
-                return state, touch, Step(), wp.where(definite, CONVERGED, UNSTABLE), iterations
+                return state, Step(), wp.where(definite, CONVERGED, UNSTABLE), iterations
             if guessing:
                 step = guess
             motion = travel(tables, state, step)
-            fraction = wp.min(fraction, (wp.max(touch.gap, real(0)) + real(OVERSHOOT)) / motion)
+            room = wp.max(touch.gap, real(0)) + real(OVERSHOOT)
             fraction = wp.min(fraction, before_reversal(problem, state, step))
-            step = fraction * step
+            if fraction < real(1) or motion > room:
+                fraction = wp.min(fraction, room / motion)
+                step = fraction * step
             moved = retract(state, step)
             trial = Touch()
             trial.gap = touch.gap - fraction * motion
             if trial.gap < cull:
-                trial = touching(tables, problem, moved)
+                trial = touching(tables, memory, problem, moved)
             new_energy, new_gradient, new_convex = total(problem, moved, trial)
 
             slope = wp.dot(gradient, step)
@@ -218,7 +230,7 @@ def newton_functions(real, space):
                 wall = real(1) - real(2) * (rise - slope) / (wp.dot(new_gradient, step) - slope)
                 fraction *= wp.where(wall > real(0.1), wp.min(wall, real(0.9)), real(0.1))
             guessing = False
-        return state, touch, Step(), UNCONVERGED, iterations
+        return state, Step(), UNCONVERGED, iterations
 
     @wp.func
     def pose_problem(
@@ -236,7 +248,7 @@ def newton_functions(real, space):
         return problem
 
     @wp.func
-    def usable(tables: Tables, problem: Problem, state: Pose):
+    def usable(tables: Tables, problem: Given, state: Pose):
         known = problem.shape >= 0 and problem.shape < shape_count(tables)
         return known and wp.isfinite(pull(problem, state))
 

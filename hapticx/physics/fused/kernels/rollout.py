@@ -7,7 +7,7 @@ import functools
 import warp as wp
 
 from hapticx.physics.constants import GUARD_ROUNDS, GUARD_TOLERANCE, MOST_ITERATIONS
-from hapticx.physics.fused.kernels.newton import CONVERGED, INVALID, newton_functions
+from hapticx.physics.fused.kernels.newton import CONVERGED, INVALID, OPTIONS, newton_functions
 
 
 @functools.cache
@@ -19,7 +19,7 @@ def rollout_kernel(real, space):
     newton = newton_functions(real, space)
     contact, algebra = newton.contact, newton.contact.algebra
     Tables, Touch, Problem = contact.Tables, contact.shared.Touch, newton.Problem
-    begin, travel, widths = contact.begin, contact.travel, contact.cull
+    Memory, begin, travel, widths = contact.Memory, contact.begin, contact.travel, contact.cull
     Pose, Step, size, dof = algebra.Pose, algebra.Step, algebra.size, algebra.dof
     axes, load, into, out_of = algebra.axes, algebra.load, algebra.into, algebra.out_of
     wound, force, difference, retract = (
@@ -33,12 +33,16 @@ def rollout_kernel(real, space):
 
     @wp.func
     def advance(
-        tables: Tables, given: Problem, start: Pose, known: Touch, trend: Step, passes: int
+        tables: Tables,
+        memory: wp.ref[Memory],
+        problem: wp.ref[Problem],
+        start: Pose,
+        touch: wp.ref[Touch],
+        trend: Step,
+        passes: int,
     ):
         """One implicit step. Each pass takes its normal forces from the one before."""
-        problem = given
         state = Pose(start)
-        touch = known
         guess = Step(trend)
         rest = Step()
         status = int(CONVERGED)
@@ -48,13 +52,13 @@ def rollout_kernel(real, space):
                 break
             problem.count = count
             problem.points = touch.points
-            state, touch, rest, status, _iterations = descend(
-                tables, problem, state, touch, guess, MOST_ITERATIONS
+            state, rest, status, _iterations = descend(
+                tables, memory, problem, state, touch, guess, MOST_ITERATIONS
             )
             guess = Step()
-        return state, touch, rest, status
+        return state, rest, status
 
-    @wp.kernel(module="unique", module_options={"enable_backward": False})
+    @wp.kernel(module="unique", module_options=OPTIONS)
     def rollout(
         first: int,
         stride: int,
@@ -83,7 +87,7 @@ def rollout_kernel(real, space):
         pose = load(poses, at)
         turn = axes(pose)
         problem = pose_problem(settings, stiffness[at], turn, shapes[at], tolerance)
-        problem.row = begin(tables, first, at)
+        memory = begin(tables, first, at)
         problem.mu = mus[at]
         problem.fluidity = fluidity
         cull = real(widths) * problem.settings[2]
@@ -100,7 +104,7 @@ def rollout_kernel(real, space):
         worst = int(CONVERGED)
         stop = int(steps)
         if usable(tables, problem, state):
-            touch = touching(tables, problem, state)
+            touch = touching(tables, memory, problem, state)
 
         for step in range(steps):
             if stop == steps and worst != INVALID:
@@ -128,8 +132,8 @@ def rollout_kernel(real, space):
                     slope = force(problem.stiffness * difference(target, command))
                     rounds = int(0)
                     while True:
-                        evaluated, touch, rest, status = advance(
-                            tables, problem, start, known, share * trend, passes
+                        evaluated, rest, status = advance(
+                            tables, memory, problem, start, touch, share * trend, passes
                         )
                         state = retract(evaluated, rest)
                         before = force(new_wrench)
@@ -150,6 +154,7 @@ def rollout_kernel(real, space):
                         moved = lower - share
                         share = lower
                         problem.command = retract(command, share * difference(target, command))
+                        touch = known
                         rounds += 1
                     # A sliding tool tends to repeat its last step.
                     sliding = known.count > 0 and touch.count > 0

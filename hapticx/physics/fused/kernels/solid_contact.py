@@ -144,7 +144,7 @@ def solid_functions():
     search = searcher(Tally, press)
 
     @wp.func(inline=False)  # or CUDA's compiler takes many minutes
-    def query(tables: Tables, settings: vec3, shape: int, row: int, state: Pose):
+    def query(tables: Tables, settings: vec3, shape: int, row: wp.ref[int], state: Pose):
         """The contact at the tool pose ``state``."""
         tally = Tally()
         tally.settings = settings
@@ -159,6 +159,6 @@ def solid_functions():
         return tables.bodies.shape[0] - 1
 
     return SimpleNamespace(
-        algebra=algebra, shared=shared, Tables=Tables, cull=0.0,
+        algebra=algebra, shared=shared, Tables=Tables, Memory=int, cull=0.0,
         begin=begin, query=query, travel=travel, shape_count=shape_count,
     )  # fmt: skip

@@ -49,6 +49,11 @@ def touch_functions(real, make_algebra):
             depth * depth * value, first * slope, second * slope * slope + first * curvature
         )
 
+    @wp.func_native("return points.get_row(slot);")
+    def slot_of(points: wp.ref[Slots], slot: int) -> Slot:
+        """``points[slot]``, for which Warp would copy all of a struct's ``points``."""
+        ...
+
     @wp.func
     def add_point(touch: wp.ref[Touch], point: Slot):
         """Give ``point`` a slot, or merge it with the contact that changes friction least."""
@@ -58,25 +63,27 @@ def touch_functions(real, make_algebra):
         else:
             least, other = real(wp.inf), int(0)
             while other < SLOTS:
-                held = touch.points[other]
+                held = slot_of(touch.points, other)
                 change = wp.min(held[last], point[last]) * wp.length(wp.cw_mul(held - point, scale))
                 if other == 0 or change < least:
                     slot, least = other, change
                 other += 1
-            total = touch.points[slot, last] + point[last]
-            entry = wp.lerp(touch.points[slot], point, point[last] / total)
+            merged = slot_of(touch.points, slot)
+            total = merged[last] + point[last]
+            entry = wp.lerp(merged, point, point[last] / total)
             entry[last] = total
         touch.points[slot] = entry
 
     @wp.func
-    def unpack(points: Slots, slot: int):
+    def unpack(point: Slot):
         """A contact's slip for a step of the tool, and its normal force."""
         rows = Rows()
         for i in range(tangents):
             for j in range(dof):
-                rows[i, j] = points[slot, i * dof + j]
-        return rows, points[slot, last]
+                rows[i, j] = point[i * dof + j]
+        return rows, point[last]
 
     return SimpleNamespace(
-        Touch=Touch, Slot=Slot, Slots=Slots, wall=wall, add_point=add_point, unpack=unpack
-    )
+        Touch=Touch, Slot=Slot, Slots=Slots, wall=wall, add_point=add_point,
+        slot_of=slot_of, unpack=unpack,
+    )  # fmt: skip
