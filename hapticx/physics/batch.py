@@ -64,7 +64,7 @@ def _checked_shape(shape: Tensor | int, count: int | None) -> Tensor:
         raise InputError(f"shape must hold integers that index the objects, not {index.dtype}.")
     # On a GPU the check would stall the stream; there the kernels mark such elements invalid.
     if count is not None and index.is_cpu and index.numel():
-        low, high = map(int, index.aminmax())
+        low, high = torch.stack(index.aminmax()).tolist()
         if low < 0 or high >= count:
             raise InputError(
                 f"shape must be from 0 to {count - 1}, not {low if low < 0 else high}."

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
+from hapticx.physics.device import upload
 from hapticx.spaces import Array
 
 _GAIN = 25.0  # the paper's alpha 1; alpha 2 is a quarter of it, for critical damping
@@ -56,16 +57,14 @@ def remaining_weights(path: Tensor, scale: Array, count: int) -> Tensor:
     along = passed + progress[:, 0] * (marks[-1] - passed)
     rest = np.column_stack([np.interp(along, marks, column) for column in points.T])
     deviation = rest - rest[0] - progress * (rest[-1] - rest[0])
-    return path.new_tensor(np.linalg.lstsq(detours, deviation / scale, rcond=1e-2)[0])
+    return upload(np.linalg.lstsq(detours, deviation / scale, rcond=1e-2)[0], path.device).to(path)
 
 
 @functools.lru_cache(maxsize=64)
 def _basis(
     steps: int, count: int, dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor, Tensor]:
-    progress, detours = (
-        torch.tensor(x, dtype=dtype, device=device) for x in _sampled_basis(steps, count)
-    )
+    progress, detours = (upload(x, device).to(dtype) for x in _sampled_basis(steps, count))
     return progress, detours
 
 

@@ -10,9 +10,11 @@ import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.physics import Friction, Potential, Status, rollout
+from hapticx.physics import Friction, Potential, Status
+from hapticx.physics.batch import checked
 from hapticx.physics.constants import LEVER
-from hapticx.physics.solve import Cost, Path
+from hapticx.physics.device import upload
+from hapticx.physics.solve import Cost, Path, follower
 from hapticx.planning.dmp import remaining_weights, trajectories
 from hapticx.planning.planner import Plan, Planner, Problem
 from hapticx.spaces import Array, space_of
@@ -133,29 +135,23 @@ def _search(
         raise InputError(f"weights need shape {size}, not {tuple(weights.shape)}.")
     chances = chances / chances.sum()
     way, axes = space.difference(target, start), space.axes(target)
-    noise, tolerance = (
-        start.new_tensor(space.directional(*x)) for x in (settings.noise, settings.tolerance)
-    )
-    lengths = start.new_tensor(space.tangent(1, LEVER))
+    scales = [space.directional(*x) for x in (settings.noise, settings.tolerance)]
+    noise, tolerance, lengths = upload([*scales, space.tangent(1, LEVER)], state.device).to(state)
     steps = min(settings.steps, problem.steps or settings.steps)
     elite = max(1, round(settings.elite * settings.rollouts))
+
+    potential, dt = problem.potential, problem.duration / (steps - 1)
+    state, start, poses, shapes = checked(potential, state, start, problem.poses, problem.shapes)
+    follow = follower(
+        potential, state, poses, shapes, dt, problem.friction, None, settings.cost, path
+    )
 
     def commands(weights: Tensor) -> Tensor:
         return space.retract(start, trajectories(0 * way, way, weights @ axes.T, steps))
 
     def evaluate(tried: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """For weights ``(R, B, D)``: states ``(R, H, T, S)``, costs, and costs with the detour."""
-        moved = rollout(
-            problem.potential,
-            state,
-            commands(tried)[:, None],
-            problem.poses,
-            problem.shapes,
-            dt=problem.duration / (steps - 1),
-            friction=problem.friction,
-            cost=settings.cost,
-            path=path,
-        )
+        moved = follow(commands(tried)[:, None])
         miss = space.difference(moved.states[..., -1, :], target) @ axes / tolerance
         # No plan can change the first step, and a tool that starts on a ridge must still leave it.
         stable = (moved.statuses[..., 1:] == Status.CONVERGED).all(-1)

@@ -5,12 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from hapticx.checks import check_number
 from hapticx.errors import InputError
 from hapticx.physics import Friction, Potential
+from hapticx.physics.device import fetch
 from hapticx.planning.dmp import trajectories
 from hapticx.spaces import SE2, Space
 
@@ -82,12 +84,16 @@ class Problem:
                 f"poses, shapes and probabilities need shapes (H, {width}), (H,) and (H,), "
                 f"not {shapes}."
             )
-        if not chances.is_meta and not ((chances >= 0).all() and 0 < chances.sum() < torch.inf):
-            raise InputError(f"probabilities must be zero or more, and not all zero: {chances}.")
-        if self.previous is not None:
-            old = self.previous.commands
-            if old.shape[1:] != (size,) or len(old) < 2 or not old.isfinite().all():
-                raise InputError(f"The previous plan needs finite commands (T, {size}), T > 1.")
+        old = chances[:0] if self.previous is None else self.previous.commands.to(chances.device)
+        finite = np.array(True)
+        if not chances.is_meta:
+            values, finite = fetch(chances, old.isfinite().all())
+            if not ((values >= 0).all() and 0 < values.sum() < torch.inf):
+                raise InputError(
+                    f"probabilities must be zero or more, and not all zero: {chances}."
+                )
+        if self.previous is not None and (old.shape[1:] != (size,) or len(old) < 2 or not finite):
+            raise InputError(f"The previous plan needs finite commands (T, {size}), T > 1.")
         check_number("duration", self.duration)
         if self.steps is not None and self.steps < 2:
             raise InputError(f"A plan needs two or more steps, not {self.steps}.")

@@ -13,6 +13,7 @@ from hapticx.planning.mppi import MppiSettings, nearest_target, plan
 from hapticx.spaces import SE2
 from hapticx.spaces.se2 import wrap
 from hapticx.tasks.spanner import Spanner
+from tests.waits import Waits
 
 TOOL, HEAD = Spanner.from_outline(standard_part("spanner-34")), standard_part("hex-34")
 CUDA = [
@@ -115,3 +116,13 @@ def test_bad_settings_are_named(change):
 def test_probabilities_must_not_all_be_zero(potential):
     with pytest.raises(InputError, match="probabilities"):
         planned(potential, chances=(0.0,))
+
+
+def test_more_iterations_make_the_host_wait_no_more_often(potential):
+    def waits(iterations):
+        with Waits() as counted:
+            planned(potential, settings=MppiSettings(iterations=iterations))
+        return [place for place in counted.places if not place.startswith("test_")]
+
+    planned(potential)
+    assert len(waits(3)) == len(waits(1)) <= 3
