@@ -5,4 +5,5 @@ defaults:
   - method: hapticx
   - potential: default
   - likelihood: default
+  - preset: default
   - _self_

@@ -10,4 +10,5 @@ defaults:
   - robot: mujoco
   - noise: clean
   - experiment: exp1
+  - preset: default
   - _self_

@@ -10,5 +10,6 @@ defaults:
   - robot: mujoco
   - noise: clean
   - experiment: null
+  - preset: default
   - _self_
   - override hydra/launcher: joblib

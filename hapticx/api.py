@@ -62,7 +62,7 @@ class Estimator(ParticleEstimator):
             centroid. Without one, the whole space is searched.
         method: ``hapticx``, ``paper`` for the published method, or a :class:`Method`.
         seed: The same seed and readings give the same result.
-        device: ``cpu``, ``cuda`` or ``auto``.
+        device: ``cpu``, ``cuda``, or ``auto`` for a GPU only if the batches are large.
         potential: In place of the built-in contact, and without the impedance. Its ``shape``
             indexes ``objects``, which still give the starts of the search and the symmetries.
         likelihood: In place of the method's.
@@ -149,7 +149,7 @@ class Estimator(ParticleEstimator):
             potential,
             tuple(map(str, names)),
             method.estimator,
-            resolve_device(device),
+            resolve_device(device, method.estimator.particles),
             outlines=stated or parts,
             region=prior.position if isinstance(prior, Guess) else math.inf,
             error=model_error(stated[1], parts[1]) if stated and parts else 0.0,
@@ -182,7 +182,7 @@ class Agent(ControlLoop):
             to N·m/rad about the tool frame's origin.
         stiffness_frame: The axes in which it is diagonal or fixed: ``base``, or ``tool`` for those
             of the measured pose. Commands are in base axes either way.
-        device: ``cpu``, ``cuda`` or ``auto``.
+        device: As for :class:`Estimator`.
         potential: In place of the built-in contact, in both the estimator and the planner.
         likelihood: In place of the method's.
         planner: In place of MPPI.
@@ -229,7 +229,7 @@ class Agent(ControlLoop):
                 guess,
                 method,
                 seed,
-                device,
+                str(resolve_device(device, method.batch)),
                 potential=potential,
                 likelihood=likelihood,
             )

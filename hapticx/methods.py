@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from hapticx.agent.insert_first import InsertFirst, PressingSettings
@@ -42,6 +42,18 @@ class Method:
     def __post_init__(self) -> None:
         check_fields(self)
 
+    def preset(self, name: str) -> Method:
+        """This method at other sizes: ``gpu`` has thousands of particles and rollouts."""
+        if name not in PRESETS:
+            raise unknown_name("preset", name, PRESETS)
+        parts = PRESETS[name].items()
+        return replace(self, **{key: replace(getattr(self, key), **new) for key, new in parts})
+
+    @property
+    def batch(self) -> int:
+        """The most particles of a shape, or rollouts, that an agent works on at once."""
+        return max(self.estimator.particles, self.planner.rollouts)
+
     def likelihood(self, potential: Potential) -> Likelihood:
         """The one that the settings name, if ``potential`` has the outlines that it needs."""
         geometric = self.estimator.likelihood == "measured" and potential.outlines is not None
@@ -68,6 +80,14 @@ METHODS = {
         estimator=EstimatorSettings(likelihood="mismatch"),
         stiffness=StiffnessSettings(law="paper"),
     ),
+}
+
+PRESETS: dict[str, dict[str, dict[str, int]]] = {
+    "default": {},
+    "gpu": {
+        "estimator": {"particles": 512, "starts": 4096, "throughput": 50},
+        "planner": {"rollouts": 2048},
+    },
 }
 
 

@@ -14,8 +14,10 @@ import yaml
 from hapticx.cli.overrides import key_of, quoted
 from hapticx.errors import InputError
 from hapticx.io.table import read_text
+from hapticx.methods import PRESETS
 
 _EXPERIMENT = ("space", "tool", "objects", "truth", "task")
+_PRESET = [f"method.{part}.{key}" for part, keys in PRESETS["gpu"].items() for key in keys]
 _EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?[eE][+-]?\d+")
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _LAYOUT = re.compile(r"^[ \xa0]*(?:-[ \xa0]+)?(?:[\w.]+[ \xa0]*:[ \xa0]+)?|\xa0+$", re.MULTILINE)
@@ -58,6 +60,8 @@ def file_overrides(path: str, typed: Sequence[str]) -> list[str]:
     replaced = set(map(key_of, typed))
     if "experiment" in replaced:
         replaced.update(_EXPERIMENT)
+    if "preset" in replaced:
+        replaced.update(_PRESET)
     lines = list(_lines(values, replaced, ""))
     # The code page is unknown, and a wrong guess would name another file or folder.
     if (foreign := [line for line in lines if not line.isascii()]) and not _is_unicode(path):

@@ -86,7 +86,7 @@ def estimate(settings: EstimateSettings) -> None:
         load_rigid(settings.tool, space, is_tool=True), api.load_candidates(settings.objects, space)
     )
     log = read_log(settings.log, settings.read, space=space)
-    device = str(resolve_device(settings.device))
+    device = str(resolve_device(settings.device, settings.method.estimator.particles))
     potential = build("potential", settings.potential, tool=parts.tool, objects=parts.objects)
     likelihood = build("likelihood", settings.likelihood)
     guess = Guess(rough) if (rough := settings.guess) and len(rough) == space.size else rough

@@ -33,7 +33,7 @@ from hapticx.cli.schema import config_values, from_config, plain_defaults, to_pl
 from hapticx.cli.search_path import config_loader, group_options, primary_folder
 from hapticx.errors import InputError
 from hapticx.experiments.configs import options
-from hapticx.methods import METHODS
+from hapticx.methods import METHODS, PRESETS
 from hapticx.robots.gen3_world import GEN3_IN_SPACE, GEN3_MOTION
 from hapticx.robots.sensor import NOISES
 
@@ -164,6 +164,7 @@ def composing(kind: type[Settings], arguments: Namespace) -> Iterator[App[Settin
         # Here and not in the robot's config, so that a method of the user's own still wins.
         values = to_plain(method)
         store(f"{name}_method", values | {"stiffness": _by_space("stiffness", values["stiffness"])})
+    store("gpu_preset", PRESETS["gpu"])
     for name, noise in NOISES.items():
         store(f"{name}_noise", to_plain(noise))
     with config_loader(arguments) as loader:

@@ -28,7 +28,7 @@ class _Command(NamedTuple):
 _COMMON = """\
   space=2d          or 3d, for solids and six-axis wrenches
   method=hapticx    or paper, the published method
-  device=auto       or cpu, cuda
+  device=auto       or cpu, cuda; auto takes a GPU only for batches like those of preset=gpu
   seed=0
   out=DIR           default outputs/<date>/<time>; overwrite=true replaces results there
   animation=true    tensorboard=true

@@ -56,7 +56,8 @@ def main(arguments: Namespace) -> None:
         studies = [(lines, app.settings(lines)) for lines in (_completed(app, c) for c in grid)]
         root = studies[0][1].out
         for number, (lines, settings) in enumerate(studies):
-            settings = dataclasses.replace(settings, device=str(resolve_device(settings.device)))
+            device = resolve_device(settings.device, settings.method.batch)
+            settings = dataclasses.replace(settings, device=str(device))
             cases = [] if settings.name == "friction" else list_cases(settings)
             if cases:
                 with console.status("Preparing (the first run compiles its kernels)"):

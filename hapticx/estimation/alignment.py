@@ -70,14 +70,14 @@ class Alignment:
             def objective(states: Tensor, shapes: Tensor, misses=misses) -> Quadratic:  # type: ignore[no-untyped-def]
                 return prior.add_to(misses(states, shapes), states, shapes)
 
-            moved, costs = [], []
-            for part in zip(poses.split(_SLICE), shapes.split(_SLICE), strict=True):
+            moved, costs, size = [], [], _SLICE * model.settings.throughput
+            for part in zip(poses.split(size), shapes.split(size), strict=True):
                 states, fit = yield from minimise(
                     objective,
                     *part,
                     model.tensor(reach),
                     iterations=iterations,
-                    samples=1 + points.numel() // 48,
+                    samples=(1 + points.numel() // 48) / model.settings.throughput,
                     tolerance=0.05,
                     retract=model.retract,
                 )

@@ -232,15 +232,16 @@ class ParticleSet:
         gain: float,
         sparing: bool = False,
     ) -> Work[tuple[Tensor, Quadratic]]:
+        model = self._model
         return minimise(
             objective,
             states,
             index,
             self._reach,
             iterations=most,
-            samples=rows * self._likelihood.work * self._model.query,
+            samples=rows * self._likelihood.work * model.query / model.settings.throughput,
             tolerance=2 * gain if self._thrifty else gain,
-            retract=self._model.retract,
+            retract=model.retract,
             margin=_DORMANT if sparing or self._thrifty else None,
             skips=self._likelihood.skips and len(states) > 1,
         )

@@ -79,7 +79,7 @@ class Search:
             drawn = self._solids(self._rows(observations, *touches), every, effort, old)
             states, shapes = yield from drawn
         if self._axes is not None and isinstance(self._prior.guess, Guess):
-            yield 2 * _SURPLUS * len(shapes)
+            yield 2 * _SURPLUS * len(shapes) // model.settings.throughput
         if len(free := np.flatnonzero(~touching)) and model.proximity is not None:
             # Only free space that came close to a touch can tell the starts apart.
             centre = states[:1, : model.placed]
@@ -111,11 +111,11 @@ class Search:
         self, observations: Observations, scale: Array, states: Tensor, shapes: Tensor
     ) -> Work[Tensor]:
         screen, costs = self._likelihood.screen(self._model, observations, scale), []
-        work = len(observations) * self._model.query
-        slices = 1 + len(shapes) * work // _SLICE
+        work = len(observations) * self._model.query / self._model.settings.throughput
+        slices = 1 + int(len(shapes) * work / _SLICE)
         for part in zip(states.chunk(slices), shapes.chunk(slices), strict=True):
             costs.append(screen(*part))
-            yield len(part[0]) * work
+            yield int(len(part[0]) * work)
         return torch.cat(costs)
 
     def _index(self, values: Indices) -> Tensor:
@@ -159,7 +159,7 @@ class Search:
             keep = cheapest(own, costs, count // 4 + 1)
             apart, most = _HOP / 2 * model.size, effort * few
             keep = keep[self._clusters.leaders(own[keep], places[keep], costs[keep], apart, most)]
-            yield len(keep) * most
+            yield len(keep) * most // model.settings.throughput
             # The best of each shape, and the best of all.
             best = keep[cheapest(own[keep], costs[keep], math.ceil(few / 4))]
             rows = self._index(np.union1d(best, keep[ranking(costs[keep])[:most]]))

@@ -41,6 +41,7 @@ class EstimatorSettings:
         lag: ``keyframes``: s by which the wrench may be older than the pose.
         pose_noise: ``measured``: m; standard deviation of the pose's error from touch to touch,
             if it is known. It replaces ``most_noise`` and the estimate from the touches.
+        throughput: Multiplies the work of one launch, and of one ``Agent.step``.
     """
 
     likelihood: Literal["measured", "mismatch"] = "measured"
@@ -66,6 +67,7 @@ class EstimatorSettings:
     window: Literal["auto", "keyframes", "batches"] = "auto"
     lag: float = 0.04
     pose_noise: float | None = None
+    throughput: int = 1
 
     def __post_init__(self) -> None:
         check_fields(self, zero=("arm_error", "mount_error", "compliance", "load_noise", "lag"))

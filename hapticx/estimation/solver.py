@@ -64,7 +64,7 @@ def minimise(
     reach: Tensor,
     *,
     iterations: int,
-    samples: int,
+    samples: float,
     tolerance: float = 0.02,
     retract: Callable[[Tensor, Tensor], Tensor] = torch.add,
     margin: float | None = None,
@@ -79,7 +79,7 @@ def minimise(
         reach: ``(D,)`` the longest step in each parameter. It also scales the damping, so that
             metres and radians can mix.
         iterations: At most.
-        samples: How many the objective sums over, for the count of work.
+        samples: The work that the objective is for one particle, in contact queries.
         tolerance: nats; a particle that stands to gain less has converged.
         retract: Moves states by steps, if they do not simply add.
         margin: nats. If given, evaluations are spared: a particle also stops once it cannot come
@@ -90,11 +90,11 @@ def minimise(
     """
 
     def evaluate(states: Tensor, shapes: Tensor, live: int) -> Work[Quadratic]:
-        slices = 1 if margin is None else 1 + live * samples // _SLICE
+        slices = 1 if margin is None else 1 + int(live * samples / _SLICE)
         parts = []
         for part in zip(states.chunk(slices), shapes.chunk(slices), strict=True):
             parts.append(objective(*part))
-            yield live * samples // slices + _OVERHEAD
+            yield int(live * samples / slices) + _OVERHEAD
         return parts[0] if len(parts) == 1 else Quadratic(*map(torch.cat, zip(*parts, strict=True)))
 
     live = len(states)

@@ -224,7 +224,7 @@ def build_real_trial(
 
 
 def _device(settings: TrialSettings) -> str:
-    return str(resolve_device(settings.device))
+    return str(resolve_device(settings.device, settings.method.batch))
 
 
 def load_task(setup: Setup, tool: str, objects: Sequence[str]) -> tuple[Task, Tool, list[Rigid]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from typing import Any
 
@@ -12,14 +13,18 @@ from torch import Tensor
 
 from hapticx.errors import InputError, unknown_name
 
+_WIDE = 256  # a smaller batch leaves most of a GPU idle, and still pays for every launch
 _KINDS: dict[torch.dtype, DTypeLike] = {torch.int64: np.int64, torch.bool: np.bool_}
 
 
-def resolve_device(name: str | torch.device) -> torch.device:
-    """The device for ``cpu``, ``cuda``, ``cuda:N`` or ``auto`` (CUDA if there is one)."""
+def resolve_device(name: str | torch.device, batch: float = math.inf) -> torch.device:
+    """The device for ``cpu``, ``cuda``, ``cuda:N`` or ``auto``.
+
+    That is CUDA if there is one, unless a ``batch`` of particles or rollouts is too small for it.
+    """
     name = str(name)
     if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
+        name = "cuda" if batch >= _WIDE and torch.cuda.is_available() else "cpu"
     if not re.fullmatch(r"cpu|cuda(:\d+)?", name):
         raise unknown_name("device", name, ("auto", "cpu", "cuda", "cuda:N"))
     device = torch.device(name)

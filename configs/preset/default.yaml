@@ -1,0 +1,3 @@
+# @package _global_
+# The method's own sizes, which suit a CPU.
+{}
