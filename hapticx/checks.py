@@ -37,7 +37,7 @@ def checked_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> NDArra
         array = np.array(value.tolist() if hasattr(value, "detach") else value, dtype=float)  # type: ignore[union-attr]
     except (TypeError, ValueError):
         array = np.array(math.nan)
-    if array.shape != shape or not all(map(math.isfinite, array.flat)):
+    if array.shape != shape or not all(map(math.isfinite, array.ravel().tolist())):
         size = " x ".join(map(str, shape))
         raise InputError(f"{name} must be {size} finite numbers, not {value!r}.")
     return array

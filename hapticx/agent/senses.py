@@ -60,7 +60,10 @@ class Senses:
         self._times.append(t)
         if t - self._time < PERIOD:
             return None
-        wrenches, self._pending, self._time = np.array(self._pending), [], t
+        pending, self._pending, self._time = self._pending, [], t
+        if len(pending) == 1:
+            return wrench.copy()
+        wrenches = np.array(pending)
         if len(wrenches) > 2:
             forces = wrenches[:, : self._arm.space.linear]
             off = np.linalg.norm(forces - np.median(forces, axis=0), axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 
@@ -35,7 +36,7 @@ class Trail:
     def add(self, seat: Array) -> None:
         """Take the next pose ``(S,)``."""
         way, poses = self._tool.space.way, self._poses
-        if not poses or np.linalg.norm(way(seat, poses[-1]) * self._scale) > _SPACING:
+        if not poses or math.hypot(*(way(seat, poses[-1]) * self._scale).tolist()) > _SPACING:
             poses.append(seat)
 
     def clear(self) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
@@ -18,7 +20,7 @@ _ROUNDED = 0.02  # by which a rotation that was written with few digits may be o
 def space_of(pose: ArrayLike) -> Space:
     """The space of poses ``(..., 3)``; or of poses ``(..., 7)`` or matrices ``(..., 4, 4)``."""
     try:
-        shape = np.shape(pose)
+        shape = pose.shape if type(pose) is np.ndarray else np.shape(pose)
     except ValueError:
         return SE2
     return SE3 if shape[-1:] == (SE3.size,) or shape[-2:] == (4, 4) else SE2
@@ -45,6 +47,8 @@ def unit_poses(name: str, poses: Array, *, matrices: bool = False) -> Array:
                 "the last column, and 0, 0, 0, 1 in the last row."
             )
         return np.concatenate([poses[..., :3, 3], Rotation.from_matrix(turn).as_quat()], -1)
+    if poses.ndim == 1 and abs((length := math.hypot(*poses.tolist()[3:])) - 1) <= _ROUNDED:
+        return np.concatenate([poses[:3], poses[3:] / length])
     lengths = np.linalg.norm(poses[..., 3:], axis=-1, keepdims=True)
     if (off := np.abs(lengths - 1)).max() > _ROUNDED:
         where = f" at sample {off.argmax() + 1}" if poses.ndim > 1 else ""

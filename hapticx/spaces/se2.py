@@ -41,6 +41,10 @@ class _Plane(Space):
     size, dof, linear, angular, approach = 3, 3, 2, 1, 0
 
     def compose(self, a: Poses, b: Poses) -> Poses:
+        if single(a) and single(b):
+            (x, y, phi), (u, v, turn) = a.tolist(), b.tolist()
+            cos, sin = _facing(phi)
+            return np.array([x + (cos * u - sin * v), y + (sin * u + cos * v), phi + turn])  # type: ignore[return-value]
         x, y, phi = _coordinates(a)
         dx, dy = _turned(phi, b)
         pose: Poses = _stacked(x + dx, y + dy, phi + _coordinates(b)[2])
@@ -66,6 +70,9 @@ class _Plane(Space):
         return a - b
 
     def rotate(self, pose: Poses, vector: Poses) -> Poses:
+        if single(pose) and single(vector):
+            (cos, sin), (x, y, *_) = _facing(pose.item(2)), vector.tolist()  # type: ignore[call-arg]
+            return np.array([cos * x - sin * y, sin * x + cos * y])  # type: ignore[return-value]
         return rotate(pose[..., 2], vector)
 
     def rotation(self, pose: Poses) -> Poses:
@@ -76,7 +83,16 @@ class _Plane(Space):
         matrix: Poses = _stacked(cos, -sin, sin, cos).reshape(*phi.shape, 2, 2)
         return matrix
 
+    def axes(self, pose: Poses) -> Poses:
+        if not single(pose):
+            return super().axes(pose)
+        cos, sin = _facing(pose.item(2))  # type: ignore[call-arg]
+        return np.array([cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0]).reshape(3, 3)  # type: ignore[return-value]
+
     def cross(self, arm: Poses, force: Poses) -> Poses:
+        if single(arm) and single(force):
+            (x, y, *_), (u, v, *_) = arm.tolist(), force.tolist()
+            return np.array([x * v - y * u])  # type: ignore[return-value]
         return cross(arm, force)[..., None]
 
     def swing(self, turn: Poses, arm: Poses) -> Poses:
@@ -104,6 +120,10 @@ class _Plane(Space):
 
 
 SE2: Space = _Plane()
+
+
+def _facing(angle: float) -> tuple[float, float]:
+    return (math.cos(angle), math.sin(angle)) if math.isfinite(angle) else (math.nan, math.nan)
 
 
 def _turned(angle: Poses, vector: Poses) -> tuple[Any, Any]:

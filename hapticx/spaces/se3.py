@@ -42,8 +42,7 @@ def conjugate(quaternion: Poses) -> Poses:
 def exp(turn: Poses) -> Poses:
     """``(..., 4)`` the unit quaternion of a rotation vector ``(..., 3)`` in rad."""
     if single(turn):
-        half = math.hypot(*turn.tolist()) / 2
-        return np.append(turn * (math.sin(half) / half / 2 if half else 0.5), math.cos(half))  # type: ignore[return-value]
+        return _array(_exp(*turn.tolist()), turn)
     xp, square = library(turn), (turn * turn).sum(-1)[..., None]
     small = square < _SMALL
     angle = xp.sqrt(xp.where(small, 1.0, square))
@@ -56,10 +55,7 @@ def exp(turn: Poses) -> Poses:
 def log(quaternion: Poses) -> Poses:
     """``(..., 3)`` rad: the shortest rotation vector of a quaternion ``(..., 4)``."""
     if single(quaternion):
-        *axis, scalar = quaternion.tolist()
-        length = math.copysign(math.hypot(*axis) or 1.0, scalar)
-        scale: float = 2 * math.atan2(math.hypot(*axis), abs(scalar)) / length
-        return quaternion[:3] * scale
+        return _array(_log(*quaternion.tolist()), quaternion)
     xp = library(quaternion)
     quaternion = xp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
     vector, cosine = quaternion[..., :3], quaternion[..., 3:]
@@ -75,6 +71,10 @@ class _Space(Space):
     size, dof, linear, angular, approach = 7, 6, 3, 3, 2
 
     def compose(self, a: Poses, b: Poses) -> Poses:
+        if single(a) and single(b):
+            (x, y, z, *first), rest = a.tolist(), b.tolist()
+            u, v, w = _turned(first, *rest[:3])
+            return _array([x + u, y + v, z + w, *_product(first, rest[3:])], a)
         return joined(self.act(a, b[..., :3]), product(a[..., 3:], b[..., 3:]))
 
     def inverse(self, pose: Poses) -> Poses:
@@ -82,6 +82,9 @@ class _Space(Space):
         return joined(back, conjugate(pose[..., 3:]))
 
     def difference(self, a: Poses, b: Poses, symmetry: Symmetry = 1) -> Poses:
+        if single(a) and single(b) and type(symmetry) is int and symmetry == 1:
+            (x, y, z, *first), (u, v, w, i, j, k, real) = a.tolist(), b.tolist()
+            return _array([x - u, y - v, z - w, *_log(*_product(first, [-i, -j, -k, real]))], a)
         turned, back = a[..., 3:], conjugate(b[..., 3:])
         if not isinstance(symmetry, int) or symmetry > 1:
             table = self.copies(symmetry)[:, 3:] if isinstance(symmetry, int) else symmetry
@@ -89,16 +92,29 @@ class _Space(Space):
         return joined(a[..., :3] - b[..., :3], log(product(turned, back)))
 
     def retract(self, pose: Poses, step: Poses) -> Poses:
+        if single(pose) and single(step):
+            (x, y, z, *before), (u, v, w, *turn) = pose.tolist(), step.tolist()
+            size = math.hypot(*(after := _product(_exp(*turn), before))) or math.nan
+            return _array([x + u, y + v, z + w, *(each / size for each in after)], pose)
         turned = product(exp(step[..., 3:]), pose[..., 3:])
         length = library(pose).sqrt((turned * turned).sum(-1))[..., None]
         return joined(pose[..., :3] + step[..., :3], turned / length)
 
     def rotate(self, pose: Poses, vector: Poses) -> Poses:
+        if single(pose) and single(vector):
+            return _array(_turned(pose.tolist()[3:], *vector.tolist()), pose)
         return (self.rotation(pose) @ vector[..., None])[..., 0]
 
     def rotation(self, pose: Poses) -> Poses:
         entries = _bilinear(pose[..., 3:], pose[..., 3:], _ROTATION.reshape(16, 9))
         return entries.reshape(*pose.shape[:-1], 3, 3)
+
+    def axes(self, pose: Poses) -> Poses:
+        if not single(pose):
+            return super().axes(pose)
+        matrix: Any = np.zeros((6, 6))
+        matrix[:3, :3] = matrix[3:, 3:] = self.rotation(pose)
+        return matrix  # type: ignore[no-any-return]
 
     def cross(self, arm: Poses, force: Poses) -> Poses:
         return _bilinear(arm, force, _LEVI.reshape(9, 3))
@@ -127,6 +143,40 @@ class _Space(Space):
 
 
 SE3: Space = _Space()
+
+
+# A control step has dozens of single poses, and plain numbers are many times quicker for them.
+
+
+def _array(numbers: Sequence[float], like: Poses) -> Poses:
+    return np.array(numbers)  # type: ignore[return-value]
+
+
+def _product(a: Sequence[float], b: Sequence[float]) -> list[float]:
+    (x, y, z, w), (i, j, k, real) = a, b
+    return [
+        w * i + x * real + y * k - z * j,
+        w * j + y * real + z * i - x * k,
+        w * k + z * real + x * j - y * i,
+        w * real - x * i - y * j - z * k,
+    ]
+
+
+def _turned(quaternion: Sequence[float], x: float, y: float, z: float) -> list[float]:
+    i, j, k, real = quaternion
+    return _product(_product(quaternion, (x, y, z, 0.0)), (-i, -j, -k, real))[:3]
+
+
+def _exp(x: float, y: float, z: float) -> list[float]:
+    half = math.hypot(x, y, z) / 2
+    scale = math.sin(half) / half / 2 if half else 0.5
+    return [scale * x, scale * y, scale * z, math.cos(half)]
+
+
+def _log(x: float, y: float, z: float, real: float) -> list[float]:
+    sine = math.hypot(x, y, z)
+    scale = 2 * math.atan2(sine, abs(real)) / math.copysign(sine or 1.0, real)
+    return [scale * x, scale * y, scale * z]
 
 
 def _nearest(quaternion: Any, table: Any) -> Any:

@@ -116,13 +116,7 @@ class Space(ABC):
 
     def axes(self, pose: Poses) -> Poses:
         """``(..., D, D)`` takes a tangent vector from the axes of ``pose`` to the parent's."""
-        if not single(pose):
-            return self.adjoint(self.moved(pose, -pose[..., : self.linear]))
-        matrix, linear = np.eye(self.dof), self.linear
-        matrix[:linear, :linear] = self.rotation(pose)
-        if self.angular == linear:
-            matrix[linear:, linear:] = matrix[:linear, :linear]
-        return matrix  # type: ignore[return-value]
+        return self.adjoint(self.moved(pose, -pose[..., : self.linear]))
 
     def transfer(self, offset: Poses) -> Poses:
         """``(..., D, D)`` from a body's step to that of its point at ``offset`` ``(..., L)``.
