@@ -22,6 +22,7 @@ from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.particles import ParticleSet
 from hapticx.estimation.prior import Disc, GuessPrior
+from hapticx.estimation.rehearsal import made_up, rehearse
 from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.solver import Work, finish
 from hapticx.estimation.windows import Window
@@ -36,6 +37,7 @@ _FOREIGN = (
 )
 _SHARED = 0.6  # part of the gaps' noise that no number of touches averages out of a size
 _THOROUGH = 3  # times the usual effort of a search
+_REHEARSED: set[object] = set()  # kinds of estimator, since what is loaded stays for the process
 
 
 class ParticleEstimator:
@@ -220,16 +222,26 @@ class ParticleEstimator:
             self.model = model
 
     def warm_up(self) -> None:
-        """Evaluate the likelihood once, so that its kernels are loaded before anything moves."""
-        model, space = self.model, self.model.space
+        """Load the kernels of the likelihood and of torch, before anything moves."""
+        model, space, likelihood, window = (
+            self.model,
+            self.model.space,
+            self._likelihood,
+            self._window,
+        )
         if not model.names:
             return
-        rest = space.translation(np.zeros(space.linear))
-        touch = Sample(0.0, rest, np.eye(space.dof)[0], 1.0, True, False)
-        if self._window.recursive:
-            touch = touch._replace(command=rest, stiffness=np.eye(space.dof))
+        guess, kinds = self._prior.guess, map(type, (likelihood, window, model.potential))
+        key = (model.device, space, model.dof, type(guess), *kinds)
+        if key not in _REHEARSED:
+            generator = torch.Generator(model.device).manual_seed(0)
+            rehearse(ParticleEstimator(model, likelihood, type(window)(model), guess, generator))
+            _REHEARSED.add(key)
+        touch = made_up(model, 1)[-1]
+        if not window.recursive:
+            touch = touch._replace(command=None)
         still = Observations.of(model, [touch], 1)
-        extra = np.zeros(len(self._likelihood.parameters(model)))
+        extra = np.zeros(len(likelihood.parameters(model)))
         extra = np.append(model.shape_parameters.ranges[0].mean(-1), extra)
         far = model.tensor(np.append(space.translation(np.ones(space.linear)), extra))[None]
         first = far.new_zeros(1, dtype=torch.int64)

@@ -27,6 +27,7 @@ class Observations:
         stiffness: ``(N, D, D)`` likewise.
         centre: ``(L,)`` m, base frame: a point near the object, once there is an estimate.
         compliance: m/N of the tool, if that has been measured apart from these.
+        source: The array that ``table`` was copied from, if that is at hand.
     """
 
     table: Tensor
@@ -34,6 +35,7 @@ class Observations:
     stiffness: Tensor | None = None
     centre: Array | None = None
     compliance: Coefficient | None = None
+    source: Array | None = None
 
     @staticmethod
     def of(model: Model, samples: Sequence[Sample], noise: float) -> Observations:
@@ -52,7 +54,7 @@ class Observations:
     @cached_property
     def host(self) -> Array:
         """:attr:`table` as an array."""
-        return fetch(self.table)[0]
+        return fetch(self.table)[0] if self.source is None else self.source
 
     @property
     def space(self) -> Space:
@@ -85,8 +87,9 @@ class Observations:
         if weight is not None:
             table[:, WEIGHT] = weight
         if command is None or stiffness is None:
-            return replace(self, table=table)
-        return replace(self, table=table, command=command[index], stiffness=stiffness[index])
+            return replace(self, table=table, source=None)
+        command, stiffness = command[index], stiffness[index]
+        return replace(self, table=table, command=command, stiffness=stiffness, source=None)
 
     def __len__(self) -> int:
         return len(self.table)

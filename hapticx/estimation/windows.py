@@ -25,6 +25,9 @@ class Window(ABC):
     recursive: ClassVar[bool]
     """Whether each set is new evidence on top of the last, rather than all the evidence."""
 
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
     @abstractmethod
     def add(self, sample: Sample) -> None:
         """Take the next sample."""
@@ -40,11 +43,12 @@ class Keyframes(Window):
     recursive = False
 
     def __init__(self, model: Model) -> None:
+        super().__init__(model)
         tool, settings = None if model.outlines is None else model.outlines[0], model.settings
         self._memory = Memory(
             tool, 0.075 * model.size, settings.keyframes, settings.lag, model.space
         )
-        self._model, self._touching = model, False
+        self._touching = False
 
     def add(self, sample: Sample) -> None:
         if not self._model.settings.memory and sample.touching and not self._touching:
@@ -65,7 +69,8 @@ class Keyframes(Window):
             near = cdist(free[:, :linear], contacts[:, :linear]).min(1) < reach
             free = free[near & model.settings.free_space]
         if len(contacts) + len(free):
-            yield Observations(model.tensor(np.vstack([contacts, free])))
+            table = np.vstack([contacts, free])
+            yield Observations(model.tensor(table), source=table)
 
 
 class Batches(Window):
@@ -74,7 +79,8 @@ class Batches(Window):
     recursive = True
 
     def __init__(self, model: Model) -> None:
-        self._model, self._started = model, False
+        super().__init__(model)
+        self._started = False
         self._before: deque[Sample] = deque(maxlen=model.settings.batch)
         self._waiting: list[Sample] = []
 
