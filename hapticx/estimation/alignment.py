@@ -79,7 +79,6 @@ class Alignment:
                     iterations=iterations,
                     samples=(1 + points.numel() // 48) / model.settings.throughput,
                     tolerance=0.05,
-                    retract=model.retract,
                 )
                 moved.append(states)
                 costs.append(fit.cost)

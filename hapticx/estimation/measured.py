@@ -66,10 +66,11 @@ class GeometricLikelihood(Likelihood):
         def objective(states: Tensor, shapes: Tensor) -> Quadratic:
             total = geometry.data_term(observations.table, noise, states, shapes)
             # No tool flexes against its load. Left free, that would explain a larger object.
-            wrong = states[:, -1].clamp(max=0) / width
-            total.cost.add_(wrong**4)
-            total.gradient[:, -1] += 4 * wrong**3 / width
-            total.curvature[:, -1, -1] += 12 * (wrong / width) ** 2
+            wrong = states[:, -1].clamp(max=0)
+            square = wrong * wrong
+            total.cost.addcmul_(square, square, value=width**-4)
+            total.gradient[:, -1].addcmul_(square, wrong, value=4 * width**-4)
+            total.curvature[:, -1, -1].add_(square, alpha=12 * width**-4)
             if (known := observations.compliance) is not None:
                 off = (states[:, -1] - max(known.value, 0.0)) / known.error
                 total.cost.add_(off**2 / 2)
@@ -241,7 +242,7 @@ class MeasuredPose:
         ]
         grain = 1 + (100 if self._apart else 1000) * shares // max(1, len(keys))
         launch(kinds.normal_equations, count * shares, arguments, device, grain=grain)
-        return Quadratic(*(part.sum(1) for part in sums))
+        return Quadratic(*(part.sum(1) if shares > 1 else part[:, 0] for part in sums))
 
 
 def _contacts(report: Array) -> Contacts:

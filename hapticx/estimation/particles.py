@@ -59,6 +59,7 @@ class ParticleSet:
             model.space is not SE2,
             max(6, model.settings.iterations * 3 // 4),
         )
+        self._believed: tuple[Particles, Belief] | None = None
         self.particles: Particles | None = None
         self.scale = np.ones(1)
 
@@ -68,6 +69,8 @@ class ParticleSet:
         With a ``tool`` pose ``(S,)``, the first of those are its mount, which is taken off.
         """
         assert self.particles is not None
+        if tool is None and self._believed is not None and self._believed[0] is self.particles:
+            return self._believed[1]
         model, (states, shapes, _, precisions, log_weights) = self._model, self.particles
         space, linear = model.space, model.space.linear
         poses, slopes = states[:, : space.size], np.eye(precisions.shape[-1])
@@ -80,7 +83,10 @@ class ParticleSet:
         joint = halves.mT @ halves
         own = (states[:, space.size : model.placed], joint) if model.shape_parameters else ()
         covariances, widest = joint[:, : space.dof, : space.dof], self._prior.widest
-        return Belief(model.objects, shapes, poses, covariances, log_weights, space, widest, *own)
+        belief = Belief(model.objects, shapes, poses, covariances, log_weights, space, widest, *own)
+        if tool is None:
+            self._believed = self.particles, belief
+        return belief
 
     def objective(
         self, observations: Observations, scale: Array, parents: Parents | None = None
@@ -108,14 +114,14 @@ class ParticleSet:
         model, old, searched, dormant = self._model, self.particles, self._everyone, None
         objective, known = self.objective(observations, self.scale), None
         if old is not None:
-            bound = old.costs.new_full((), math.inf)
-            if effort == 1:
+            own, awake = self.belief().host.shapes, np.full(len(searched), True)
+            if effort == 1 and len(searched) > 1:
                 # More evidence only adds cost, so an old cost is a bound on the new one. A wider
                 # noise can still lower it.
                 leader = old.take(ranking(old.costs)[:1])
-                bound = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
-            own, costs, most = fetch(old.shapes, old.costs, bound + _DORMANT)
-            awake = ~(self._least(own, costs) >= most) | (effort != 1)
+                cost = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
+                costs, bound = fetch(old.costs, cost)
+                awake = self._least(own, costs) < bound + _DORMANT
             if not awake.all():
                 dormant = old.take(self._index(np.flatnonzero(~awake[own])))
                 old = old.take(self._index(np.flatnonzero(awake[own])))
@@ -241,9 +247,8 @@ class ParticleSet:
             iterations=most,
             samples=rows * self._likelihood.work * model.query / model.settings.throughput,
             tolerance=2 * gain if self._thrifty else gain,
-            retract=model.retract,
-            margin=_DORMANT if sparing or self._thrifty else None,
-            skips=self._likelihood.skips and len(states) > 1,
+            margin=_DORMANT if sparing or self._thrifty else math.inf,
+            skips=self._likelihood.skips,
         )
 
     def _keep(self, particles: Particles, cluster: float) -> None:

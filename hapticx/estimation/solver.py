@@ -9,15 +9,17 @@ from typing import NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
+from hapticx.estimation.step_kernel import COST, NOTES, iterate
+from hapticx.physics.fused.runtime import launch, view
+
 Value = TypeVar("Value")
 Work = Generator[int, None, Value]
 """A computation that can be paused. It yields roughly how many contact queries it just made."""
 
-_ROUNDING = 5e-6  # share of the tolerance below which a gain is none
-_HOPE = 6.0  # times its predicted gain that a particle may yet make, under a heavy-tailed cost
 _SLICE = 40_000  # contact queries between two pauses, where they are costly
 _LOOKS = 3  # iterations between two looks at whether all have converged, which waits for a GPU
-_OVERHEAD = 600  # the torch calls of one iteration, in contact queries
+_GOING = 0.75  # share of the particles that are reckoned to go on, where there is no look
+_OVERHEAD = 400  # the torch calls of one iteration, in contact queries
 
 
 class Quadratic(NamedTuple):
@@ -66,23 +68,21 @@ def minimise(
     iterations: int,
     samples: float,
     tolerance: float = 0.02,
-    retract: Callable[[Tensor, Tensor], Tensor] = torch.add,
-    margin: float | None = None,
+    margin: float = math.inf,
     skips: bool = False,
 ) -> Work[tuple[Tensor, Quadratic]]:
     """Move each particle downhill, with its own damping and its own end.
 
     Args:
         objective: What to minimise.
-        states: ``(P, D)`` starts.
+        states: ``(P, D)`` starts, float64; or ``(P, D + 1)``, if they begin with a pose in space.
         shapes: ``(P,)``, handed to the objective.
         reach: ``(D,)`` the longest step in each parameter. It also scales the damping, so that
             metres and radians can mix.
         iterations: At most.
         samples: The work that the objective is for one particle, in contact queries.
         tolerance: nats; a particle that stands to gain less has converged.
-        retract: Moves states by steps, if they do not simply add.
-        margin: nats. If given, evaluations are spared: a particle also stops once it cannot come
+        margin: nats. If finite, evaluations are spared: a particle also stops once it cannot come
             this near the best, or once two steps running have gained less than the tolerance.
         skips: Whether the objective spends nothing on a state of NaN. A particle that has stopped
             is then handed over as that, and the device decides alone which have. Otherwise they are
@@ -90,50 +90,39 @@ def minimise(
     """
 
     def evaluate(states: Tensor, shapes: Tensor, live: int) -> Work[Quadratic]:
-        slices = 1 if margin is None else 1 + int(live * samples / _SLICE)
+        slices = 1 if math.isinf(margin) else 1 + int(live * samples / _SLICE)
+        if slices == 1:
+            whole = objective(states, shapes)
+            yield int(live * samples) + _OVERHEAD
+            return whole
         parts = []
         for part in zip(states.chunk(slices), shapes.chunk(slices), strict=True):
             parts.append(objective(*part))
             yield int(live * samples / slices) + _OVERHEAD
-        return parts[0] if len(parts) == 1 else Quadratic(*map(torch.cat, zip(*parts, strict=True)))
+        return Quadratic(*map(torch.cat, zip(*parts, strict=True)))
 
-    live = len(states)
-    now = yield from evaluate(states, shapes, live)
-    damping, idle = torch.ones_like(now.cost), torch.zeros_like(now.cost)
-    metric = torch.diag(reach**-2)
-    for iteration in range(1, iterations + 1):
-        damped = now.curvature.addcmul(damping[:, None, None], metric)
-        step = torch.linalg.solve_ex(damped, now.gradient).result
-        gain = (step * now.gradient).sum(-1) / 2
-        going = gain > tolerance
-        if margin is not None and iteration > 1:
-            near = now.cost.nan_to_num(math.inf).min() + margin
-            going &= (idle < 2) & (now.cost.sub(gain, alpha=_HOPE) < near)
-        if not skips or iteration % _LOOKS == 0:
-            active = going.nonzero()[:, 0]
-            if not (live := len(active)):
+    count, size, moved = len(states), len(reach), states.clone()
+    states, notes = torch.empty_like(states), states.new_zeros(count, NOTES)
+    now = Quadratic(
+        notes[:, COST], notes.new_empty(count, size), notes.new_empty(count, size, size)
+    )
+    roots, tally = notes.new_empty(count, size + 1, size), notes.new_zeros(iterations + 1, 2)
+    tally[:, 0].fill_(math.inf)
+    held = [*map(view, (moved, states, *now[1:], notes, roots, tally, reach)), tolerance, margin]
+    trial, live = (yield from evaluate(moved, shapes, count)), count
+    for iteration in range(iterations + 1):
+        # One thread on a CPU, where Warp's atomics are plain operations.
+        launch(iterate, count, [iteration, *map(view, trial), *held], states.device, grain=count)
+        if iteration == iterations:
+            break
+        if not skips:
+            if not (live := len(active := (~moved[:, 0].isnan()).nonzero()[:, 0])):
                 break
-        shares = step / reach
-        excess = shares.abs().amax(-1).clamp(min=1)
-        moved = retract(states, step / -excess[:, None])
-        if skips:
-            trial = yield from evaluate(moved.where(going[:, None], math.nan), shapes, live)
-        else:
             some = yield from evaluate(moved[active], shapes[active], live)
             trial = Quadratic(*(x.index_copy(0, active, y) for x, y in zip(now, some, strict=True)))
-        gained = now.cost - trial.cost
-        better = going & (gained > _ROUNDING * tolerance)
-        if margin is not None:
-            # A failure is no sign of the end while much is to be gained.
-            idle = ((idle + (gain < 1) / 2 + 0.5) * (gained < tolerance)).where(going, idle)
-        # After a failure the next step is under half as long, whatever the damping was.
-        stiffer = damping.addcdiv(gain * excess, shares.square().sum(-1), value=4)
-        damping = (damping / 4).where(better, stiffer.where(going, damping))
-        rows = better[:, None]
-        states = moved.where(rows, states)
-        now = Quadratic(
-            trial.cost.where(better, now.cost),
-            trial.gradient.where(rows, now.gradient),
-            trial.curvature.where(rows[..., None], now.curvature),
-        )
+            continue
+        looking = count == 1 or (iteration % _LOOKS == _LOOKS - 1 and iteration + 1 < iterations)
+        if not (live := int(tally[iteration, 1]) if looking else math.ceil(_GOING * live)):
+            break
+        trial = yield from evaluate(moved, shapes, live)
     return states, now
