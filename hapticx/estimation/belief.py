@@ -14,6 +14,7 @@ from scipy.linalg import eigh
 from torch import Tensor
 
 from hapticx.estimation.selection import DECIMALS, Indices, cheapest, ranking
+from hapticx.estimation.selection import distinct as distinct
 from hapticx.geometry.body import Body
 from hapticx.geometry.families import Stretches, member
 from hapticx.physics.device import fetch, upload

@@ -15,7 +15,7 @@ from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.prior import GuessPrior, Parents, Particles
 from hapticx.estimation.search import Search
-from hapticx.estimation.selection import Clusters, Indices, cheapest, ranking
+from hapticx.estimation.selection import Indices, cheapest, leaders_of, ranking
 from hapticx.estimation.solver import Objective, Quadratic, Work, minimise
 from hapticx.physics.device import fetch, upload
 from hapticx.spaces import SE2, Array
@@ -40,7 +40,6 @@ class ParticleSet:
     ) -> None:
         self._model, self._likelihood, self._prior = model, likelihood, prior
         self._search = Search(model, likelihood, prior, generator)
-        self._clusters = Clusters(model)
         self._spread, tangent = likelihood.parameters(model), model.space.tangent
         own = model.shape_parameters
         if own.sized and not likelihood.resizes:
@@ -283,7 +282,7 @@ class ParticleSet:
         # In space, a shape that is far behind keeps only its best.
         most = np.maximum(least + 1e-6, least.min() + margin) if self._thrifty else least + margin
         rows, radius = np.flatnonzero(nats <= most[own]), cluster * model.size
-        rows = rows[self._clusters.leaders(own[rows], poses[rows], nats[rows], radius, count)]
+        rows = rows[leaders_of(model, own[rows], poses[rows], nats[rows], radius, count)]
         return self._index(rows[cheapest(own[rows], nats[rows], count)])
 
     def _least(self, shapes: Indices, costs: Array) -> Array:

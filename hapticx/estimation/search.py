@@ -14,7 +14,7 @@ from hapticx.estimation.memory import LOAD, WEIGHT
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
 from hapticx.estimation.prior import GuessPrior, Particles
-from hapticx.estimation.selection import Clusters, Indices, cheapest, leading, ranking
+from hapticx.estimation.selection import Indices, cheapest, leaders_of, leading, ranking
 from hapticx.estimation.solver import Work
 from hapticx.estimation.starts import WrenchAxis
 from hapticx.physics.device import fetch, upload
@@ -41,7 +41,6 @@ class Search:
         self._generator, self._extra = generator, len(likelihood.parameters(model))
         cone, proximity = math.atan(model.settings.most_friction), model.proximity
         self._random = np.random.default_rng(generator.initial_seed())
-        self._clusters = Clusters(model)
         self._axes = self._alignment = None
         if model.surfaces is not None:
             self._alignment = Alignment(model, prior, getattr(likelihood, "radius", 0.0))
@@ -158,7 +157,7 @@ class Search:
             own, places, costs = fetch(shapes, model.comparable(poses), fit)
             keep = cheapest(own, costs, count // 4 + 1)
             apart, most = _HOP / 2 * model.size, effort * few
-            keep = keep[self._clusters.leaders(own[keep], places[keep], costs[keep], apart, most)]
+            keep = keep[leaders_of(model, own[keep], places[keep], costs[keep], apart, most)]
             yield len(keep) * most // model.settings.throughput
             # The best of each shape, and the best of all.
             best = keep[cheapest(own[keep], costs[keep], math.ceil(few / 4))]

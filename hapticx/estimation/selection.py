@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from hapticx.estimation.model import Model
-from hapticx.spaces import SE2, Array
+from hapticx.geometry.body import Body
+from hapticx.physics.device import fetch
+from hapticx.spaces import SE2, Array, Space
 
 DECIMALS = 5  # of a cost in nats or a probability; far above rounding, far below what matters
 
@@ -23,41 +26,52 @@ def ranking(costs: Array | Tensor) -> Any:
     return costs.round(decimals=DECIMALS).argsort(stable=True)
 
 
-class Clusters:
-    """Tells which particles of the candidates of ``model`` are one hypothesis.
+def distinct(
+    objects: Sequence[Body],
+    shapes: Indices | Tensor,
+    poses: Array | Tensor,
+    costs: Array | Tensor,
+    radius: float,
+    space: Space = SE2,
+    reach: float = math.inf,
+    most: float = math.inf,
+) -> Indices:
+    """Greedy clustering: for each particle, the index of the cheapest one of its cluster.
 
-    Two poses of one shape are together if no point of its outline moves far between them, the
-    shape's symmetry allowed for. Of a large solid, only what can be touched counts.
+    Two poses of one shape are together if no point of its outline moves more than about
+    ``radius`` (m) between them, the shape's symmetry allowed for. Points that are more than
+    ``reach`` (m) from its centroid do not count. Any further columns of ``poses`` are more lengths.
+    Beyond the ``most`` cheapest clusters of a shape, the index is -1.
     """
+    kinds, places, nats = (
+        fetch(each)[0] if isinstance(each, Tensor) else each for each in (shapes, poses, costs)
+    )
+    symmetries = space.symmetries([each.symmetry for each in objects])
+    levers, size = np.array([min(each.centred.radius, reach) for each in objects]), space.size
+    rest, leaders, found = cheapest(kinds, nats, len(kinds)), np.full(len(kinds), -1), 0
+    # Each round finds the next cluster of every shape.
+    while len(rest) and found < most:
+        own = kinds[rest]
+        first = rest[own.searchsorted(own)]
+        mine, theirs = places[rest], places[first]
+        off = space.difference(mine[:, :size], theirs[:, :size], symmetries[own])
+        apart = _norm(off[:, : space.linear]) + levers[own] * _norm(off[:, space.linear :])
+        if places.shape[1] > size:
+            apart += _norm((mine - theirs)[:, size:])
+        together = (rest == first) | (apart < radius)
+        leaders[rest[together]] = first[together]
+        rest, found = rest[~together], found + 1
+    return leaders
 
-    def __init__(self, model: Model) -> None:
-        self._space = space = model.space
-        self._symmetries = space.symmetries([each.symmetry for each in model.objects])
-        reach = math.inf if space is SE2 else model.extent / 2
-        self._levers = np.array([min(each.centred.radius, reach) for each in model.objects])
 
-    def leaders(
-        self, shapes: Indices, poses: Array, costs: Array, radius: float, count: int
-    ) -> Indices:
-        """The cheapest particle in each of every shape's ``count`` cheapest clusters.
-
-        ``poses`` are as ``Model.comparable`` gives them, and a cluster's ``radius`` is in m.
-        """
-        space, rest, leaders = self._space, cheapest(shapes, costs, len(shapes)), [shapes[:0]]
-        while len(rest) and len(leaders) <= count:
-            own, size = shapes[rest], space.size
-            first = rest[own.searchsorted(own)]
-            mine, theirs = poses[rest], poses[first]
-            off = space.difference(mine[:, :size], theirs[:, :size], self._symmetries[own])
-            apart = _norm(off[:, : space.linear]) + self._levers[own] * _norm(
-                off[:, space.linear :]
-            )
-            if poses.shape[1] > size:
-                apart += _norm((mine - theirs)[:, size:])
-            leads = rest == first
-            leaders.append(rest[leads])
-            rest = rest[~(leads | (apart < radius))]
-        return np.sort(np.concatenate(leaders))
+def leaders_of(
+    model: Model, shapes: Indices, poses: Array, costs: Array, radius: float, most: int
+) -> Indices:
+    """The particles that lead :func:`distinct` clusters, for ``Model.comparable`` ``poses``."""
+    # Of a large solid, only what can be touched tells two poses apart.
+    reach = math.inf if model.space is SE2 else model.extent / 2
+    leaders = distinct(model.objects, shapes, poses, costs, radius, model.space, reach, most)
+    return np.flatnonzero(leaders == np.arange(len(leaders)))
 
 
 def _norm(vectors: Array) -> Array:

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-import hapticx
 from hapticx.errors import InputError
 from hapticx.estimation.belief import Belief
 from hapticx.estimation.measured import MeasuredPose
 from hapticx.estimation.memory import WEIGHT, Memory
-from hapticx.estimation.selection import Clusters, cheapest, leading
+from hapticx.estimation.selection import cheapest, distinct, leading
 from hapticx.estimation.sensing import Sample, Tare
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.solver import Quadratic, finish, minimise
@@ -104,9 +103,9 @@ def test_starts_touch_the_tool_on_the_wrench_axis_and_push_it(proximity):
 def test_clusters_know_each_shapes_symmetry():
     poses = np.array([[0, 0, 0], [0, 0, math.pi / 3], [0, 0, 0], [0, 0, math.pi / 3]])
     costs, shapes = np.array([2.0, 1.0, 3.0, 4.0]), np.array([0, 0, 1, 1])
-    clusters = Clusters(hapticx.Estimator(TOOL, HEADS).model)
-    assert clusters.leaders(shapes, poses, costs, 1e-3, 2).tolist() == [1, 2, 3]
-    assert clusters.leaders(shapes, poses, costs, 1e-3, 1).tolist() == [1, 2]
+    assert distinct(HEADS, shapes, poses, costs, 1e-3).tolist() == [1, 1, 2, 3]
+    tensors = map(torch.from_numpy, (shapes, poses, costs))
+    assert distinct(HEADS, *tensors, 1e-3, most=1).tolist() == [1, 1, 2, -1]
     assert cheapest(shapes, costs, 1).tolist() == [1, 2]
     assert leading(torch.from_numpy(costs), 2, 1).tolist() == [1, 2]
 
