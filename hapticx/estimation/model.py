@@ -202,6 +202,15 @@ class Model:
         step = self.space.difference(a[..., :size], b[..., :size], self.symmetries[shapes])
         return torch.cat([step, a[..., size:] - b[..., size:]], -1)
 
+    def crowding(self, states: Tensor, shapes: Tensor, precisions: Tensor) -> Tensor:
+        """``(P,)`` how many of ``states`` lie within the Gaussian of each, itself included.
+
+        Along a direction that the touches leave open, these all stand for the same probability.
+        """
+        steps = self.difference(*torch.broadcast_tensors(states, states[:, None]), shapes)
+        squares = (steps @ precisions * steps).sum(-1)
+        return (-squares / 2).exp().where(shapes == shapes[:, None], 0.0).sum(1)
+
     def retract(self, states: Tensor, steps: Tensor) -> Tensor:
         """``states`` moved by ``steps``."""
         size, dof = self.space.size, self.space.dof

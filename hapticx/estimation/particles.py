@@ -166,6 +166,8 @@ class ParticleSet:
         # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
         roots = torch.linalg.cholesky_ex(precisions).L.diagonal(dim1=1, dim2=2)
         volume = prior.logdet() / 2 - roots.log().sum(-1)
+        if model.shape_parameters.sized:
+            volume -= model.crowding(states[keep], shapes[keep], precisions).log()
         costs = fit.cost[keep]
         new = Particles(states[keep], shapes[keep], costs, precisions, volume - costs)
         if dormant is not None:

@@ -1,4 +1,5 @@
 import dataclasses
+import math
 
 import numpy as np
 import pytest
@@ -52,6 +53,19 @@ def test_a_scaled_file_gives_its_scale_and_the_pose_of_its_own_origin(poked):
     assert result.parameters["scale"][0] == pytest.approx(30 / 28, abs=0.007)
     corners = scene.head.placed(scene.head_pose)
     assert np.linalg.norm(corners - result.pose[:2], axis=1).min() < 4e-4
+
+
+def test_particles_along_an_open_direction_weigh_the_same_however_many_they_are():
+    model = hapticx.Estimator("spanner-34", ["hex-10..45", "squ-10..35"]).model
+    precision = model.tensor(np.array([1e-3, 1e-3, 0.1, 2e-3]) ** -2).diag()
+    for count in (21, 81):
+        states = model.tensor(np.outer(np.linspace(0.02, 0.04, count), [0, 0, 0, 1])).repeat(2, 1)
+        shapes = torch.arange(2).repeat_interleave(count)
+        crowding = model.crowding(states, shapes, precision.expand(2 * count, 4, 4))
+        # Each Gaussian is 2.5 deviations wide, and its share of that is the space to the next.
+        assert float(2e-3 * math.tau**0.5 / crowding[count // 2]) == pytest.approx(
+            0.02 / (count - 1), rel=1e-3
+        )
 
 
 def test_bare_points_give_a_size():
