@@ -75,7 +75,10 @@ def heads() -> list[hapticx.Outline]:
 
 
 def trial(
-    head: hapticx.Outline, objects: Sequence[str | Path], seed: int, noise: str = "clean"
+    head: hapticx.Outline,
+    objects: Sequence[str | Path | hapticx.Outline],
+    seed: int,
+    noise: str = "clean",
 ) -> tuple[hapticx.Result, Score]:
     """One run of ``spanner-34`` on ``head``, in MuJoCo."""
     tool = hapticx.tasks.Loosen().tool(hapticx.load_part("spanner-34"))
@@ -93,7 +96,7 @@ def _line(name: str, rows: Iterable[Accuracy], more: str = "") -> None:
 
 def _heads(seeds: range, noise: str, listed: bool, folder: Path) -> None:
     """With ``listed``, the first run has the six standard heads, and there is no second."""
-    rows, scores, recognised = [], [], 0
+    rows, scores, recognised, harmed = [], [], 0, 0
     for head in heads():
         for seed in seeds:
             result, marks = trial(head, SIX if listed else (), seed, noise)
@@ -107,9 +110,11 @@ def _heads(seeds: range, noise: str, listed: bool, folder: Path) -> None:
                 write_outline(path := folder / "mapped.csv", result.outline)
                 again, marks = trial(head, [*SIX, path], seed + _NEXT, noise)
                 recognised += again.shape == path.stem
+                harmed += again.outcome == "loosened" != marks.expected_outcome
                 more += f"; next: {again.shape}, {again.outcome} for {marks.expected_outcome}"
             _line(f"{head.name} {seed}", rows[-1:], more)
-    _line("mean", rows, "" if listed else f"recognised in {recognised} of {len(scores)}")
+    after = f"recognised in {recognised} of {len(scores)}, wrongly turned in {harmed}"
+    _line("mean", rows, "" if listed else after)
     print(
         f"Mean time {np.mean([each.task_time for each in scores]):.1f} s, peak force "
         f"{max(each.peak_force for each in scores):.1f} N, most turned "

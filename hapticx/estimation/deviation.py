@@ -113,8 +113,7 @@ class Gaps:
         self.moved, self.reshaped = placement @ placement.T, shape @ shape.T + self.bumps
         self.unmapped = np.outer(self.doubts, self.doubts)
         if self.doubts.any():
-            squares = cdist(self.points, self.points, "sqeuclidean") / (_RIPPLE * self.size) ** 2
-            self.unmapped *= np.exp(-squares) + self.own
+            self.unmapped *= np.exp(-cdist(self.points, self.points) / (_RIPPLE * self.size))
             self.moved += self.unmapped
         if growth is not None:
             swell = shape[:, 1:] @ growth * (_FREE / _STRETCH)
@@ -122,6 +121,8 @@ class Gaps:
 
     def doubts_at(self, points: Array) -> Array:
         """``(...)`` m by which the candidate itself may be off at ``points`` ``(..., L)``."""
+        if getattr(self._outline, "band", None) is None:
+            return np.zeros(points.shape[:-1])
         own = self.space.act(self.space.inverse(self._pose), points.reshape(-1, self.space.linear))
         return doubts(self._outline, own).reshape(points.shape[:-1])
 
@@ -286,8 +287,9 @@ class Deviation:
         self._features = gaps.features(gaps.points, gaps.normals, strict=True)
         placement, shape = np.hsplit(self._features, [gaps.space.dof])
         doubt = np.expm1(2 * gaps.excess.clip(max=5))[gaps.rows]
-        errors = placement @ placement.T + self._noise**2 * (gaps.noise() + np.diag(10 * doubt))
-        errors += gaps.unmapped
+        noise = self._noise**2 * (gaps.noise() + np.diag(10 * doubt)) + gaps.unmapped
+        errors = placement @ placement.T + noise
+        self._known = self._features.T @ np.linalg.solve(noise, self._features)
         self._factor = np.linalg.cholesky(errors + shape @ shape.T + gaps.bumps)
         precision = np.eye(shape.shape[1]) + shape.T @ np.linalg.solve(errors, shape)
         self.size_error = _OFFSET * gaps.size / math.sqrt(precision[0, 0])
@@ -307,6 +309,22 @@ class Deviation:
         noise = self._noise**2 + self._gaps.doubts_at(points) ** 2
         gain: Array = np.log1p((prior - np.square(seen).sum(0)).clip(min=0) / noise) / 2
         return gain
+
+    def measuring(self, points: Array, normals: Array, size: float, stretch: float) -> Array:
+        """``(M,)`` nats by which touches bring the errors of size and stretch nearer these bounds.
+
+        ``points`` and ``normals`` are ``(M, L)``. The bounds are as for :attr:`size_error` and
+        :attr:`stretch_error`, and an error that is within its bound counts for nothing.
+        """
+        gaps, dof = self._gaps, self._gaps.space.dof
+        noise = np.hypot(self._noise, gaps.doubts_at(points))[:, None]
+        new = np.pad(gaps.features(points, normals, strict=True) / noise, ((0, 1), (0, 0)))
+        joint = np.linalg.inv(np.eye(new.shape[1]) + self._known + new[:, :, None] * new[:, None])
+        shape = np.linalg.inv(joint[:, dof:, dof:])
+        sizes = _OFFSET * gaps.size / np.sqrt(shape[:, :1, 0])
+        stretches = _STRETCH * np.sqrt(np.linalg.inv(shape[:, 1:, 1:]).diagonal(0, 1, 2))
+        lacking = np.log(np.hstack([sizes / size, stretches / stretch])).clip(min=0).sum(axis=1)
+        return np.asarray(lacking[-1] - lacking[:-1])
 
     def unconfirmed(self, points: Array) -> Array:
         """``(M,)`` how much too far each of ``points`` ``(M, L)`` is from any touch, in radii.

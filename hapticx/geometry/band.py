@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from hapticx.spaces import Array
-from hapticx.spaces.se2 import rotation
 
 SIGMAS = float(ndtri(0.975))
 """Standard deviations to either side of an outline that its band spans."""
 _SHARED = 0.9  # share of the best known point's variance that is the cell's, and not its own
+_UNSEEN = 2.0  # times its deviation that an unknown stretch is given, since it may hide a hollow
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +44,14 @@ class Band:
         cell = _SHARED * self.widths[self.known].min() ** 2 if self.known.any() else 0.0
         return np.asarray(np.sqrt((self.widths**2 - cell).clip(min=0)) / SIGMAS)
 
-    def near(self, points: Array, folds: int) -> Array:
-        """``(M,)`` m: the :attr:`deviations` nearest to ``points`` ``(M, 2)``.
+    def near(self, points: Array) -> Array:
+        """``(M,)`` m by which the outline may be off at ``points`` ``(M, 2)``.
 
-        If the outline repeats ``folds`` times about its origin, each copy is as good as the best.
+        Away from the outline, the true boundary may belong to a stretch that is not the nearest.
         """
-        tree, turns = KDTree(self.points), np.linspace(0, math.tau, folds, endpoint=False)
-        copies = tree.query(np.stack([self.points @ rotation(turn) for turn in turns]))[1]
-        return np.asarray(self.deviations[copies].min(axis=0)[tree.query(points)[1]])
+        squares = cdist(points, self.points, "sqeuclidean").clip(min=1e-18)
+        shares = squares.min(axis=1, keepdims=True) / squares
+        return np.asarray((shares * self.deviations * np.where(self.known, 1, _UNSEEN)).max(axis=1))
 
     def hulls(self, risk: float) -> tuple[shapely.Geometry, shapely.Geometry]:
         """Convex bounds on the part, that each stretch passes with a probability of ``risk``.

@@ -45,9 +45,9 @@ class Body(Protocol):
 
 
 def doubts(body: Body, points: Array) -> Array:
-    """``(M,)`` m by which a centred ``body`` errs near ``points`` ``(M, L)``; 0 unless mapped."""
+    """``(M,)`` m by which ``body`` errs near ``points`` ``(M, L)``; 0 unless mapped."""
     if isinstance(body, Outline) and body.band is not None:
-        return body.band.near(points, body.symmetry)
+        return body.band.near(points)
     return np.zeros(len(points))
 
 

@@ -10,6 +10,7 @@ from benchmarks.mapping import SIX, accuracy, heads, trial
 from hapticx.agent.survey import MappingSettings
 from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.io import write_outline
+from hapticx.records import OutlineMap
 from hapticx.robots.scene import SceneSettings
 
 
@@ -49,6 +50,18 @@ def test_a_mapped_head_is_recognised_among_the_six(tmp_path):
     assert min(found.held, found.held_all) > 0.9
     write_outline(tmp_path / "pentagon.csv", result.outline)
     assert trial(head, [*SIX, tmp_path / "pentagon.csv"], 1500)[1].success
+
+
+@pytest.mark.slow
+def test_a_small_head_is_not_turned_for_the_side_that_its_map_made_up():
+    head = hapticx.load_part("rec-40x30")
+    points = head.resample(180)[0]
+    unseen = points[:, 1].clip(min=0) / points[:, 1].max()
+    points[:, 1] += 3e-3 * unseen
+    part = OutlineMap(points, 1e-3 + 5e-3 * unseen, unseen == 0).part()
+    result, marks = trial(head, [part], 1000)
+    assert (result.shape, result.outcome, marks.success) == ("mapped", "undersized", True)
+    assert "never seen" in result.reason
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ import hapticx
 from benchmarks.mapping import accuracy
 from hapticx.cli.main import main
 from hapticx.io import read_result, write_outline
+from hapticx.records import OutlineMap
 
 RADIUS = 2e-3
 BALL = hapticx.Outline("ball", shapely.get_coordinates(shapely.Point(0, 0).buffer(RADIUS, 12)))
@@ -114,6 +115,33 @@ def test_only_a_stranger_gets_an_outline_and_its_file_is_then_recognised(tmp_pat
     again = hapticx.estimate(pokes(moved, round_the(17)), BALL, [*listed, tmp_path / "found.csv"])
     assert (again.shape, again.outline) == ("found", None)
     assert again.pose[:2] == pytest.approx(shapely.Polygon(moved).centroid.coords[0], abs=1e-3)
+
+
+def partly_seen(head, bulge):
+    """``head`` as a candidate that was seen up to x = 0, and is ``bulge`` m too long beyond."""
+    points = head.resample(180)[0]
+    unseen = points[:, 0].clip(min=0) / points[:, 0].max()
+    points[:, 0] += bulge * unseen
+    return OutlineMap(points, 1e-3 + 6e-3 * unseen, unseen == 0).part()
+
+
+@pytest.mark.parametrize("bulge", [-4e-3, 4e-3])
+def test_touches_of_a_stretch_that_was_never_seen_do_not_refute_a_candidate(bulge):
+    head = hapticx.load_part("rec-50x30")
+    log, part = pokes(head.placed(PLACE), round_the(24)), partly_seen(head, bulge)
+    assert hapticx.estimate(log, BALL, [part]).shape == "mapped"
+    assert hapticx.estimate(log, BALL, [hapticx.Outline("drawn", part.vertices)]).shape is None
+
+
+@pytest.mark.slow
+def test_a_vague_candidate_neither_beats_an_exact_one_nor_passes_for_any_head():
+    head = hapticx.load_part("rec-50x30")
+    part = partly_seen(head, 0.0)
+    log, wider = (
+        pokes(each.placed(PLACE), round_the(24)) for each in (head, hapticx.load_part("rec-50x34"))
+    )
+    assert hapticx.estimate(log, BALL, [part, head]).weights["rec-50x30"] > 0.99
+    assert hapticx.estimate(wider, BALL, [part]).shape is None
 
 
 def test_an_estimator_maps_from_the_first_touch_on():

@@ -121,3 +121,5 @@ def test_a_mapped_outline_loads_from_its_result_and_as_a_part():
     assert all(getattr(outline, name).tolist() == values for name, values in stored.items())
     part = load_part(HERE / "run-mapped/mapped.csv")
     np.testing.assert_allclose(part.vertices + outline.centre, outline.points, atol=1e-6)
+    np.testing.assert_allclose(part.band.widths, outline.band, atol=1e-6)
+    np.testing.assert_array_equal(part.band.known, outline.known)

@@ -99,3 +99,20 @@ def test_a_damaged_size_or_outline_is_named(change, tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(InputError, match=next(iter(change))):
         read_result(path)
+
+
+def test_a_band_follows_the_unit_the_origin_and_the_scale_of_its_outline(tmp_path):
+    path = tmp_path / "mapped.csv"
+    path.write_text("x_cm,y_cm,band_mm,known\n0,0,1,1\n0,2,2,1\n3,0,5,0\n")
+    band = load_part(path, origin=(0.01, 0), scale=2).band
+    np.testing.assert_allclose(band.points, [(-0.02, 0), (-0.02, 0.04), (0.04, 0)])
+    np.testing.assert_allclose(band.widths, [0.002, 0.004, 0.01])
+    assert band.known.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("row", ["3,0,-1,1", "3,0,1,2", "3,0,,1"])
+def test_a_band_that_makes_no_sense_is_refused_by_its_line(row, tmp_path):
+    path = tmp_path / "mapped.csv"
+    path.write_text(f"x_mm,y_mm,band_mm,known\n0,0,1,1\n0,2,2,1\n{row}\n")
+    with pytest.raises(InputError, match=r"line 4.*band_mm"):
+        load_part(path)
