@@ -23,7 +23,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
 from hapticx.estimation.memory import LOAD, WEIGHT
-from hapticx.geometry.body import Rigid, doubts
+from hapticx.geometry.body import Rigid, band_of
 from hapticx.spaces import SE3, Array
 
 # Standard deviations and lengths, as shares of the outline's radius.
@@ -92,7 +92,7 @@ class Gaps:
         extent: float = math.inf,
         growth: Array | None = None,
     ) -> None:
-        self.space, self._symmetry, self._outline = outline.space, outline.symmetry, outline
+        self.space, self._symmetry, self._band = outline.space, outline.symmetry, band_of(outline)
         self.anywhere = self.space is SE3 and math.isinf(extent)
         self._pose, self._radius = pose, min(outline.radius, extent / 2)
         self.size = max(self._radius, _SMALLEST)
@@ -121,10 +121,10 @@ class Gaps:
 
     def doubts_at(self, points: Array) -> Array:
         """``(...)`` m by which the candidate itself may be off at ``points`` ``(..., L)``."""
-        if getattr(self._outline, "band", None) is None:
+        if self._band is None:
             return np.zeros(points.shape[:-1])
         own = self.space.act(self.space.inverse(self._pose), points.reshape(-1, self.space.linear))
-        return doubts(self._outline, own).reshape(points.shape[:-1])
+        return self._band.near(own).reshape(points.shape[:-1])
 
     def trimmed(self, usual: float) -> Gaps:
         """These less a few gaps far beyond the rest and ``usual`` m, and the worst wrenches."""

@@ -17,7 +17,7 @@ from hapticx.estimation.kernels import SPAN
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.settings import EstimatorSettings
 from hapticx.estimation.shape_parameters import ShapeParameters
-from hapticx.geometry.body import Body, Rigid, Shapeless, doubts
+from hapticx.geometry.body import Body, Rigid, Shapeless, band_of
 from hapticx.geometry.families import Stretches
 from hapticx.geometry.outline import Outline
 from hapticx.physics import Impedance, Potential
@@ -109,11 +109,13 @@ class Model:
     @cached_property
     def doubts(self) -> Tensor | None:
         """``(shapes, G, G)`` m by which each outline errs near a grid's nodes, if one is mapped."""
-        parts = [each.centred for each in self.objects]
-        if not any(isinstance(each, Outline) and each.band for each in parts):
+        if not any(map(band_of, self.objects)):
             return None
         nodes = SPAN * (2 * np.indices((_DOUBTS, _DOUBTS)).reshape(2, -1).T / (_DOUBTS - 1) - 1)
-        grids = [doubts(each, each.radius * nodes) for each in parts]
+        grids = [
+            band.near(part.radius * nodes) if (band := band_of(part)) else np.zeros(len(nodes))
+            for part in (each.centred for each in self.objects)
+        ]
         return self.tensor(np.reshape(grids, (-1, _DOUBTS, _DOUBTS)))
 
     @cached_property

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
+from hapticx.geometry.band import Band
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.sizes import Sizes
 from hapticx.geometry.solid import Solid
@@ -44,11 +43,9 @@ class Body(Protocol):
         """The same body with its origin at ``centre``."""
 
 
-def doubts(body: Body, points: Array) -> Array:
-    """``(M,)`` m by which ``body`` errs near ``points`` ``(M, L)``; 0 unless mapped."""
-    if isinstance(body, Outline) and body.band is not None:
-        return body.band.near(points)
-    return np.zeros(len(points))
+def band_of(body: Body) -> Band | None:
+    """How well each stretch of ``body`` is known, if it is a mapped outline."""
+    return body.band if isinstance(body, Outline) else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.special import ndtr
 
-from hapticx.geometry.body import Rigid
+from hapticx.geometry.body import Rigid, band_of
 from hapticx.geometry.families import member
 from hapticx.geometry.outline import Outline
 from hapticx.geometry.tool import Tool
@@ -66,9 +66,9 @@ class Verdicts:
     def _at(self, size: float | None) -> str:
         task, tool, part = self._task, self._tool, member(self._part, size)
         drawn = task.expected(tool, part)
-        if not isinstance(part, Outline) or part.band is None:
+        if (band := band_of(part)) is None:
             return drawn
-        inner, outer = part.band.hulls(_RISK)
+        inner, outer = band.hulls(_RISK)
         least, most = (
             Outline(part.name, shapely.get_coordinates(hull))
             for hull in (inner if inner.area else outer.centroid.buffer(_SPECK, 1), outer)

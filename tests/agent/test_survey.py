@@ -60,7 +60,7 @@ def test_a_small_head_is_not_turned_for_the_side_that_its_map_made_up():
     points[:, 1] += 3e-3 * unseen
     part = OutlineMap(points, 1e-3 + 5e-3 * unseen, unseen == 0).part()
     result, marks = trial(head, [part], 1000)
-    assert (result.shape, result.outcome, marks.success) == ("mapped", "undersized", True)
+    assert (result.shape, result.outcome, marks.loosened) == ("mapped", "undersized", False)
     assert "never seen" in result.reason
 
 
