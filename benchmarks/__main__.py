@@ -18,6 +18,7 @@ from benchmarks import (
     locating,
     memory,
     planning,
+    preset,
     report,
     scaling,
     startup,
@@ -34,18 +35,21 @@ BENCHMARKS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "filtering": filtering.run,
     "locating": locating.run,
     "agent": agent.run,
+    "fifty": agent.run_fifty,
     "own": agent.run_own,
     "space": agent.run_in_space,
+    "preset": preset.run,
     "scaling": scaling.run,
     "startup": startup.run,
     "run": memory.run_peak,
     "contact": memory.run_contact,
     "bridge": bridge.run,
 }
+_LONG = ("compiled", "preset")  # they take minutes, and run only if named
 _DEFAULTS = {
     "device": "cpu",
     "threads": "2",
-    "only": ",".join(name for name in BENCHMARKS if name != "compiled"),  # it takes minutes
+    "only": ",".join(name for name in BENCHMARKS if name not in _LONG),
     "out": "outputs/benchmarks",
     "touches": "",
 }

@@ -11,6 +11,7 @@ from functools import partial
 from benchmarks.measure import Options, Row, duration
 from benchmarks.scenes import HEADS, TOOL
 from hapticx.control.settings import Limits
+from hapticx.experiments.configs import option
 from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.geometry.standard_solids import SECTIONS
 
@@ -56,7 +57,7 @@ def run_in_space(options: Options) -> Iterator[Row]:
             measured=f"{duration(compute)} in {duration(task)}",
             figure=100 * compute / task,
             unit="%",
-            most=50,
+            most=30 if name == "pegs" else 50,
             check=f"{right} of {len(cases)} objects identified",
             agrees=options.tiny or right >= 0.8 * len(cases),
             data={"seconds": compute, "task_seconds": task, "longest": list(map(max, trials))},
@@ -88,6 +89,26 @@ def run_own(options: Options) -> Iterator[Row]:
     )
 
 
+def run_fifty(options: Options) -> Iterator[Row]:
+    """One MuJoCo trial with every fifth of the candidates of ``experiment=fifty`` as the truth."""
+    heads = tuple(option("experiment", "fifty")["objects"])[: 3 if options.tiny else None]
+    limits = Limits(time=0.5) if options.tiny else Limits()
+    settings = TrialSettings(tool=TOOL, objects=heads, device=str(options.device), limits=limits)
+    cases = [replace(settings, truth=h, seed=seed) for seed, h in enumerate(heads[2::5], 1000)]
+    trials, task, right = _timed(cases)
+    compute, longest = sum(map(sum, trials)), max(map(max, trials))
+    yield Row(
+        work="The agent's compute, fifty hypotheses, against the task's duration",
+        measured=f"{duration(compute)} in {duration(task)}; longest step {duration(longest)}",
+        figure=100 * compute / task,
+        unit="%",
+        most=30,
+        check=f"{right} of {len(cases)} heads identified",
+        agrees=options.tiny or right >= 0.8 * len(cases),
+        data={"seconds": compute, "task_seconds": task, "longest_seconds": longest},
+    )
+
+
 def run(options: Options) -> Iterator[Row]:
     """Two MuJoCo trials with each head as the truth. Only ``Agent.step`` is timed."""
     cases = [(HEADS[0], 0)] if options.tiny else [(h, seed) for h in HEADS for seed in (0, 1)]
@@ -102,7 +123,7 @@ def run(options: Options) -> Iterator[Row]:
         measured=f"{duration(compute)} in {duration(task)}",
         figure=100 * compute / task,
         unit="%",
-        most=25,
+        most=7,
         check=f"{right} of {len(cases)} heads identified",
         agrees=options.tiny or right >= 0.8 * len(cases),
         data={"seconds": compute, "task_seconds": task},

@@ -75,7 +75,7 @@ def minimise(
 
     Args:
         objective: What to minimise.
-        states: ``(P, D)`` starts, float64; or ``(P, D + 1)``, if they begin with a pose in space.
+        states: ``(P, D)`` starts; or ``(P, D + 1)``, if they begin with a pose in space.
         shapes: ``(P,)``, handed to the objective.
         reach: ``(D,)`` the longest step in each parameter. It also scales the damping, so that
             metres and radians can mix.
@@ -88,6 +88,13 @@ def minimise(
             is then handed over as that, and the device decides alone which have. Otherwise they are
             taken out of the batch, for which every iteration waits.
     """
+
+    if (kind := states.dtype) != torch.float64:
+
+        def doubled(states: Tensor, shapes: Tensor, given: Objective = objective) -> Quadratic:
+            return Quadratic(*(each.double() for each in given(states.to(kind), shapes)))
+
+        objective, states = doubled, states.double()
 
     def evaluate(states: Tensor, shapes: Tensor, live: int) -> Work[Quadratic]:
         slices = 1 if math.isinf(margin) else 1 + int(live * samples / _SLICE)
@@ -108,7 +115,11 @@ def minimise(
     )
     roots, tally = notes.new_empty(count, size + 1, size), notes.new_zeros(iterations + 1, 2)
     tally[:, 0].fill_(math.inf)
-    held = [*map(view, (moved, states, *now[1:], notes, roots, tally, reach)), tolerance, margin]
+    held = [
+        *map(view, (moved, states, *now[1:], notes, roots, tally, reach.double())),
+        tolerance,
+        margin,
+    ]
     trial, live = (yield from evaluate(moved, shapes, count)), count
     for iteration in range(iterations + 1):
         # One thread on a CPU, where Warp's atomics are plain operations.
@@ -125,4 +136,4 @@ def minimise(
         if not (live := int(tally[iteration, 1]) if looking else math.ceil(_GOING * live)):
             break
         trial = yield from evaluate(moved, shapes, live)
-    return states, now
+    return states.to(kind), now
