@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from torch import Tensor
 
-from hapticx.spaces.space import Array, Poses, Space, Symmetry, library, single
+from hapticx.spaces.space import Array, Poses, Space, Symmetry, library, numbers, single
 
 Angle = TypeVar("Angle", float, Array, Tensor)
 
@@ -42,7 +42,7 @@ class _Plane(Space):
 
     def compose(self, a: Poses, b: Poses) -> Poses:
         if single(a) and single(b):
-            (x, y, phi), (u, v, turn) = a.tolist(), b.tolist()
+            (x, y, phi), (u, v, turn) = numbers(a), numbers(b)
             cos, sin = _facing(phi)
             return np.array([x + (cos * u - sin * v), y + (sin * u + cos * v), phi + turn])  # type: ignore[return-value]
         x, y, phi = _coordinates(a)
@@ -71,7 +71,7 @@ class _Plane(Space):
 
     def rotate(self, pose: Poses, vector: Poses) -> Poses:
         if single(pose) and single(vector):
-            (cos, sin), (x, y, *_) = _facing(pose.item(2)), vector.tolist()  # type: ignore[call-arg]
+            (cos, sin), (x, y, *_) = _facing(numbers(pose)[2]), numbers(vector)
             return np.array([cos * x - sin * y, sin * x + cos * y])  # type: ignore[return-value]
         return rotate(pose[..., 2], vector)
 
@@ -86,12 +86,12 @@ class _Plane(Space):
     def axes(self, pose: Poses) -> Poses:
         if not single(pose):
             return super().axes(pose)
-        cos, sin = _facing(pose.item(2))  # type: ignore[call-arg]
+        cos, sin = _facing(numbers(pose)[2])
         return np.array([cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0]).reshape(3, 3)  # type: ignore[return-value]
 
     def cross(self, arm: Poses, force: Poses) -> Poses:
         if single(arm) and single(force):
-            (x, y, *_), (u, v, *_) = arm.tolist(), force.tolist()
+            (x, y, *_), (u, v, *_) = numbers(arm), numbers(force)
             return np.array([x * v - y * u])  # type: ignore[return-value]
         return cross(arm, force)[..., None]
 

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hapticx.spaces.space import Array, Poses, Space, Symmetry, joined, library, single
+from hapticx.spaces.space import Array, Poses, Space, Symmetry, joined, library, numbers, single
 
 _SMALL = 1e-6  # a squared angle below which series take over, which keeps derivatives finite
 
@@ -42,7 +42,7 @@ def conjugate(quaternion: Poses) -> Poses:
 def exp(turn: Poses) -> Poses:
     """``(..., 4)`` the unit quaternion of a rotation vector ``(..., 3)`` in rad."""
     if single(turn):
-        return _array(_exp(*turn.tolist()), turn)
+        return _array(_exp(*numbers(turn)), turn)
     xp, square = library(turn), (turn * turn).sum(-1)[..., None]
     small = square < _SMALL
     angle = xp.sqrt(xp.where(small, 1.0, square))
@@ -55,7 +55,7 @@ def exp(turn: Poses) -> Poses:
 def log(quaternion: Poses) -> Poses:
     """``(..., 3)`` rad: the shortest rotation vector of a quaternion ``(..., 4)``."""
     if single(quaternion):
-        return _array(_log(*quaternion.tolist()), quaternion)
+        return _array(_log(*numbers(quaternion)), quaternion)
     xp = library(quaternion)
     quaternion = xp.where(quaternion[..., 3:] < 0, -quaternion, quaternion)
     vector, cosine = quaternion[..., :3], quaternion[..., 3:]
@@ -72,9 +72,7 @@ class _Space(Space):
 
     def compose(self, a: Poses, b: Poses) -> Poses:
         if single(a) and single(b):
-            (x, y, z, *first), rest = a.tolist(), b.tolist()
-            u, v, w = _turned(first, *rest[:3])
-            return _array([x + u, y + v, z + w, *_product(first, rest[3:])], a)
+            return _array(_composed(numbers(a), numbers(b)), a)
         return joined(self.act(a, b[..., :3]), product(a[..., 3:], b[..., 3:]))
 
     def inverse(self, pose: Poses) -> Poses:
@@ -83,8 +81,7 @@ class _Space(Space):
 
     def difference(self, a: Poses, b: Poses, symmetry: Symmetry = 1) -> Poses:
         if single(a) and single(b) and type(symmetry) is int and symmetry == 1:
-            (x, y, z, *first), (u, v, w, i, j, k, real) = a.tolist(), b.tolist()
-            return _array([x - u, y - v, z - w, *_log(*_product(first, [-i, -j, -k, real]))], a)
+            return _array(_difference(numbers(a), numbers(b)), a)
         turned, back = a[..., 3:], conjugate(b[..., 3:])
         if not isinstance(symmetry, int) or symmetry > 1:
             table = self.copies(symmetry)[:, 3:] if isinstance(symmetry, int) else symmetry
@@ -93,16 +90,14 @@ class _Space(Space):
 
     def retract(self, pose: Poses, step: Poses) -> Poses:
         if single(pose) and single(step):
-            (x, y, z, *before), (u, v, w, *turn) = pose.tolist(), step.tolist()
-            size = math.hypot(*(after := _product(_exp(*turn), before))) or math.nan
-            return _array([x + u, y + v, z + w, *(each / size for each in after)], pose)
+            return _array(_retracted(numbers(pose), numbers(step)), pose)
         turned = product(exp(step[..., 3:]), pose[..., 3:])
         length = library(pose).sqrt((turned * turned).sum(-1))[..., None]
         return joined(pose[..., :3] + step[..., :3], turned / length)
 
     def rotate(self, pose: Poses, vector: Poses) -> Poses:
         if single(pose) and single(vector):
-            return _array(_turned(pose.tolist()[3:], *vector.tolist()), pose)
+            return _array(_turned(numbers(pose)[3:], *numbers(vector)), pose)
         return (self.rotation(pose) @ vector[..., None])[..., 0]
 
     def rotation(self, pose: Poses) -> Poses:
@@ -148,8 +143,24 @@ SE3: Space = _Space()
 # A control step has dozens of single poses, and plain numbers are many times quicker for them.
 
 
-def _array(numbers: Sequence[float], like: Poses) -> Poses:
-    return np.array(numbers)  # type: ignore[return-value]
+def _array(values: Sequence[float], like: Poses) -> Poses:
+    return np.array(values)  # type: ignore[return-value]
+
+
+def _composed(a: list[float], b: list[float]) -> list[float]:
+    x, y, z = _turned(a[3:], *b[:3])
+    return [a[0] + x, a[1] + y, a[2] + z, *_product(a[3:], b[3:])]
+
+
+def _difference(a: list[float], b: list[float]) -> list[float]:
+    x, y, z, i, j, k, real = b
+    return [a[0] - x, a[1] - y, a[2] - z, *_log(*_product(a[3:], (-i, -j, -k, real)))]
+
+
+def _retracted(pose: list[float], step: list[float]) -> list[float]:
+    turned = _product(_exp(*step[3:]), pose[3:])
+    length = math.hypot(*turned) or math.nan
+    return [pose[0] + step[0], pose[1] + step[1], pose[2] + step[2], *(x / length for x in turned)]
 
 
 def _product(a: Sequence[float], b: Sequence[float]) -> list[float]:

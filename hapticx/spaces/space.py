@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -179,6 +179,10 @@ def library(value: Array | Tensor) -> Any:
 def single(value: Array | Tensor) -> bool:
     """Whether it is one NumPy vector. A control step has many, and scalars are quicker for them."""
     return type(value) is np.ndarray and value.ndim == 1
+
+
+numbers: Callable[[Any], list[float]] = np.ndarray.tolist
+"""Those of a :func:`single` vector."""
 
 
 def joined(first: Poses, second: Poses) -> Poses:

@@ -80,3 +80,21 @@ def test_what_is_no_rotation_is_refused():
         Guess(matrix(np.array([0.4, 0, 0, 0, 0, 0, 1])).T)
     with pytest.raises(InputError, match="at sample 2"):
         Log([0, 1], [SE3.identity, 2 * SE3.identity], np.zeros((2, 6)))
+
+
+@pytest.mark.parametrize("space", [SE2, SE3])
+def test_one_pose_gives_what_a_batch_of_them_does(space):
+    steps = np.random.default_rng(0).normal(size=(3, 8, space.dof))
+    a, b = space.retract(space.identity, steps[:2])
+    points = steps[..., : space.linear]
+    for name, *batches in (
+        ("compose", a, b),
+        ("difference", a, b),
+        ("retract", a, steps[2]),
+        ("rotate", a, points[2]),
+        ("cross", *points[:2]),
+        ("axes", a),
+    ):
+        function = getattr(space, name)
+        each = [function(*row) for row in zip(*batches, strict=True)]
+        np.testing.assert_allclose(each, function(*batches), atol=1e-12, err_msg=name)
