@@ -68,7 +68,8 @@ class Alignment:
             misses = point_objective(model, points, loss, self._radius, rough=self.wide)
 
             def objective(states: Tensor, shapes: Tensor, misses=misses) -> Quadratic:  # type: ignore[no-untyped-def]
-                return prior.add_to(misses(states, shapes), states, shapes)
+                # A narrow search is too short to be worth a wait, and keeps finished states.
+                return prior.add_to(misses(states.nan_to_num(), shapes), states, shapes)
 
             moved, costs, size = [], [], _SLICE * model.settings.throughput
             for part in zip(poses.split(size), shapes.split(size), strict=True):
@@ -79,6 +80,7 @@ class Alignment:
                     iterations=iterations,
                     samples=(1 + points.numel() // 48) / model.settings.throughput,
                     tolerance=0.05,
+                    skips=not self.wide,
                 )
                 moved.append(states)
                 costs.append(fit.cost)

@@ -13,8 +13,9 @@ import torch
 from scipy.linalg import eigh
 from torch import Tensor
 
-from hapticx.estimation.selection import DECIMALS, Indices, cheapest, ranking
+from hapticx.estimation.selection import DECIMALS, Indices, cheapest
 from hapticx.estimation.selection import distinct as distinct
+from hapticx.estimation.selection import ranking as ranking
 from hapticx.geometry.body import Body
 from hapticx.geometry.families import Stretches, member
 from hapticx.physics.device import fetch, upload
@@ -34,6 +35,16 @@ class Hypotheses(NamedTuple):
     joint: Array
     log_weights: Array
     weights: Array
+
+    @staticmethod
+    def of(
+        space: Space, shapes: Indices, placements: Array, joint: Array, logs: Array
+    ) -> Hypotheses:
+        """From the fields that hold all the others; ``logs`` are the log weights."""
+        own = space.dof + placements.shape[1] - space.size
+        blocks = joint[:, : space.dof, : space.dof], joint[:, :own, :own], joint
+        poses = placements[:, : space.size]
+        return Hypotheses(shapes, poses, placements, *blocks, logs, _normalised(logs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +75,31 @@ class Belief:
     parameters: Tensor | None = None
     joint: Tensor | None = None
 
+    @staticmethod
+    def from_host(
+        objects: Sequence[Body],
+        host: Hypotheses,
+        space: Space,
+        widest: Array | None,
+        device: torch.device,
+    ) -> Belief:
+        """The belief whose tensors are copies of ``host`` on ``device``."""
+        parameters = host.placements[:, space.size :]
+        own = (upload(x, device) for x in (parameters, host.joint) if parameters.shape[1])
+        reals = (upload(x, device) for x in (host.poses, host.covariances, host.log_weights))
+        poses, covariances, logs = reals
+        shapes = upload(host.shapes, device, np.int64)
+        belief = Belief(objects, shapes, poses, covariances, logs, space, widest, *own)
+        vars(belief)["host"] = host  # as the property would cache it
+        return belief
+
     @cached_property
     def host(self) -> Hypotheses:
         """The particles as arrays. Read these: each read of a tensor waits for its device."""
         joint = self.covariances if self.joint is None else self.joint
-        shapes, placements, covariances, spreads, logs = fetch(
-            self.shapes, self.placements, self.covariances, joint, self.log_weights
+        return Hypotheses.of(
+            self.space, *fetch(self.shapes, self.placements, joint, self.log_weights)
         )
-        size = self.space.size
-        dof = self.space.dof + placements.shape[1] - size
-        own = placements[:, :size], placements, covariances, spreads[:, :dof, :dof], spreads
-        return Hypotheses(shapes, *own, logs, _normalised(logs))
 
     @cached_property
     def placements(self) -> Tensor:

@@ -147,8 +147,7 @@ class ParticleEstimator:
         )
         if self.deviation is not None and self.deviation.lenient < _REFUTED:
             return Result(None, weights, reason=self.refusal())
-        space, best = model.space, slice(belief.best, belief.best + 1)
-        pose = self._prior.nearest(belief.poses[best], belief.shapes[best])[0].cpu().numpy()
+        space, pose = model.space, self._set.nearest(belief)
         origin, sizes = space.shifted(pose, -belief.part.centre), model.objects[belief.shape].sizes
         arm = model.settings.arm_error * space.tangent(1, 1 / max(model.lever, model.size))
         to_origin = np.zeros((space.dof, model.dof))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from hapticx.errors import InputError
-from hapticx.estimation.belief import Belief
+from hapticx.estimation.belief import Belief, Hypotheses
 from hapticx.estimation.likelihood import Likelihood
 from hapticx.estimation.model import Model
 from hapticx.estimation.observations import Observations
@@ -25,6 +26,15 @@ _DORMANT = 25.0  # nats behind the best, beyond which a shape is not searched
 _FLOOR = 60.0  # nats; under a recursive window no shape falls further behind, so any can recover
 _THRIFT = 4  # times fewer starts are fitted between solids, where each costs more
 _REDRAWN = 4  # particles of each shape that a batch with contact replaces
+
+
+class _Fetched(NamedTuple):
+    """All that the host needs of ``particles``, which it waits for once."""
+
+    particles: Particles
+    arrays: list[Any]
+    belief: Belief
+    nearest: Array
 
 
 class ParticleSet:
@@ -58,7 +68,7 @@ class ParticleSet:
             model.space is not SE2,
             max(6, model.settings.iterations * 3 // 4),
         )
-        self._believed: tuple[Particles, Belief] | None = None
+        self._fetched: _Fetched | None = None
         self.particles: Particles | None = None
         self.scale = np.ones(1)
 
@@ -67,25 +77,34 @@ class ParticleSet:
 
         With a ``tool`` pose ``(S,)``, the first of those are its mount, which is taken off.
         """
-        assert self.particles is not None
-        if tool is None and self._believed is not None and self._believed[0] is self.particles:
-            return self._believed[1]
-        model, (states, shapes, _, precisions, log_weights) = self._model, self.particles
-        space, linear = model.space, model.space.linear
-        poses, slopes = states[:, : space.size], np.eye(precisions.shape[-1])
+        if self._fetched is None or self._fetched.particles is not self.particles:
+            assert self.particles is not None
+            states, shapes, _, precisions, log_weights = self.particles
+            roots = torch.linalg.cholesky_ex(precisions).L
+            unit = torch.ones_like(roots[0, 0]).diag()
+            halves = torch.linalg.solve_triangular(roots, unit, upper=False)
+            nearest = self._prior.nearest(states, shapes)
+            *arrays, copies = fetch(states, shapes, halves.mT @ halves, log_weights, nearest)
+            self._fetched = _Fetched(self.particles, arrays, self._believed(arrays), copies)
+        return self._fetched.belief if tool is None else self._believed(self._fetched.arrays, tool)
+
+    def nearest(self, belief: Belief) -> Array:
+        """``(S,)`` the symmetric copy of the best pose of ``belief`` that suits the guess."""
+        if self._fetched is not None and self._fetched.belief is belief:
+            return np.array(self._fetched.nearest[belief.best])
+        return np.array(fetch(self._prior.nearest(belief.poses, belief.shapes))[0][belief.best])
+
+    def _believed(self, arrays: list[Any], tool: Array | None = None) -> Belief:
+        states, shapes, joint, logs = arrays
+        model, space, linear = self._model, self._model.space, self._model.space.linear
+        placements = states[:, : model.placed].copy()
         if tool is not None:
+            slopes = np.eye(joint.shape[-1])
             slopes[:linear, model.dof : model.dof + linear] = turn = -space.rotation(tool)
-            mounts = states[:, model.placed : model.placed + linear]
-            poses = space.moved(poses, mounts @ model.tensor(turn.T))
-        roots, turned = torch.linalg.cholesky_ex(precisions).L, model.tensor(slopes.T)
-        halves = torch.linalg.solve_triangular(roots, turned, upper=False)
-        joint = halves.mT @ halves
-        own = (states[:, space.size : model.placed], joint) if model.shape_parameters else ()
-        covariances, widest = joint[:, : space.dof, : space.dof], self._prior.widest
-        belief = Belief(model.objects, shapes, poses, covariances, log_weights, space, widest, *own)
-        if tool is None:
-            self._believed = self.particles, belief
-        return belief
+            placements[:, :linear] += states[:, model.placed : model.placed + linear] @ turn.T
+            joint = slopes @ joint @ slopes.T
+        host = Hypotheses.of(space, shapes, placements, joint, logs)
+        return Belief.from_host(model.objects, host, space, self._prior.widest, model.device)
 
     def objective(
         self, observations: Observations, scale: Array, parents: Parents | None = None
@@ -113,18 +132,18 @@ class ParticleSet:
         model, old, searched, dormant = self._model, self.particles, self._everyone, None
         objective, known = self.objective(observations, self.scale), None
         if old is not None:
-            own, awake = self.belief().host.shapes, np.full(len(searched), True)
+            kinds, awake = self.belief().host.shapes, np.full(len(searched), True)
             if effort == 1 and len(searched) > 1:
                 # More evidence only adds cost, so an old cost is a bound on the new one. A wider
                 # noise can still lower it.
                 leader = old.take(ranking(old.costs)[:1])
                 cost = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
-                costs, bound = fetch(old.costs, cost)
-                awake = self._least(own, costs) < bound + _DORMANT
+                nats, bound = fetch(old.costs, cost)
+                awake = self._least(kinds, nats) < bound + _DORMANT
             if not awake.all():
-                dormant = old.take(self._index(np.flatnonzero(~awake[own])))
-                old = old.take(self._index(np.flatnonzero(awake[own])))
-            searched, known = searched[awake], (old, own[awake[own]])
+                dormant = old.take(self._index(np.flatnonzero(~awake[kinds])))
+                old = old.take(self._index(np.flatnonzero(awake[kinds])))
+            searched, known = searched[awake], (old, kinds[awake[kinds]])
         parts = [] if old is None else [old[:2]]
         if effort:
             coarse = self._likelihood.coarse(model, self.scale)
@@ -184,7 +203,7 @@ class ParticleSet:
             )
             vague = model.tensor(self._vague**-2).diag().expand(len(shapes), -1, -1)
             drawn = Particles(states, shapes, costs, vague, -costs)
-            keep = self._index(cheapest(*fetch(shapes, costs), settings.starts))
+            keep = self._index(cheapest(shapes, costs, settings.starts))
             self._keep(drawn.take(keep), _FIRST_CLUSTER)
             return
         touching = bool(observations.touching.any())
@@ -195,7 +214,7 @@ class ParticleSet:
                 observations, self._everyone, 1, self.scale
             )
             inherited, adopted = parents.adopt(fresh, shapes)
-            keep = self._index(cheapest(*fetch(shapes, costs + inherited), _REDRAWN))
+            keep = self._index(cheapest(shapes, costs + inherited, _REDRAWN))
             states, index = torch.cat([states, fresh[keep]]), torch.cat([index, adopted[keep]])
         objective = self.objective(observations, self.scale, parents)
         states, fit = yield from self._minimise(

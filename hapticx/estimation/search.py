@@ -71,11 +71,13 @@ class Search:
         touching, every = table[:, LOAD] > 0, self._index(candidates)
         touches = self._subsample(table, np.flatnonzero(touching), effort * _ROWS)
         count = effort * model.settings.starts * model.shape_parameters.breadth
+        even = True  # whether each candidate has as many starts
         if self._alignment is None:
             poses, shapes = self._draw(self._rows(observations, *touches), every, count)
             states = torch.nn.functional.pad(poses, (0, self._extra))
         else:
-            drawn = self._solids(self._rows(observations, *touches), every, effort, old)
+            even = old is not None and effort == 1 and not self._alignment.wide
+            drawn = self._solids(self._rows(observations, *touches), every, effort, old, not even)
             states, shapes = yield from drawn
         if self._axes is not None and isinstance(self._prior.guess, Guess):
             yield 2 * _SURPLUS * len(shapes) // model.settings.throughput
@@ -87,13 +89,16 @@ class Search:
             gaps = model.proximity.gaps(table[free, : model.space.size], centre, shapes[:1])
             free = free[fetch(gaps)[0][:, 0] < model.size / 2]
         clear = self._subsample(table, free, effort * _ROWS)
-        rows, weights = map(np.concatenate, zip(touches, clear, strict=True))
+        rows, weights = np.append(touches[0], clear[0]), np.append(touches[1], clear[1])
         few, costs = self._rows(observations, rows, weights), self._prior.cost(states, shapes)
         if keep is None or self._alignment is not None:
             costs += yield from self._screened(few, scale, states, shapes)
             if keep is None:
                 return states, shapes, costs, few
-            best = self._index(cheapest(*fetch(shapes, costs), keep))
+            if even:
+                best = leading(costs, len(candidates), keep)
+            else:
+                best = self._index(cheapest(shapes, costs, keep))
             return states[best], shapes[best], costs[best], few
         # Most starts are ruled out by any few observations, and need not meet the rest.
         places, seen = np.argsort(np.arange(len(rows)) * _GOLDEN % 1), 0
@@ -138,8 +143,9 @@ class Search:
         candidates: Tensor,
         effort: int,
         old: tuple[Particles, Indices] | None,
+        anew: bool,
     ) -> Work[tuple[Tensor, Tensor]]:
-        """States and shapes in space: some near the ``old`` ones, and some from the touches."""
+        """States and shapes in space: near the ``old`` ones, and from the touches if ``anew``."""
         model, alignment = self._model, self._alignment
         assert alignment is not None
         starts = model.settings.starts * model.shape_parameters.breadth
@@ -149,7 +155,7 @@ class Search:
             if old is None
             else [self._redrawn(*old, math.ceil(few * (effort / len(candidates)) ** 0.5))]
         )
-        if old is None or effort > 1 or alignment.wide:
+        if anew:
             count = effort * starts
             poses, shapes, fit = yield from alignment.draw(
                 touches, candidates, count, self._generator

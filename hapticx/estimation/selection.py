@@ -43,9 +43,7 @@ def distinct(
     ``reach`` (m) from its centroid do not count. Any further columns of ``poses`` are more lengths.
     Beyond the ``most`` cheapest clusters of a shape, the index is -1.
     """
-    kinds, places, nats = (
-        fetch(each)[0] if isinstance(each, Tensor) else each for each in (shapes, poses, costs)
-    )
+    kinds, places, nats = _on_host(shapes, poses, costs)
     symmetries = space.symmetries([each.symmetry for each in objects])
     levers, size = np.array([min(each.centred.radius, reach) for each in objects]), space.size
     rest, leaders, found = cheapest(kinds, nats, len(kinds)), np.full(len(kinds), -1), 0
@@ -74,14 +72,19 @@ def leaders_of(
     return np.flatnonzero(leaders == np.arange(len(leaders)))
 
 
+def _on_host(*values: Any) -> Sequence[NDArray[Any]]:
+    return fetch(*values) if isinstance(values[0], Tensor) else values
+
+
 def _norm(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))
 
 
-def cheapest(shapes: Indices, costs: Array, count: int) -> Indices:
+def cheapest(shapes: Indices | Tensor, costs: Array | Tensor, count: int) -> Indices:
     """Indices of the ``count`` lowest ``costs`` ``(P,)`` of each shape, shape after shape."""
-    order = np.lexsort((costs.round(DECIMALS), shapes))
-    grouped = shapes[order]
+    kinds, nats = _on_host(shapes, costs)
+    order = np.lexsort((nats.round(DECIMALS), kinds))
+    grouped = kinds[order]
     return order[np.arange(len(order)) - grouped.searchsorted(grouped) < count]
 
 

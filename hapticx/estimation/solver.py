@@ -132,7 +132,9 @@ def minimise(
             some = yield from evaluate(moved[active], shapes[active], live)
             trial = Quadratic(*(x.index_copy(0, active, y) for x, y in zip(now, some, strict=True)))
             continue
-        looking = count == 1 or (iteration % _LOOKS == _LOOKS - 1 and iteration + 1 < iterations)
+        looking = count == 1 or (
+            iteration % _LOOKS == _LOOKS - 1 and iteration + _LOOKS < iterations
+        )
         if not (live := int(tally[iteration, 1]) if looking else math.ceil(_GOING * live)):
             break
         trial = yield from evaluate(moved, shapes, live)

@@ -73,7 +73,7 @@ class Surfaces:
         """
         batch = torch.broadcast_shapes(points.shape[:-1], bodies.shape)
         flat = points.new_empty((*batch, 3), dtype=torch.float64).copy_(points.detach()).view(-1, 3)
-        index = bodies.long().expand(batch).reshape(-1).contiguous()
+        index = bodies.long().expand(batch).contiguous().view(-1)
         values, faces = flat.new_empty(len(flat), 4), torch.empty_like(index)
         inputs = [self.tables, view(flat, wp.vec3d), view(index), tolerance]
         outputs = [view(values, wp.vec4d), view(faces)]

@@ -15,6 +15,7 @@ from hapticx.estimation.solver import Quadratic, finish, minimise
 from hapticx.estimation.starts import WrenchAxis
 from hapticx.geometry.parts import standard_part
 from hapticx.physics.proximity import Proximity
+from hapticx.spaces import SE3
 
 TOOL = standard_part("spanner-34")
 HEADS = [standard_part(name) for name in ("hex-30", "rec-20", "flw-33")]
@@ -147,3 +148,15 @@ def test_the_tare_follows_drift_and_ignores_contact():
 def test_bad_settings_are_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         EstimatorSettings(**bad)
+
+
+def test_a_step_turns_a_pose_in_space_and_keeps_single_precision():
+    goal = torch.tensor([0.1, 0.2, 0.3, 0.5, 0.5, -0.5, 0.5, 2.0])
+
+    def bowl(states, shapes):
+        off = torch.cat([SE3.difference(states[:, :7], goal[:7]), states[:, 7:] - goal[7]], 1)
+        return Quadratic(off.square().sum(-1) / 2, off, torch.eye(7).expand(len(off), 7, 7))
+
+    start, options = torch.eye(8)[6:7], {"iterations": 30, "samples": 1, "tolerance": 1e-10}
+    states, _ = finish(minimise(bowl, start, torch.zeros(1), torch.ones(7), **options))
+    torch.testing.assert_close(states[0], goal, atol=1e-3, rtol=0)
