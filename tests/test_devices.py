@@ -18,6 +18,7 @@ from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
 from hapticx.methods import METHODS
 from hapticx.physics import Friction, Impedance, OutlineContact, equilibrium, rollout
+from hapticx.physics.device import resolve_device
 from hapticx.physics.manifold import haptic_distance, haptic_metric
 from hapticx.physics.proximity import Proximity
 from hapticx.planning.mppi import MppiSettings, plan
@@ -90,6 +91,20 @@ def test_estimation_in_space_follows_the_device(device):
         found = hapticx.locate(part.resample(30)[0], [part], device=str(device))
     assert felt.shape == scene.head.name
     assert np.linalg.norm(found.pose[:3]) < 1e-4
+
+
+def test_auto_takes_a_gpu_only_for_large_batches(monkeypatch):
+    wide = METHODS["hapticx"].preset("gpu")
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    for available, method, kind in (
+        (True, wide, "cuda"),
+        (True, METHODS["hapticx"], "cpu"),
+        (False, wide, "cpu"),
+    ):
+        monkeypatch.setattr(torch.cuda, "is_available", lambda available=available: available)
+        assert resolve_device("auto", method.batch).type == kind
+        assert resolve_device("auto", method.estimator.particles).type == kind
+    assert resolve_device("cuda", 1).type == "cuda"
 
 
 def test_the_planner_lowers_the_cost(device):

@@ -6,19 +6,17 @@ import dataclasses
 import logging
 import math
 
-import numpy as np
-import torch
 from numpy.typing import ArrayLike
 
 from hapticx.agent.senses import PERIOD, Senses
 from hapticx.agent.strategy import Strategy
+from hapticx.agent.warm_up import warm_up
 from hapticx.checks import checked_array
 from hapticx.control.arm import Steps
 from hapticx.control.faults import PoseCheck, WrenchCheck
 from hapticx.control.governor import Governor
 from hapticx.errors import InputError
 from hapticx.estimation.sensing import Tare
-from hapticx.physics import Friction, Impedance, rollout
 from hapticx.records import Command, Result, Snapshot
 from hapticx.spaces import Array, checked_pose
 from hapticx.tasks import Ending
@@ -57,19 +55,7 @@ class ControlLoop:
         self._overloads, self._failed = 0, False
         self._shown: tuple[object, ...] = ()
         self._refresh(0.0)
-
-        self._estimator.warm_up()
-        if not model.names:
-            return
-        space = model.space
-        far = model.tensor(space.translation(np.ones((1, space.linear))))
-        spring = Impedance(model.tensor(np.eye(space.dof)))
-        values = model.tensor(model.shape_parameters.ranges[0].mean(-1))
-        away = torch.cat([space.inverse(far[0]), values[: len(model.potential.shape_parameters)]])
-        # As a plan will call it, so that a potential which is to be compiled is compiled now.
-        potential = spring + strategy.parts.potential
-        friction = Friction(1.0) if potential.has_surfaces else None
-        rollout(potential, far[0], far.expand(2, -1), away, dt=1.0, friction=friction)
+        warm_up(strategy.parts)
 
     @property
     def done(self) -> bool:

@@ -9,6 +9,7 @@ from hapticx.cli.config_file import file_overrides
 from hapticx.cli.main import main
 from hapticx.errors import InputError
 from hapticx.io import read_result
+from hapticx.methods import Method
 
 CLEAN = "seed: 3\nout: Zoë\nnoise:\n  force: 0.25\n"
 
@@ -73,3 +74,15 @@ def test_an_edited_result_names_the_field_at_fault(change, cause, tmp_path):
     (path := tmp_path / "result.json").write_text(json.dumps(fields))
     with pytest.raises(InputError, match=cause):
         read_result(path)
+
+
+def test_the_gpu_preset_is_that_of_python_and_beats_a_file_but_not_a_typed_key(tmp_path, capsys):
+    (path := tmp_path / "c.yaml").write_text("method:\n  estimator: {particles: 3, batch: 7}\n")
+    typed = ["preset=gpu", "method.estimator.starts=9"]
+    assert main(["run", "--config", str(path), *typed, "--cfg"]) == 0
+    method, wide = yaml.safe_load(capsys.readouterr().out)["method"], Method().preset("gpu")
+    assert method["planner"]["rollouts"] == wide.planner.rollouts >= 1000
+    assert method["estimator"]["particles"] == wide.estimator.particles
+    assert (method["estimator"]["batch"], method["estimator"]["starts"]) == (7, 9)
+    with pytest.raises(InputError, match="default, gpu"):
+        Method().preset("huge")
