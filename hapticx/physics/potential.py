@@ -59,10 +59,11 @@ class Potential(nn.Module):
     _compiling: Mapping[str, Any] | None = None
 
     def compile(self, **options: Any) -> None:
-        """Have the general path compile its Newton iteration for any sum that holds this potential.
+        """Have the solvers compile any sum that holds this potential, at their first solve.
 
-        ``options`` are those of ``torch.compile``. It runs at the first solve. If it fails, there
-        is a warning, and the solvers go on without it.
+        In the plane it is translated into the fused kernels. If that cannot be done, or there are
+        ``options`` for it, ``torch.compile`` gets the general path's Newton iteration instead. If
+        that fails too, there is a warning, and the solvers go on without it.
         """
         for term in self.terms:
             term._compiling = options

@@ -22,11 +22,12 @@ from hapticx.physics.fused import solvers as fused
 from hapticx.physics.fused.slots import slotted
 from hapticx.physics.general.derivatives import Point
 from hapticx.physics.general.implicit import attach
-from hapticx.physics.general.marching import minimise
+from hapticx.physics.general.marching import described, minimise
 from hapticx.physics.general.sensitivity import Chain, attach_rollout
 from hapticx.physics.general.stepping import Stepping, integrate
 from hapticx.physics.potential import Impedance, Potential
 from hapticx.physics.results import Equilibrium, Rollout
+from hapticx.physics.translation.programs import translated
 
 Path = Literal["auto", "general", "fused"]
 Cost = Literal["wrench", "metric"]
@@ -70,10 +71,15 @@ def equilibrium(
     _check_positive("tolerance", tolerance)
     if max_iterations < 0:
         raise InputError(f"max_iterations must be zero or more, not {max_iterations}.")
-    batch, traced = _survey(potential, point, pair)
+    own = translated(potential, start) if pair is None and path == "auto" else None
+    batch, traced = _survey(potential, point, _is_known(pair))
     with torch.no_grad():
         if pair is not None:
-            found = fused.settle(*pair, point, batch, tolerance, max_iterations, jacobian)
+            launch = fused.built_in(pair, point.state, batch, rolling=False)
+            found = launch.settle(point, batch, tolerance, max_iterations, jacobian)
+        elif own and (ended := own.settle(point, batch, tolerance, max_iterations)):
+            there = point._replace(state=ended.state).spread(batch)
+            found = described(potential, there, ended.status, ended.iterations, jacobian)
         else:
             found = minimise(potential, point.spread(batch), tolerance, max_iterations, jacobian)
     if traced or _requires_grad(potential, point.command, point.pose):
@@ -143,23 +149,30 @@ def follower(
     limit = math.inf if force_limit is None else force_limit
     rubs = friction.acts_on(potential)
     pair = _fused_pair(potential, path, start)
+    own = translated(potential, start) if pair is None and path == "auto" else None
     options = Stepping(dt, friction, rubs, limit, cost == "metric", _tolerance(pair, start))
 
     def solver(point: Point, commands: Tensor, size: Batch, options: Stepping) -> Rollout:
         with torch.no_grad():
             if pair is not None:
-                return fused.integrate(*pair, point, commands, size, options)
+                launch = fused.built_in(pair, point.state, size, rolling=True)
+                return launch.integrate(point, commands, size, options)
+            if own and (moved := own.integrate(point, commands, size, options)):
+                return moved
             commands = commands.expand(*size, *commands.shape[-2:])
             return integrate(potential, point.spread(size), commands, options)
 
     def follow(commands: Tensor) -> Rollout:
         point, mu = Point(start, commands[..., 0, :], pose, shape), options.friction.mu
-        batch, traced = _survey(potential, point, pair)
+        known = _is_known(pair) or bool(own and own.used and not torch.is_grad_enabled())
+        batch, traced = _survey(potential, point, known)
         if isinstance(mu, Tensor):
             batch = broadcast(inputs=batch, mu=mu.shape)
         moved = solver(point, commands, batch, options)
         if traced or _requires_grad(potential, start, commands, pose, mu):
-            chain = Chain(potential, options, solver, slotted if pair else None)
+            chain = Chain(
+                potential, options, solver, slotted if pair or (own and own.used) else None
+            )
             return attach_rollout(chain, moved, point.spread(batch), commands)
         return moved
 
@@ -184,7 +197,12 @@ def _tolerance(pair: fused.Pair | None, start: Tensor) -> float:
     return _TOLERANCES[(fused.setting(pair[1], start)[1] if pair else start).dtype]
 
 
-def _survey(potential: Potential, point: Point, pair: fused.Pair | None) -> tuple[Batch, bool]:
+def _is_known(pair: fused.Pair | None) -> bool:
+    """Whether a call of the potential could show no batch axes and no need for a gradient."""
+    return pair is not None and (type(pair[1].barrier) is Barrier or not torch.is_grad_enabled())
+
+
+def _survey(potential: Potential, point: Point, known: bool) -> tuple[Batch, bool]:
     """The batch axes, and whether the energy was seen to need a gradient."""
     springs = [term for term in potential.terms if isinstance(term, Impedance)]
     batch = broadcast(
@@ -194,7 +212,7 @@ def _survey(potential: Potential, point: Point, pair: fused.Pair | None) -> tupl
         shape=point.shape.shape,
         stiffness=springs[0].stiffness.shape[:-2] if springs else (),
     )
-    if pair and (type(pair[1].barrier) is Barrier or not torch.is_grad_enabled()):
+    if known:
         return batch, False
     # A user's potential may have batch axes of its own, and tensors that it has not registered.
     energy = potential(point.state.detach(), *point[1:])

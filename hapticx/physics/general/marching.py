@@ -29,7 +29,13 @@ def minimise(
     """Descend from a spread ``point`` until the Newton step is shorter than ``tolerance`` (m)."""
     found = march(potential, point, point.command[None], tolerance, max_iterations)
     state, status, iterations = (x[0] for x in found)
-    point = point._replace(state=state)
+    return described(potential, point._replace(state=state), status, iterations, jacobian)
+
+
+def described(
+    potential: Potential, point: Point, status: Tensor, iterations: Tensor, jacobian: bool
+) -> Equilibrium:
+    """The equilibrium, with exact derivatives, of a search that has ended at a spread ``point``."""
     at = expand(potential, point, "pose" if jacobian else "command")
     stable = torch.linalg.cholesky_ex(at.by_state + at.by_state.mT).info == 0
     ended = torch.where(stable, Status.CONVERGED, Status.UNSTABLE)
@@ -39,7 +45,7 @@ def minimise(
         for x in (at.wrench, at.energy, at.gradient, at.by_state)
     )
     slopes = wrench_derivative(potential, point, "pose", at) if jacobian else None
-    return Equilibrium(state, wrench, status, iterations, energy, gradient, hessian, slopes)
+    return Equilibrium(point.state, wrench, status, iterations, energy, gradient, hessian, slopes)
 
 
 def march(

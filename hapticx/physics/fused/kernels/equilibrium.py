@@ -9,14 +9,19 @@ from hapticx.physics.fused.kernels.newton import INVALID, OPTIONS, newton_functi
 
 @functools.cache
 def equilibrium_kernel(real, space):
-    """The kernel for the scalar type ``real`` and a ``Space``.
+    """The kernel for the scalar type ``real`` and the built-in contact of a ``Space``."""
+    return equilibrium_of(newton_functions(real, space))
+
+
+def equilibrium_of(newton):
+    """The kernel for the functions of ``solver_functions``.
 
     A row of ``reals`` holds state, wrench, gradient, Hessian, Jacobian and energy, in base axes,
     and a row of ``integers`` the status and the iterations.
     """
-    newton = newton_functions(real, space)
-    contact, algebra = newton.contact, newton.contact.algebra
-    Tables, begin, widths = contact.Tables, contact.begin, contact.cull
+    real, contact, algebra = newton.real, newton.contact, newton.contact.algebra
+    Tables, Touch, arrive = contact.Tables, contact.shared.Touch, newton.arrive
+    begin, widths = contact.begin, contact.cull
     Step, Matrix, size, dof = algebra.Step, algebra.Matrix, algebra.size, algebra.dof
     axes, load, into, out_of = algebra.axes, algebra.load, algebra.into, algebra.out_of
     wound, retract, carried, solve = algebra.wound, algebra.retract, algebra.carried, algebra.solve
@@ -45,21 +50,24 @@ def equilibrium_kernel(real, space):
         start = into(pose, turn, load(starts, at))
         problem = pose_problem(settings, stiffness[at], turn, shapes[at], tolerance)
         problem.command = wound(into(pose, turn, load(commands, at)), start)
-        if not usable(tables, problem, start):
+        memory, touch = begin(tables, first, at), Touch()
+        touch.energy = real(wp.nan)
+        if usable(tables, problem, start):
+            touch = touching(tables, memory, problem, start)
+        if not wp.isfinite(touch.energy):
             for column in range(reals.shape[1]):
                 reals[at, column] = real(wp.nan)
             integers[at, 0] = INVALID
             integers[at, 1] = 0
             return
 
-        memory = begin(tables, first, at)
-        touch = touching(tables, memory, problem, start)
         state, rest, status, iterations = descend(
             tables, memory, problem, start, touch, Step(), most
         )
         state = retract(state, rest)
         if touch.gap < real(widths) * problem.settings[2]:
             touch = touching(tables, memory, problem, state)
+        arrive(tables, memory, problem, state, touch)
         energy, gradient, convex = total(problem, state, touch)
         hessian = convex + touch.bending
 

@@ -36,7 +36,15 @@ OPTIONS = {"enable_backward": False, "cpu_compiler_flags": _FLAGS}
 @functools.cache
 def newton_functions(real, space):
     """The structs and Warp functions for the scalar type ``real``, which is float64 in SE(3)."""
-    contact = contact_functions(real) if space is SE2 else solid_functions()
+    return solver_functions(
+        real, space, contact_functions(real) if space is SE2 else solid_functions()
+    )
+
+
+def solver_functions(real, space, contact) -> SimpleNamespace:
+    """The same for any ``contact``'s functions. A translated one has three more."""
+    rub, safe, mirrored = (getattr(contact, name, None) for name in ("rub", "safe", "mirrored"))
+    translated = rub is not None
     algebra, shared, vec3 = contact.algebra, contact.shared, wp.types.vector(3, real)
     Pose, Step, Matrix, dof = algebra.Pose, algebra.Step, algebra.Matrix, algebra.dof
     difference, retract, solve = algebra.difference, algebra.retract, algebra.solve
@@ -68,6 +76,14 @@ def newton_functions(real, space):
     @wp.func(inline=None if curved else True)  # a call would copy the tables
     def touching(tables: Tables, memory: wp.ref[Memory], problem: Given, state: Pose):
         return query(tables, problem.settings, problem.shape, memory, state)
+
+    @wp.func
+    def arrive(
+        tables: Tables, memory: wp.ref[Memory], problem: Given, state: Pose, touch: wp.ref[Touch]
+    ):
+        """Complete the ``touch`` at which a search ends, if its points cost a call of their own."""
+        if wp.static(translated):
+            rub(tables, problem.shape, memory, state, touch)
 
     @wp.func
     def pull(problem: Given, state: Pose):
@@ -179,7 +195,10 @@ def newton_functions(real, space):
             iterations += 1
             step, definite = solve(convex + touch.bending, -gradient)
             if not definite:
-                step, _definite = solve(convex, -gradient)
+                if wp.static(translated):
+                    step, _definite = solve(convex + mirrored(touch.bending), -gradient)
+                else:
+                    step, _definite = solve(convex, -gradient)
             size = wp.max(wp.abs(wp.cw_mul(step, lengths)))
             if size < problem.tolerance:
                 return state, step, wp.where(definite, CONVERGED, UNSTABLE), iterations
@@ -190,6 +209,8 @@ def newton_functions(real, space):
             motion = travel(tables, state, step)
             room = wp.max(touch.gap, real(0)) + real(OVERSHOOT)
             fraction = wp.min(fraction, before_reversal(problem, state, step))
+            if wp.static(translated):
+                fraction = wp.min(fraction, safe(tables, problem.shape, memory, state, step))
             if fraction < real(1) or motion > room:
                 fraction = wp.min(fraction, room / motion)
                 step = fraction * step
@@ -201,7 +222,7 @@ def newton_functions(real, space):
             new_energy, new_gradient, new_convex = total(problem, moved, trial)
 
             slope = wp.dot(gradient, step)
-            noise = real(rounding) * (energy + tables.radius * wp.length(touch.gradient))
+            noise = real(rounding) * (wp.abs(energy) + tables.radius * wp.length(touch.gradient))
             rise = new_energy - energy
             if wp.static(curved):
                 rise += real(0.5) * wp.dot(surplus(problem, state) + surplus(problem, moved), step)
@@ -253,6 +274,6 @@ def newton_functions(real, space):
         return known and wp.isfinite(pull(problem, state))
 
     return SimpleNamespace(
-        contact=contact, Problem=Problem, touching=touching, pull=pull, spring=spring, total=total,
-        descend=descend, pose_problem=pose_problem, usable=usable,
+        contact=contact, real=real, Problem=Problem, touching=touching, pull=pull, spring=spring,
+        total=total, arrive=arrive, descend=descend, pose_problem=pose_problem, usable=usable,
     )  # fmt: skip

@@ -12,12 +12,16 @@ from hapticx.physics.fused.kernels.newton import CONVERGED, INVALID, OPTIONS, ne
 
 @functools.cache
 def rollout_kernel(real, space):
-    """The kernel for the scalar type ``real`` and a ``Space``.
+    """The kernel for the scalar type ``real`` and the built-in contact of a ``Space``."""
+    return rollout_of(newton_functions(real, space))
+
+
+def rollout_of(newton):
+    """The kernel for the functions of ``solver_functions``.
 
     A row of ``integers`` holds the worst status, the stop, and the status of each step.
     """
-    newton = newton_functions(real, space)
-    contact, algebra = newton.contact, newton.contact.algebra
+    real, contact, algebra = newton.real, newton.contact, newton.contact.algebra
     Tables, Touch, Problem = contact.Tables, contact.shared.Touch, newton.Problem
     Memory, begin, travel, widths = contact.Memory, contact.begin, contact.travel, contact.cull
     Pose, Step, size, dof = algebra.Pose, algebra.Step, algebra.size, algebra.dof
@@ -29,7 +33,7 @@ def rollout_kernel(real, space):
         algebra.retract,
     )
     pose_problem, usable, touching = newton.pose_problem, newton.usable, newton.touching
-    descend, pull = newton.descend, newton.pull
+    descend, arrive, pull = newton.descend, newton.arrive, newton.pull
 
     @wp.func
     def advance(
@@ -55,6 +59,7 @@ def rollout_kernel(real, space):
             state, rest, status, _iterations = descend(
                 tables, memory, problem, state, touch, guess, MOST_ITERATIONS
             )
+            arrive(tables, memory, problem, state, touch)
             guess = Step()
         return state, rest, status
 
@@ -105,6 +110,7 @@ def rollout_kernel(real, space):
         stop = int(steps)
         if usable(tables, problem, state):
             touch = touching(tables, memory, problem, state)
+            arrive(tables, memory, problem, state, touch)
 
         for step in range(steps):
             if stop == steps and worst != INVALID:
@@ -113,7 +119,7 @@ def rollout_kernel(real, space):
                 problem.anchor = state
                 new_wrench = Step()
                 gap = touch.gap - travel(tables, evaluated, difference(target, evaluated))
-                if not usable(tables, problem, state):
+                if not usable(tables, problem, state) or not wp.isfinite(touch.energy):
                     status = INVALID
                     state = Pose(real(wp.nan))
                     new_wrench = Step(real(wp.nan))
