@@ -84,8 +84,16 @@ class FromScratch(Potential):
         return energy
 
 
+def compiled(tool: Outline, objects: Sequence[Outline]) -> Potential:
+    """The contact from scratch, which asks for a kernel of its own."""
+    contact = FromScratch(tool, objects)
+    contact.compile()
+    return contact
+
+
 Contact = Callable[[Outline, Sequence[Outline]], Potential]
 OWN: dict[str, Contact] = {
-    "a subclass of `OutlineContact`": Subclassed,
-    "a contact from scratch": FromScratch,
+    "a `barrier` of one's own (fused path, by a table)": Subclassed,
+    "a contact from scratch, after `compile()` (translated into the kernel)": compiled,
+    "a contact from scratch (general path)": FromScratch,
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import torch
@@ -10,13 +10,12 @@ from pytorch_mppi import MPPI
 from torch import Tensor
 
 from benchmarks.measure import Options, Row, duration, number, timed
-from benchmarks.own_contacts import OWN, Contact, FromScratch
+from benchmarks.own_contacts import OWN, Contact, FromScratch, Subclassed
 from benchmarks.scenes import HEADS, TOOL
-from benchmarks.torch_contact import TorchContact
+from benchmarks.torch_contact import FusibleContact, TorchContact
 from benchmarks.torch_model import TorchModel
-from hapticx.geometry.outline import Outline
 from hapticx.geometry.parts import standard_part
-from hapticx.physics import Friction, Impedance, OutlineContact, Potential, rollout
+from hapticx.physics import Friction, Impedance, OutlineContact, rollout
 from hapticx.planning.dmp import trajectories
 from hapticx.planning.mppi import MppiSettings, plan
 from hapticx.tasks.spanner import Spanner
@@ -33,9 +32,12 @@ class Insertion:
     """A spanner that starts beside the line of a matched head, so that the straight path rubs.
 
     ``own`` makes the contact that ``ours`` and ``fused_cost`` use in place of the built-in one.
+    ``compiled`` is for the peer's model.
     """
 
-    def __init__(self, options: Options, own: Contact | None = None) -> None:
+    def __init__(
+        self, options: Options, own: Contact | None = None, *, compiled: bool = False
+    ) -> None:
         like = torch.zeros(0, dtype=torch.float64, device=options.device)
         tool, head = Spanner.from_outline(standard_part(TOOL)), standard_part(HEADS[0])
         contact = OutlineContact(tool.outline, [head]).to(options.device)
@@ -46,9 +48,10 @@ class Insertion:
         self._target = like.new_tensor([-tool.seat[0] - 1e-3, -tool.seat[1], 0])
         self._start = self._target - like.new_tensor([tool.reach + head.radius, 4e-3, 0.02])
         self._dt = _DURATION / (self._settings.steps - 1)
-        self._model = TorchModel(
-            TorchContact(contact, like), stiffness, self._friction, self._dt, _TOLERANCE
-        )
+        theirs = (FusibleContact if compiled else TorchContact)(contact, like)
+        self._model = TorchModel(theirs, stiffness, self._friction, self._dt, _TOLERANCE)
+        if compiled:
+            self._model.compile()
 
     def fused_cost(self, weights: Tensor) -> Tensor:
         """The common evaluator."""
@@ -121,51 +124,53 @@ def run(options: Options) -> Iterator[Row]:
     """The time of one iteration, and the cost after the usual number of them."""
     task = Insertion(options)
     for rollouts in (4,) if options.tiny else (20, 1000):
-        peer = task.peer(task.torch_cost, rollouts)
-        task.ours(rollouts)
-        if not options.tiny:
-            task.refine(task.peer(task.torch_cost, 2))
-        _, fast = timed(partial(task.ours, rollouts), options, 15)
-        _, slow = timed(partial(task.refine, peer), options, 3)
-        expected = task.fused_cost(peer.perturbed_action.view(rollouts, -1, 3))
-        same = (peer.cost_total - expected).abs() < 0.01 * expected + 1e-3
-        yield Row(
-            work=f"One planning iteration, {rollouts:,} rollouts, against `pytorch-mppi`",
-            measured=f"{duration(fast)} against {duration(slow)}",
-            figure=slow / fast,
-            least=30,
-            check=f"{int(same.sum()):,} costs within 1 %",
-            agrees=bool(same.float().mean() >= 0.95),
-            data={"seconds": fast, "peer_seconds": slow},
-        )
+        yield _against_peer(task, rollouts, options, "", 30)
         yield _quality(task, rollouts, 1 if options.tiny else 30 if rollouts < 100 else 3)
     if not options.tiny:
-        yield from _general(options, OWN)
+        yield from _own(options)
 
 
 def run_compiled(options: Options) -> Iterator[Row]:
-    """The contact from scratch under ``torch.compile``, which takes minutes the first time."""
-
-    def compiled(tool: Outline, objects: Sequence[Outline]) -> Potential:
-        contact = FromScratch(tool, objects)
-        contact.compile()
-        return contact
-
-    yield from _general(options, {"a contact from scratch, compiled": compiled})
+    """The peer's model under ``torch.compile``, which takes a minute or two the first time."""
+    task = Insertion(options, compiled=True)
+    for rollouts in (1000, 20):
+        yield _against_peer(task, rollouts, options, " with its model compiled", None)
 
 
-def _general(options: Options, contacts: Mapping[str, Contact]) -> Iterator[Row]:
+def _against_peer(
+    task: Insertion, rollouts: int, options: Options, how: str, least: float | None
+) -> Row:
+    peer = task.peer(task.torch_cost, rollouts)
+    task.ours(rollouts)
+    if not options.tiny:
+        task.refine(peer)
+    _, fast = timed(partial(task.ours, rollouts), options, 15)
+    _, slow = timed(partial(task.refine, peer), options, 3)
+    expected = task.fused_cost(peer.perturbed_action.view(rollouts, -1, 3))
+    same = (peer.cost_total - expected).abs() < 0.01 * expected + 1e-3
+    return Row(
+        work=f"One planning iteration, {rollouts:,} rollouts, against `pytorch-mppi`{how}",
+        measured=f"{duration(fast)} against {duration(slow)}",
+        figure=slow / fast,
+        least=least,
+        check=f"{int(same.sum()):,} costs within 1 %",
+        agrees=bool(same.float().mean() >= 0.95),
+        data={"seconds": fast, "peer_seconds": slow},
+    )
+
+
+def _own(options: Options) -> Iterator[Row]:
     """They have one energy, so each is checked against a contact that is written the other way."""
     rollouts, fused = 20, Insertion(options)
     weights = fused.ours(rollouts)
-    _, fast = timed(partial(fused.ours, rollouts), options, 15)
-    for name, contact in contacts.items():
+    for name, contact in OWN.items():
         task = Insertion(options, contact)
-        other = next(each for each in OWN.values() if each is not contact)
-        cost, expected = (x.fused_cost(weights[None]) for x in (task, Insertion(options, other)))
-        _, slow = timed(partial(task.ours, rollouts), options)
+        other = Insertion(options, FromScratch if contact is Subclassed else Subclassed)
+        cost, expected = (x.fused_cost(weights[None]) for x in (task, other))
+        _, fast = timed(partial(fused.ours, rollouts), options, 15)
+        _, slow = timed(partial(task.ours, rollouts), options, 1 if contact is FromScratch else 15)
         yield Row(
-            work=f"One planning iteration with {name}, over the fused one",
+            work=f"One planning iteration with {name}, over the built-in contact",
             measured=f"{duration(slow)} against {duration(fast)}",
             figure=slow / fast,
             most=10,

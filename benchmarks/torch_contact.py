@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -120,3 +122,71 @@ class TorchContact:
             -k * depth * first,
             k * (second * onset * onset + first * (1 - onset) * (depth / smoothing)),
         )
+
+
+class FusibleContact(TorchContact):
+    """The same for ``torch.compile``, which fuses neither complex numbers nor matrix products."""
+
+    def __init__(self, contact: OutlineContact, like: Tensor) -> None:
+        super().__init__(contact, like)
+        places = map(torch.view_as_real, (self._corners, self._origin))
+        self._rows = torch.cat([*places, self._last, self._traits], 1)
+
+    def __call__(self, state: Tensor) -> Tensor:
+        x, y, angle = state[:, :, None].unbind(1)
+        cos, sin = angle.cos(), angle.sin()
+
+        def placed(rows: Tensor) -> tuple[Tensor, ...]:
+            """The corners' arms, and their places in their grids."""
+            a, b, left, low, right, top, _, sign, scale = rows.unbind(-1)
+            own = sign > 0
+            arm_x = torch.where(own, cos * a - sin * b, a - x)
+            arm_y = torch.where(own, sin * a + cos * b, b - y)
+            u = (torch.where(own, arm_x + x, cos * arm_x + sin * arm_y) - left) * scale
+            v = (torch.where(own, arm_y + y, cos * arm_y - sin * arm_x) - low) * scale
+            u, v = u.clamp(min=1).minimum(right), v.clamp(min=1).minimum(top)
+            return arm_x, arm_y, u, v
+
+        def cells(u: Tensor, v: Tensor, first: Tensor, columns: Tensor) -> Tensor:
+            return first + v.long() * columns + u.long()
+
+        coarse = cells(*placed(self._rows)[2:], self._first, self._columns)
+        near = self._values[coarse].topk(_NEAREST, largest=False, sorted=False).indices
+        arm_x, arm_y, u, v = placed(self._rows[near])
+        columns, (weight, sign, scale) = self._columns[near], self._traits[near].unbind(-1)
+        at = cells(u, v, self._first[near], columns)
+        patch = [[self._values[at + j * columns + i] for i in range(-1, 3)] for j in range(-1, 3)]
+        across, up = _weights(u.frac()), _weights(v.frac())
+        lines = [[_dot(each, row) for row in patch] for each in across]
+        d, du, dv, uu, uv, vv = (
+            _dot(up[j], lines[i]) for i, j in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
+        )
+        c, s = torch.where(sign > 0, 1, cos) * scale, torch.where(sign > 0, 0, sin) * scale
+        nx, ny = sign * (c * du - s * dv), sign * (s * du + c * dv)
+        slope, tangent = (nx, ny, arm_x * ny - arm_y * nx), (-ny, nx, arm_x * nx + arm_y * ny)
+        moves = (c, -s), (s, c), (s * arm_x - c * arm_y, c * arm_x + s * arm_y)
+        bend = [[_dot(b, (_dot(a, (uu, uv)), _dot(a, (uv, vv)))) for b in moves] for a in moves]
+        for k in range(2):
+            bend[k][2] = bend[2][k] = bend[k][2] + tangent[k] * (sign < 0)
+        bend[2][2] = bend[2][2] - sign * tangent[2]
+        energy, first, second = (weight * each for each in self._barrier(d))
+        size = (nx * nx + ny * ny).sqrt().clamp(min=1e-12)
+        sums = [energy.sum(1), d.amin(1), *((first * a).sum(1) for a in slope)]
+        sums += [(second * a * b).sum(1) for a in slope for b in slope]
+        sums += [(first * each).sum(1) for row in bend for each in row]
+        tangents = torch.stack([each / size for each in tangent], -1).flatten(1)
+        return torch.cat([torch.stack(sums, 1), tangents, -first * size], 1)
+
+
+def _weights(t: Tensor) -> list[list[Tensor]]:
+    """The spline's four weights, and their first two derivatives."""
+    columns = [[each / 6 for each in column] for column in zip(*_SPLINE, strict=True)]
+    return [
+        [a + t * (b + t * (c + t * d)) for a, b, c, d in columns],
+        [b + t * (2 * c + t * (3 * d)) for _, b, c, d in columns],
+        [2 * c + t * (6 * d) for _, _, c, d in columns],
+    ]
+
+
+def _dot(a: Sequence[Tensor], b: Sequence[Tensor]) -> Tensor:
+    return functools.reduce(torch.add, map(torch.mul, a, b))
