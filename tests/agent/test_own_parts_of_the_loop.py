@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import hapticx
 from hapticx.estimation import WrenchLikelihood
 from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.methods import METHODS
+from hapticx.physics.fused import runtime
 from hapticx.planning import StraightLine
 from hapticx.robots import MujocoRobot
 from hapticx.robots.scene import draw_scene
@@ -118,3 +120,19 @@ def test_the_papers_literal_model_locates_a_square_head():
     result, marks = build_trial(replace(SQUARES, truth="squ-24", method=METHODS["paper"])).run()
     assert marks.position_error < 2e-3
     assert result.outcome != "loosened"
+
+
+def test_a_step_lends_torchs_threads_to_the_kernels_and_gives_them_back():
+    seen = []
+
+    class Watching(hapticx.Estimator):
+        def observe(self, *reading):
+            seen.append((torch.get_num_threads(), runtime.threads()))
+
+    agent = hapticx.Agent(TOOL, HEADS, SCENE.guess, estimator=Watching(TOOL, HEADS, SCENE.guess))
+    torch.set_num_threads(2)
+    try:
+        agent.step(0.0, SCENE.start, np.zeros(3))
+        assert (seen, torch.get_num_threads()) == ([(1, 2)], 2)
+    finally:
+        torch.set_num_threads(1)
