@@ -24,7 +24,7 @@ class Bumps(Potential):
     def __init__(self):
         super().__init__()
         torch.manual_seed(0)
-        self.shape_parameters, self.weight = {"height": (0.5, 2.0)}, 0.3
+        self.shape_parameters, self.weights = {"height": (0.5, 2.0)}, [0.3]
         self.net = nn.Sequential(
             nn.Linear(2, 3), nn.Softplus(), nn.Linear(3, 1), nn.Tanh()
         ).double()
@@ -40,7 +40,7 @@ class Bumps(Potential):
         terms[..., 2] = (SE2.difference(state, pose[..., :3])[..., 2].abs() + 1).log1p()
         terms[..., 3] = torch.where(place[..., 0] > 0, (50 * place[..., 0]).expm1() ** 2, 0.0)
         terms *= 0.005
-        return pose[..., 3] * terms.sum(-1) + self.weight * state[..., 1]
+        return pose[..., 3] * terms.sum(-1) + self.weights[0] * state[..., 1]
 
 
 def compiled(potential):
@@ -72,7 +72,7 @@ def test_the_kernel_follows_parameters_and_python_numbers(no_general_path):
         yield swept(potential)
         potential.widths.data *= 1.5
         yield swept(potential)
-        potential.weight = 0.6
+        potential.weights[0] = 0.6
         yield swept(potential)
 
     expected = [*changes(plain := Bumps())]
@@ -87,6 +87,20 @@ def test_the_kernel_follows_parameters_and_python_numbers(no_general_path):
     torch.testing.assert_close(*slopes, rtol=1e-4, atol=0)
     lost = swept(own, POSES * torch.tensor([[1], [math.nan]]))
     assert lost.status.tolist() == [Status.CONVERGED, Status.INVALID]
+
+
+@pytest.mark.slow
+def test_a_change_that_few_elements_feel_is_followed():
+    def last(potential):
+        poses, shapes = POSES[:1].expand(40, -1), (torch.arange(40) == 39).long()
+        return rollout(SPRING + potential, COMMANDS[0], COMMANDS, poses, shapes, dt=0.1).states[-1]
+
+    own, plain = compiled(Bumps()), Bumps()
+    before = last(own)
+    for each in (own, plain):
+        each.poles[1] += 0.002
+    torch.testing.assert_close(last(own), last(plain), atol=1e-9, rtol=0)
+    assert (last(own) - before).abs().max() > 1e-5
 
 
 @pytest.mark.slow

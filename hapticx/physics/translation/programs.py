@@ -50,7 +50,7 @@ class Translated:
     """Solves a ``spring`` plus the ``rest`` of a potential, which must not change meanwhile.
 
     The rest's parameters are read at each launch, and all its other numbers are part of the
-    kernel. So the first solve is checked against it, and it is translated anew if they differ.
+    kernel. So it is translated anew if an attribute has changed, or if the first solve disagrees.
     Where there is no translation, a solver gives None, and there is one warning.
 
     Attributes:
@@ -101,6 +101,8 @@ class Translated:
         # The kernel's frame is the base. A pose that is not finite still makes an element invalid.
         based = point._replace(pose=point.pose.sum(-1, True) * poses.new_zeros(SE2.size))
         every, fresh = -(-count // _CHECKED), key not in known
+        if not self.used and (program := known.get(key)):
+            fresh = program.constants != _constants(rest)
         try:
             while True:
                 if fresh:
@@ -137,6 +139,7 @@ class _Program:
             raise UntranslatableError(str(error).strip().partition("\n")[0]) from error
         self._tables = torch.cat([point.state.new_zeros(0).double(), *recording.tables])
         view(self._tables)  # starts Warp quietly
+        self.constants = _constants(rest)
         self._contact = translated_functions(*snippets, count)
         newton = solver_functions(wp.float64, SE2, self._contact)
         self.kernel = functools.cache(lambda make: make(newton))
@@ -150,6 +153,13 @@ class _Program:
         tables.log, tables.every, tables.radius = wp.from_torch(log), every, 1.0
         tables.shapes = rest.shape_count or 2**31 - 1
         return tables
+
+
+def _constants(rest: Potential) -> list[object]:
+    """What shows a change to a buffer or attribute, even if no checked state feels it."""
+    values = [*rest.buffers(), *(x for each in rest.modules() for x in vars(each).values())]
+    tensors = [x for x in values if isinstance(x, Tensor) and not x.is_inference()]
+    return [*(x for x in values if isinstance(x, float)), *((id(x), x._version) for x in tensors)]
 
 
 def _snippets(recording: Recording, rest: Potential, point: Point) -> tuple[list[str], int]:
