@@ -23,7 +23,7 @@ from hapticx.physics.manifold import haptic_distance, haptic_metric
 from hapticx.physics.proximity import Proximity
 from hapticx.planning.mppi import MppiSettings, plan
 from hapticx.planning.probes import Prober, ProbeSettings
-from hapticx.planning.routes import Obstacles, lever
+from hapticx.planning.routes import Obstacles, Pace, lever
 from hapticx.records import Log
 from hapticx.tasks.spanner import Spanner
 from tests.estimation.solid_logs import casting, tops, touched
@@ -136,10 +136,19 @@ def test_the_prober_goes_where_the_hypotheses_differ(device):
         tensor = proximity.tensor
         poses, covariances = tensor(np.zeros((2, 3))), tensor([1e-10 * np.eye(3)] * 2)
         belief = Belief(heads, shapes, poses, covariances, tensor([0, 0]))
-        obstacles = Obstacles(poses, shapes, np.full(2, 1.5e-3), np.zeros(2), 0.025)
-        prober = Prober(TOOL, proximity, ProbeSettings(), (0.015, 0.15), np.random.default_rng(0))
+        obstacles = Obstacles(
+            np.zeros((2, 3)), np.arange(2), np.full(2, 1.5e-3), np.zeros(2), 0.025
+        )
+        prober = Prober(TOOL, proximity, ProbeSettings(), np.random.default_rng(0))
         probe = finish(
-            prober.choose(np.array([-0.05, 0, 0]), (np.zeros(3), 0.3), belief, None, obstacles)
+            prober.choose(
+                np.array([-0.05, 0, 0]),
+                (np.zeros(3), 0.3),
+                belief,
+                None,
+                obstacles,
+                Pace(0.015, 0.15),
+            )
         )
         path = tensor(probe.path[None])
         travel = proximity.sweep(path, tensor(TOOL.seat), lever(TOOL), poses, shapes, 2e-3).travel

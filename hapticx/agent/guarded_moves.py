@@ -18,7 +18,7 @@ _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
 _SHORTFALL = 0.4  # s
 _BACK = 1.5e-3  # m
 _LAGS, _ASKEW = 4, 0.025  # times the lag for which a tool is waited for, and rad that it may trail
-_DRAG, _DRAG_TIME = 2.5e-3, 0.2  # m beyond what friction can hold, and s
+_DRAG, _DRAG_TIME = 2.5e-3, 0.26  # m beyond what friction can hold, and s
 
 
 class GuardedMoves:
@@ -176,7 +176,7 @@ class GuardedMoves:
                 arm.goal = arm.seat
                 return False
             top = 3 * motion.touch_speed if arm.sample.touching else 0.6 * motion.free_speed
-            speed = min(speed + 0.5 * arm.dt, top)
+            speed = min(speed + 0.6 * arm.acceleration * arm.dt, top)
             # The goal's lead is bounded, so a tool that is caught pulls no harder than it may push.
             # A drive that stops short of its goal is led on past it.
             arrived = arm.sample.t if back < distance else arrived

@@ -13,6 +13,7 @@ import numpy as np
 from hapticx.control.arm import Arm
 from hapticx.control.calibration import Calibration, Drive, Sticking
 from hapticx.estimation.sensing import Sample, Tare
+from hapticx.planning.routes import ACCELERATION
 from hapticx.spaces import SE3, Array
 
 PERIOD = 0.015  # s; readings that come faster are averaged
@@ -21,12 +22,13 @@ _WARY = 2.2  # N that an unknown tool's inertia may apply
 _SPEEDING_UP = 0.45  # s of motion that show that inertia
 _LONGEST = 5.0  # s of motion that are fitted, if nothing is touched before
 _ACCELERATION = 2.0  # m/s² that the tool may reach in a turn, or as it backs off
+_HASTE = 1.55  # times the usual acceleration, for a light tool
 _LINGERING_NOISE = 0.7  # share of the noise that may pass for a lingering load
 _BIAS_MARGIN = 12.0  # a quick turn changes a bias far more than the straight approach does
 _PRESS = 1.9  # times the threshold of contact, at least
 _REFIT = 0.25  # s between fits of the drive
 _IMPACT = 0.45  # share of the force limit that may stop the arm within one reading
-_SLOWEST, _SLOWEST_FREE = 0.25, 0.5  # shares of the set speeds, below which it is not slowed
+_SLOWEST, _SLOWEST_FREE = 0.3, 0.5  # shares of the set speeds, below which it is not slowed
 
 
 class Senses:
@@ -97,6 +99,10 @@ class Senses:
             self._fitted, self._tool_mass = elapsed, self._calibration.tool_mass()
             self._raise_floor(_ACCELERATION * self._tool_mass)
             self._adopt(self._calibration.drive())
+            # More haste must not let inertia, or a bias that follows the pose, pass for a touch.
+            unfelt = max(_ACCELERATION * self._tool_mass, _BIAS_MARGIN * self._bias)
+            hasty = _HASTE * unfelt < tare.threshold and not arm.sticky
+            arm.acceleration = ACCELERATION * (_HASTE if hasty else 1.0)
         if not last:
             self._calibration.add(sample)
         elif elapsed > _LONGEST or (self._touched and arm.drive.damping):

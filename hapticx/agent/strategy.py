@@ -19,6 +19,7 @@ from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.geometry.body import Rigid
 from hapticx.geometry.families import member
 from hapticx.physics import Friction, Impedance, Potential, contact_between
+from hapticx.physics.device import fetch
 from hapticx.planning import Plan, Planner, Problem
 from hapticx.planning.workspace import Workspace
 from hapticx.spaces import SE3, Array
@@ -141,7 +142,8 @@ class Strategy(ABC):
             steps=_SOLID_STEPS if solid else None,
         )
         plan = parts.planner.plan(problem, parts.generator)
-        commands = plan.commands.detach().cpu().numpy()
+        shown = () if plan.rollouts is None or plan.costs is None else (plan.rollouts, plan.costs)
+        commands, *tried = fetch(plan.commands, *shown)
         if (
             commands.shape[1:] != target.shape
             or len(commands) < 2
@@ -149,8 +151,8 @@ class Strategy(ABC):
         ):
             name = type(parts.planner).__name__
             raise InputError(f"{name} must plan finite commands (T, {len(target)}).")
-        if plan.rollouts is not None and plan.costs is not None:
-            self.plans = plan.rollouts.detach().cpu().numpy(), plan.costs.detach().cpu().numpy()
+        if tried:
+            self.plans = tried[0], tried[1]
         return plan, arm.space.compose(commands, arm.tool.frame)
 
     def _fitted(self) -> Potential:

@@ -80,13 +80,13 @@ class Survey(Strategy):
             space.tool,
             space.proximity,
             self._probes,
-            pace[:2],
             self._random,
             space.sites,
             survey=self._tried,
         )
         headings = arm.home, max(arm.limits.heading - _SPARE, 0.0)
-        probe = yield from arm.hold(prober.choose(arm.goal, headings, belief, contour, obstacles))
+        choice = prober.choose(arm.goal, headings, belief, contour, obstacles, pace)
+        probe = yield from arm.hold(choice)
         self.plans = arm.wrist(probe.candidates), -probe.scores
         yield
         if probe.gain < _LEAST_GAIN:

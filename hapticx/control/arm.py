@@ -15,7 +15,7 @@ from hapticx.errors import InputError
 from hapticx.estimation.sensing import Sample
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
-from hapticx.planning.routes import Pace, Route, accelerated
+from hapticx.planning.routes import ACCELERATION, Pace, Route
 from hapticx.planning.stiffness import about_origin
 from hapticx.records import Command
 from hapticx.spaces import Array
@@ -24,11 +24,12 @@ Value = TypeVar("Value")
 Steps = Generator[None, None, Value]
 """A behaviour. Each ``yield`` sends the command as it stands, and returns with the next sample."""
 
-_BUDGET = 10_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
+_BUDGET = 30_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
 _PROMPT = 0.1  # s by which a tool may trail its goal before the waits are stretched
 _COMPENSATED = 0.85  # share of the stiction. Short of all of it, the drive cannot gain energy.
 _TORQUE_SHARE = 0.8  # of that, for a torque, whose stiction is measured more roughly
 _STUCK = 0.6  # N of spring that moves nothing, at which the compensation is full
+_KEEN = 0.3  # share of the press
 _FADE = 0.2  # s after a contact, over which the drive's own stiffness comes back
 
 
@@ -56,6 +57,7 @@ class Arm:
         compensating: Whether the command makes up for the drive's stiction.
         threshold: N, above which a load is surely contact.
         safe_speed: m/s at which a rigid impact takes under half of the force limit.
+        acceleration: m/s² with which the goal follows a route.
     """
 
     sample: Sample
@@ -66,6 +68,7 @@ class Arm:
         self.tool, self.limits, self.motion = tool, limits, motion
         self.dt, self.firm, self.gains = 0.0, firm, firm
         self.drive, self.threshold, self.safe_speed = Drive(), math.inf, math.inf
+        self.acceleration = ACCELERATION
         self.space, self.takes, self.leading = tool.space, takes, float(firm[0])
         # The latest, which most steps repeat.
         self._latest: tuple[object, Springs] = None, Springs(firm, firm)
@@ -115,13 +118,22 @@ class Arm:
     def pace(self) -> Pace:
         """The speeds of :attr:`motion`, and the measured lag."""
         lag = self.drive.damping / self.leading + self.drive.delay
-        touch = self.motion.touch_speed
-        return Pace(touch, self.motion.free_speed, lag, min(self.safe_speed / touch, 1.0))
+        motion, measured = self.motion, math.isfinite(self.safe_speed)
+        safe = self.safe_speed / motion.touch_speed if measured else 1.0
+        return Pace(
+            motion.touch_speed, motion.free_speed, lag, safe, motion.gyration, self.acceleration
+        )
 
     @property
     def sticky(self) -> bool:
         """Whether the drive has enough dry friction for the command to make up for it."""
         return self.drive.stiction > _STUCK
+
+    @property
+    def precise(self) -> bool:
+        """Whether the tool goes promptly where it is sent, and a light contact is felt."""
+        keen = self.threshold < _KEEN * self.motion.press
+        return keen and not self.sticky and self.pace.lag < _PROMPT
 
     def confined(self, seats: Array, spare: float = 0.0) -> Array:
         """``seats`` ``(..., S)``, turned back to ``spare`` rad within ``limits.heading``."""
@@ -239,7 +251,7 @@ class Arm:
         while travel < route.travel[-1]:
             # The limit is read a step ahead, so that a slow control rate cannot jump a slow zone.
             ahead = np.interp([travel, travel + speed * self.dt], route.travel, route.speeds)
-            speed = accelerated(speed, float(ahead.min()), self.dt)
+            speed = min(float(ahead.min()), speed + self.acceleration * self.dt)
             travel += speed * self.dt
             self.goal = self.space.interpolated(route.poses, route.travel, travel)
             yield

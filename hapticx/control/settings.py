@@ -44,20 +44,23 @@ class MotionSettings:
     Attributes:
         guess_radius: m; how far the object's centre may be from a bare ``(x, y)`` guess.
         free_speed: m/s, well away from the object.
-        touch_speed: m/s, wherever it might be hit.
+        touch_speed: m/s, wherever it might be hit head on.
         press: N with which a probe leans on it.
         push: N with which an insertion may press before it counts as jammed.
         turn: rad by which ``Loosen`` turns a matched screw.
         turn_speed: rad/s, likewise.
+        gyration: m; the arm's radius of gyration about the wrist, at most. The less it is, the
+            more the tool gives in a sideways impact, and the faster it may creep that way.
     """
 
     guess_radius: float = 0.010
     free_speed: float = 0.15
-    touch_speed: float = 0.016
+    touch_speed: float = 0.013
     press: float = 3.0
     push: float = 7.0
     turn: float = math.radians(36)
     turn_speed: float = 0.8
+    gyration: float = 0.12
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -13,7 +13,15 @@ import numpy as np
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
 from hapticx.physics.proximity import Proximity
-from hapticx.planning.routes import Corridor, Obstacles, detours, retracted, sweeps
+from hapticx.planning.routes import (
+    Corridor,
+    Obstacles,
+    Screen,
+    detours,
+    extended,
+    retracted,
+    sweeps,
+)
 from hapticx.spaces import Array
 
 _LEANS = 0.12, 0.2, 0.3  # rad, of a probe
@@ -78,7 +86,6 @@ class Dipping:
     """Draws up to ``wanted`` probes at a time. The other arguments are those of ``Prober``."""
 
     clear = 3  # legs of a path that pass above every hypothesis
-    screened = True  # whether only the best under one hypothesis are rolled out on all
 
     def __init__(
         self, tool: Tool, proximity: Proximity, random: np.random.Generator, wanted: int
@@ -93,10 +100,11 @@ class Dipping:
         shapes: np.ndarray,
         spreads: Array,
         obstacles: Obstacles,
+        screen: Screen,
     ) -> Work[Array]:
         """``(M, 6, S)`` probes from ``seat``: down onto the surface, or down and then sideways.
 
-        They are lined up for the first of the hypotheses.
+        They are lined up for the first of the hypotheses, and screened on it.
         """
         tool, proximity, random, count = self._tool, self._proximity, self._random, self._wanted
         space, corridor = tool.space, obstacles.corridor
@@ -142,7 +150,10 @@ class Dipping:
         # With none inside, all that is left is to stay put.
         ready[~held] = ends[~held] = seat
         paths = detours(tool, seat, ready, obstacles, 1.0 * (held[:, None] & ~staying))
-        return np.concatenate([paths, ends[:, None]], axis=1)[held | (not held.any())]
+        paths = extended(paths, ends)[held | (not held.any())]
+        near = obstacles.margins.min() + 1e-3
+        rough = yield from sweeps(tool, proximity, paths, poses[:1], shapes[:1], near, self.clear)
+        return np.asarray(paths[screen(paths, rough)])
 
 
 def entry(

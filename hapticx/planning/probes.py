@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from hapticx.checks import check_fields
 from hapticx.estimation.belief import Belief
@@ -14,20 +15,30 @@ from hapticx.estimation.deviation import Deviation
 from hapticx.estimation.mapping.contour import Contour
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
+from hapticx.physics.device import fetch
 from hapticx.physics.proximity import Proximity, Sweep
 from hapticx.planning.aiming import Aiming
 from hapticx.planning.dipping import Dipping
 from hapticx.planning.information import discrimination, placing, sizing
-from hapticx.planning.routes import Obstacles, paced, sweeps
-from hapticx.spaces import SE3, Array
+from hapticx.planning.routes import Obstacles, Pace, creeping, detours, extended, paced, sweeps
+from hapticx.spaces import SE2, SE3, Array
 
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
 _FIRM = 0.1, 0.4  # rates at which the gap closes, from a graze to a firm touch
-_SCREENED = 6  # of so many candidates that are screened, one is rolled out on every hypothesis
+_SCREENED = 6  # of so many candidates, one gets past the screening
 _SAME = 3e-3  # m within which two touches are alike
-_SIZE_WORTH = 4.0  # of a nat on the size, against one on all the rest
-_FINALISTS = 8  # candidates whose time is worked out in full
-_TOUCH_TIME = 0.5  # s to press, let go and think
+_FINALISTS = 12  # candidates whose time is worked out in full
+_COARSE, _CROWD = 2.5e-3, 64  # m between the poses of their routes, and obstacles, at most
+_TOUCH_TIME = 0.4  # s to press, let go, think and speed up again
+_SHORT = 1e-3  # m before the goal, from which a probe that goes in touches
+# The exponent on the gain. The greater one keeps many cheap touches of what is nearly known from
+# beating one of what is not.
+_BRISK, _THOROUGH = 1.15, 1.6
+# What a nat is worth, against one that tells the hypotheses apart: of a fitted size; of a size or
+# stretch that is still too rough; and of the rest of the outline, until and once it is borne out.
+_SIZE_WORTH, _MEASURE_WORTH, _OUTLINE_WORTH = 4.0, 1.2, (0.6, 0.2)
+_CONFIRM_WORTH = 4.0  # nats for each radius by which a touch is far from those so far
+_WITHIN = 0.8  # share of a bound that a measurement aims for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +73,34 @@ class ProbeSettings:
         check_fields(self, zero=("evidence", "most", "confirmations"))
 
 
+class Wanted(NamedTuple):
+    """What the next probe is for.
+
+    Attributes:
+        shapes_only: Whether all that is left to learn is which candidate it is.
+        confirming: Whether it should go where the best candidate is least confirmed.
+        stretch: The share of its length to which the object has to be measured.
+        brisk: Whether to favour quick touches over those that tell most.
+        precise: Whether the arm is so precise that a probe may pass close to the object.
+        goal: ``(S,)`` the seat's, in the plane, if going in may serve as the probe.
+        chance: The probability that the tool has to go there in the end.
+        relative: The belief as the tool meets it at its present heading, if that differs. An error
+            of the mount that both share cannot tell two hypotheses apart.
+    """
+
+    shapes_only: bool = False
+    confirming: bool = False
+    stretch: float = 1.0
+    brisk: bool = False
+    precise: bool = False
+    goal: Array | None = None
+    chance: float = 0.0
+    relative: Belief | None = None
+
+
+_ANYTHING = Wanted()
+
+
 class Probe(NamedTuple):
     """The chosen motion, and those that it was chosen from. Poses are the seat's, base frame.
 
@@ -71,6 +110,7 @@ class Probe(NamedTuple):
         candidates: ``(M, N, S)``.
         scores: ``(M,)``; the highest are the best.
         gain: nats that the chosen one promises.
+        entering: Whether that is to go in.
     """
 
     path: Array
@@ -78,6 +118,7 @@ class Probe(NamedTuple):
     candidates: Array
     scores: Array
     gain: float = 0.0
+    entering: bool = False
 
 
 class Prober:
@@ -87,7 +128,6 @@ class Prober:
         tool: What touches.
         proximity: That tool and the centred candidates.
         settings: See :class:`ProbeSettings`.
-        speeds: m/s near the object, and away from it.
         random: The only source of randomness.
         sites: ``(shapes, 2, K, 2)`` points (m) of outlines to aim at, and their normals.
         survey: When mapping, the touches that earlier probers expected; it is added to. The tool's
@@ -99,20 +139,17 @@ class Prober:
         tool: Tool,
         proximity: Proximity,
         settings: ProbeSettings,
-        speeds: tuple[float, float],
         random: np.random.Generator,
         sites: Array | None = None,
         *,
         survey: list[Array] | None = None,
     ) -> None:
         self._tool, self._proximity, self._settings = tool, proximity, settings
-        self._speeds, self._random = speeds, random
-        self._touched, self._surveying = [] if survey is None else survey, survey is not None
-        self._same = min(_SAME, proximity.objects[0].radius / 6) if self._surveying else _SAME
+        self._random = random
+        self._touched, surveying = [] if survey is None else survey, survey is not None
+        self._same = min(_SAME, max(each.radius for each in proximity.objects) / 6)
         parts = tool, proximity, random, settings.candidates
-        self._source = (
-            Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites, self._surveying)
-        )
+        self._source = Dipping(*parts) if tool.space is SE3 else Aiming(*parts, sites, surveying)
 
     def choose(
         self,
@@ -121,68 +158,98 @@ class Prober:
         belief: Belief,
         deviation: Deviation | Contour | None,
         obstacles: Obstacles,
-        *,
-        shapes_only: bool = False,
-        confirming: bool = False,
+        pace: Pace,
+        wanted: Wanted = _ANYTHING,
     ) -> Work[Probe]:
-        """The next probe from ``seat`` ``(S,)``, within ``headings``: a pose, and rad from it.
+        """The next probe from ``seat`` ``(S,)``, within ``headings``: a pose, and rad from it."""
+        tool, proximity, source = self._tool, self._proximity, self._source
+        poses, shapes, spreads = self._hypotheses(wanted.relative or belief, wanted.shapes_only)
 
-        With ``shapes_only``, all that is left to learn is which candidate it is. With
-        ``confirming``, the probe goes where the best candidate is least confirmed.
-        """
-        poses, shapes, spreads = self._hypotheses(belief, shapes_only)
-        tool, proximity, (touch, free) = self._tool, self._proximity, self._speeds
-        near, source = obstacles.margins.min() + 1e-3, self._source
-        paths = yield from source.paths(seat, headings, poses, shapes, spreads, obstacles)
-        if source.screened:
-            swept = yield from sweeps(
-                tool, proximity, paths, poses[:1], shapes[:1], near, source.clear
-            )
-            paths = paths[self._screen(belief, swept, shapes_only)]
-        swept = yield from sweeps(tool, proximity, paths, poses, shapes, near, source.clear)
-        gain = discrimination(swept).cpu().numpy()
-        travel, close, point, normal, rate = (part.cpu().numpy() for part in swept)
-        firm = np.interp(rate, _FIRM, [0, 1])
-        if source.screened:
-            placed = placing(belief, point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
-            gain = (gain + placed * (not shapes_only)) * self._novelty(point[:, 0], normal[:, 0])
-        if deviation is not None and not shapes_only:
+        def score(gains: Array, times: Array) -> Array:
+            power = _BRISK if wanted.brisk else _THOROUGH
+            return np.asarray(gains**power / (_TOUCH_TIME + times))
+
+        def rated(paths: Array, swept: Sweep) -> tuple[Array, Array, list[Array]]:
+            """The gains, the rough times and the sweep's own arrays."""
+            gains, *found = fetch(discrimination(swept), *swept)
+            travel, close, point, normal, rate = found
+            firm = np.interp(rate, _FIRM, [0, 1])
             # Credit goes only to a touch that the likely hypotheses agree will be made.
-            gain += deviation.gain(point[:, 0], normal[:, 0]) * firm[:, 0] * firm.mean(axis=1)
-        if belief.size is not None and not shapes_only:
-            sized = sizing(belief, point[:, 0], normal[:, 0], paths[:, -1])
-            gain += _SIZE_WORTH * sized * firm[:, 0] * firm.mean(axis=1)
-        if confirming and isinstance(deviation, Deviation):
-            gain = deviation.unconfirmed(point[:, 0]) * firm[:, 0] * firm.mean(axis=1)
-        if self._surveying:
-            gain *= self._novelty(point[:, 0], normal[:, 0])
-        # The tool has to creep from the first place where any hypothesis would stop it.
-        creep = np.maximum(close / 1.5, travel - travel.min(axis=1, keepdims=True))
-        # Squared, or many cheap touches of what is known would beat one of what is not.
-        scores = gain**2 / (_TOUCH_TIME + (travel / (0.6 * free) + creep / touch).mean(axis=1))
+            touches = point[:, 0], normal[:, 0], firm[:, 0] * firm.mean(axis=1), paths[:, -1]
+            gains = self._gains(gains, *touches, belief, deviation, wanted)
+            # The tool has to creep from the first place where any hypothesis would stop it.
+            creep = np.maximum(close / 1.5, travel - travel.min(axis=1, keepdims=True)).mean(1)
+            times = creep / creeping(tool, paths[:, -1], paths[:, -2], pace)
+            return gains, times + travel.mean(1) / (0.6 * pace.free), found
 
+        def screen(paths: Array, rough: Sweep) -> np.ndarray:
+            gains, times, (*_, rate) = rated(paths, rough)
+            if self._settings.choice == "random" or not gains.any():
+                gains, times = self._random.random(len(paths)) * (rate[:, 0] > 0), 0 * times
+            return _best(score(gains, times), max(self._settings.candidates // _SCREENED, 1))
+
+        scene = seat, headings, poses, shapes, spreads, obstacles
+        if isinstance(source, Dipping):
+            paths = yield from source.paths(*scene, screen)
+        else:
+            paths = yield from source.paths(*scene, screen, tight=wanted.precise)
+            if wanted.precise and wanted.brisk:
+                paths = np.concatenate([paths, source.nearby(seat, obstacles)])
+        drawn = len(paths)
+        if wanted.goal is not None:
+            paths = np.concatenate([paths, _entering(tool, seat, wanted.goal, obstacles)])
+        near = obstacles.margins.min() + 1e-3
+        swept = yield from sweeps(tool, proximity, paths, poses, shapes, near, source.clear)
+        gains, times, (travel, _, point, normal, rate) = rated(paths, swept)
+        # The way in is no loss of time, if it has to be gone anyway.
+        lost = np.where(np.arange(len(paths)) < drawn, 1.0, 1 - wanted.chance)
+        scores = score(gains, lost * times)
         if self._settings.choice == "random":
-            best = int((firm[:, 0] * self._random.random(len(paths))).argmax())
-            return Probe(paths[best], normal[best, 0], paths, scores, float(gain[best]))
-        finalists, count = {}, min(_FINALISTS, 1 + len(paths) // _FINALISTS)
-        for path in np.argsort(-scores.round(9), kind="stable")[:count].tolist():
-            route = paced(self._tool, proximity, paths[path], obstacles, touch, free)
-            time = np.interp(travel[path], route.travel, route.times).mean()
-            finalists[path] = round(gain[path] ** 2 / (_TOUCH_TIME + time), 9)
-            yield proximity.work * len(route.poses) * len(obstacles.poses) // 2
-        best = max(finalists, key=finalists.__getitem__)
+            firm = np.interp(rate[:drawn, 0], _FIRM, [0, 1])
+            best = int((firm * self._random.random(drawn)).argmax())
+        else:
+            finalists = _best(scores, min(_FINALISTS, 1 + len(paths) // 4))
+            obstacles = obstacles.thinned(_CROWD)
+            routes = paced(tool, proximity, paths[finalists], obstacles, pace, _COARSE)
+            yield proximity.work * sum(len(x.poses) for x in routes) * len(obstacles.poses) // 2
+            for path, route in zip(finalists, routes, strict=True):
+                times[path] = np.interp(travel[path], route.travel, route.times).mean()
+            best = int(finalists[_best(score(gains, lost * times)[finalists], 1)[0]])
         self._touched.append(np.append(point[best, 0], self._same * normal[best, 0]))
-        return Probe(paths[best], normal[best, 0], paths, scores, float(gain[best]))
+        return Probe(paths[best], normal[best, 0], paths, scores, float(gains[best]), best >= drawn)
 
-    def _screen(self, belief: Belief, swept: Sweep, shapes_only: bool) -> np.ndarray:
-        """Indices of the motions that promise most under the best hypothesis alone."""
-        travel, close, point, normal, rate = (part[:, 0].cpu().numpy() for part in swept)
-        gain = placing(belief, point, normal) * self._novelty(point, normal)
-        gain = self._random.random(len(gain)) if shapes_only else gain
-        time = _TOUCH_TIME + travel / (0.6 * self._speeds[1]) + close / 1.5 / self._speeds[0]
-        scores = (gain * np.interp(rate, _FIRM, [0, 1])) ** 2 / time
-        count = max(self._settings.candidates // _SCREENED, 1)
-        return np.argsort(-scores.round(9), kind="stable")[:count]
+    def _gains(
+        self,
+        gain: Array,
+        point: Array,
+        normal: Array,
+        sure: Array,
+        tools: Array,
+        belief: Belief,
+        deviation: Deviation | Contour | None,
+        wanted: Wanted,
+    ) -> Array:
+        """``(M,)`` nats: the ``gain`` in telling the hypotheses apart, and all the other news."""
+        test, settings = deviation if isinstance(deviation, Deviation) else None, self._settings
+        if wanted.confirming and test is not None:
+            return np.asarray(test.unconfirmed(point) * sure)
+        if self._tool.space is SE3:
+            gain += placing(belief, point, normal) * sure * (not wanted.shapes_only)
+        gain *= (novelty := self._novelty(point, normal))
+        if self._tool.space is SE2 and test is not None:
+            gain += _CONFIRM_WORTH * belief.certainty**2 * test.unconfirmed(point) * sure
+        if wanted.shapes_only:
+            return gain
+        if deviation is not None:
+            proven = test is not None and test.evidence > settings.evidence
+            worth = 1.0 if test is None else _OUTLINE_WORTH[proven]
+            gain += worth * deviation.gain(point, normal) * sure * novelty
+        if test is not None:
+            bounds = _WITHIN * settings.size_error, _WITHIN * wanted.stretch
+            gain += _MEASURE_WORTH * test.measuring(point, normal, *bounds) * sure * novelty
+        if belief.size is not None:
+            gain += _SIZE_WORTH * sizing(belief, point, normal, tools) * sure
+        return gain
 
     def _novelty(self, points: Array, normals: Array) -> Array:
         """``(M,)`` the share of a touch that is news. A repeated one repeats its errors."""
@@ -192,13 +259,13 @@ class Prober:
 
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
         """Placements, shapes and position errors (m). The first is the best particle as it is."""
-        count, space = self._settings.hypotheses, belief.space
-        ends = (_TEMPER / (1 + exact) * belief.log_weights).softmax(0).cumsum(0).cpu().numpy()
+        count, space, host = self._settings.hypotheses, belief.space, belief.host
+        ends = softmax(_TEMPER / (1 + exact) * host.log_weights).cumsum()
         drawn = np.searchsorted(ends, (np.arange(count) + self._random.random()) / count)
         drawn = np.append(belief.best, drawn.clip(max=len(ends) - 1))
-        poses, shapes = belief.poses.cpu().numpy()[drawn], belief.shapes.cpu().numpy()[drawn]
+        poses, shapes = host.poses[drawn], host.shapes[drawn]
         dof = space.dof + (belief.sizes is not None)
-        covariances = belief.placement_covariances.cpu().numpy()[drawn, :dof, :dof]
+        covariances = host.placement_covariances[drawn, :dof, :dof]
         roots = np.linalg.cholesky(covariances + 1e-14 * np.eye(dof))
         jitter = (roots @ self._random.standard_normal((len(drawn), dof, 1)))[..., 0]
         # Far from a particle its covariance means little, as the contacts that fix it curve away.
@@ -207,6 +274,17 @@ class Prober:
         jitter[: len(drawn) if exact else 1] = 0
         poses = space.retract(poses, jitter[:, : space.dof])
         if belief.sizes is not None:
-            sizes = belief.sizes.cpu().numpy()[drawn]
+            sizes = host.placements[drawn, space.size]
             poses = np.column_stack([poses, np.maximum(sizes + jitter[:, -1], sizes / 2)])
         return poses, shapes, np.linalg.norm(roots[:, : space.linear], axis=(1, 2))
+
+
+def _best(scores: Array, count: int) -> np.ndarray:
+    return np.argsort(-scores.round(9), kind="stable")[:count]
+
+
+def _entering(tool: Tool, seat: Array, goal: Array, obstacles: Obstacles) -> Array:
+    """``(3, 6, 3)`` ways in to ``goal``, which touch ahead of it and to each side."""
+    inside = np.tile(SE2.advanced(goal, -_SHORT), (3, 1))
+    ends = SE2.shifted(inside, 4 * _SHORT * np.array([(1, 0), (0, 1), (0, -1)]))
+    return extended(detours(tool, seat, inside, obstacles, np.ones((1, 1))), ends)

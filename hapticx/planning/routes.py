@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from hapticx.estimation.solver import Work
 from hapticx.geometry.tool import Tool
@@ -19,8 +19,16 @@ _STEP = 1e-3  # m between the points of a paced path
 _BRAKING = 0.09  # s in which the clearance may be used up
 _SETTLING = 1.4  # times the lag, at least, so that the tool slows down with its goal
 _VAGUE = 4e-3, 8e-3  # m of margin, over which the directions of surfaces cease to be known
-_ACCELERATION = 0.9  # m/s²
+ACCELERATION = 0.9  # m/s², unless the tool is known to be light
+_ASKEW = 0.33  # by which a gap may close faster than it is believed to, as a share of the speed
+_PARTING = 5.0  # times the touch speed, away from a surface
+_CORNERING = 0.33  # s²/m; times the acceleration, the share of the free speed at a bend of 60°
+_NORMALS = np.linspace(0, math.pi / 2, 10)  # rad from the approach
 _SWEEP, _SLICE = 12, 5000  # contact queries that a sweep counts as, and between two pauses
+
+
+Screen = Callable[[Array, Sweep], np.ndarray]
+"""From paths ``(M, N, S)`` and a rough sweep of them, to the indices of the most promising."""
 
 
 class Corridor(NamedTuple):
@@ -58,12 +66,19 @@ class Obstacles(NamedTuple):
         corridor: If there is one, they all lie beyond the plane across it through ``centre``.
     """
 
-    poses: Tensor
-    shapes: Tensor
+    poses: Array
+    shapes: np.ndarray
     margins: Array
     centre: Array
     radius: float
     corridor: Corridor | None = None
+
+    def thinned(self, most: int) -> Obstacles:
+        """An even sample of ``most`` of them, or fewer, in the same bound."""
+        some = slice(None, None, math.ceil(len(self.poses) / most))
+        return self._replace(
+            poses=self.poses[some], shapes=self.shapes[some], margins=self.margins[some]
+        )
 
     def inward(self, seats: Array) -> Array:
         """``(..., L)`` the direction against which the tool backs out from ``seats``."""
@@ -75,26 +90,30 @@ class Obstacles(NamedTuple):
 class Pace(NamedTuple):
     """m/s near the object and away from it, and the s by which the tool trails its goal.
 
-    ``safe`` is the share of ``touch`` at which an impact is safe, if a heavy arm makes that less.
+    ``safe`` is the multiple of ``touch`` at which an impact is safe. ``gyration`` is the arm's
+    radius of gyration about the wrist, in m, and ``acceleration`` is in m/s².
     """
 
     touch: float
     free: float
     lag: float = 0.0
     safe: float = 1.0
+    gyration: float = math.inf
+    acceleration: float = ACCELERATION
 
 
 class Route(NamedTuple):
-    """``(N, S)`` poses of the seat, ``(N,)`` m along the way and ``(N,)`` m/s allowed there."""
+    """``(N, S)`` poses of the seat; at each, m along the way, m/s allowed and m of clearance."""
 
     poses: Array
     travel: Array
     speeds: Array
+    gaps: Array
 
     @property
     def times(self) -> Array:
         """``(N,)`` s to reach each pose from rest."""
-        speeds = np.minimum(self.speeds, np.sqrt(2 * _ACCELERATION * (self.travel + _STEP / 4)))
+        speeds = np.minimum(self.speeds, np.sqrt(2 * ACCELERATION * (self.travel + _STEP / 4)))
         return np.cumsum(np.diff(self.travel, prepend=0) / speeds)
 
 
@@ -135,41 +154,92 @@ def detours(tool: Tool, start: Array, ends: Array, obstacles: Obstacles, share: 
     return np.stack([between(near, far, share) for near, far in waypoints], 1)
 
 
+def extended(paths: Array, ends: Array) -> Array:
+    """``(M, N + 1, S)`` ``paths`` with one more leg, to ``ends`` ``(M, S)``."""
+    return np.concatenate([paths, ends[:, None]], axis=1)
+
+
 def steady(tool: Tool, path: Array, speed: float) -> Route:
     """Follow ``path`` ``(N, S)`` at one ``speed`` (m/s)."""
-    lengths = _lengths(tool, path)
-    return Route(path, np.concatenate([[0], np.cumsum(lengths)]), np.full(len(path), speed))
+    travel = np.append(0, lengths(tool, path).cumsum())
+    return Route(path, travel, np.full(len(path), speed), np.full(len(path), math.inf))
+
+
+def creeping(tool: Tool, ends: Array, starts: Array, pace: Pace) -> Array:
+    """``(...)`` m/s between these poses ``(..., S)`` that strike no harder than a touch head on.
+
+    An impact grows with the effective mass along the contact's normal. Across the approach that is
+    less, since the tool gives by turning about the wrist. The worst normal counts.
+    """
+    space = tool.space
+    step = (space.way(ends, starts)[..., None, :] @ space.axes(starts))[..., 0, :]
+    shift, turn = (np.linalg.norm(x, axis=-1) for x in np.split(step, [space.linear], -1))
+    along = np.abs(step[..., space.approach])
+    across = np.sqrt((shift**2 - along**2).clip(min=0))
+    tip = np.linalg.norm(tool.seat) + tool.reach
+    rates = along[..., None] * np.cos(_NORMALS) + across[..., None] * np.sin(_NORMALS)
+    rates += turn[..., None] * lever(tool)
+    impact = (rates / (1 + (tip / pace.gyration * np.sin(_NORMALS)) ** 2)).max(-1)
+    ease = (shift + turn * lever(tool)) / np.maximum(impact, 1e-12)
+    # Safety does not rest on that: even the whole mass stays well within the safe speed.
+    return np.asarray(pace.touch * ease.clip(1, max(pace.safe / 2, 1)))
 
 
 def paced(
     tool: Tool,
     proximity: Proximity,
-    path: Array,
+    paths: Array,
     obstacles: Obstacles,
-    touch: float,
-    free: float,
-    lag: float = 0.0,
-    safe: float = 1.0,
-) -> Route:
-    """Follow ``path`` ``(N, S)`` at up to ``free`` m/s, and at ``touch`` wherever it could hit.
+    pace: Pace,
+    step: float = _STEP,
+) -> list[Route]:
+    """Follow each of ``paths`` ``(M, N, S)`` at the free speed, but creep wherever it could hit.
 
-    A tool that trails its goal by ``lag`` s is slowed down earlier. See :class:`Pace`.
+    A tool that trails its goal is slowed down earlier. The poses are ``step`` m apart.
     """
-    braking = max(_BRAKING, _SETTLING * lag)
-    marks = steady(tool, path, touch).travel
-    travel = np.linspace(0, marks[-1], max(3, math.ceil(marks[-1] / _STEP) + 1))
-    poses = tool.space.interpolated(path, marks, travel)
-    step = max(float(travel[1]), 1e-9)
-
-    wrists = proximity.tensor(tool.space.shifted(poses, -tool.seat))
-    ceiling = braking * free + float(obstacles.margins.max())
+    braking, routes = max(_BRAKING, _SETTLING * pace.lag), []
+    for path in paths:
+        marks = steady(tool, path, pace.touch).travel
+        travel = np.linspace(0, marks[-1], max(3, math.ceil(marks[-1] / step) + 1))
+        routes.append((tool.space.interpolated(path, marks, travel), travel))
+    wrists = tool.space.shifted(np.concatenate([poses for poses, _ in routes]), -tool.seat)
+    ceiling = braking * pace.free + float(obstacles.margins.max())
     gaps = proximity.gaps(wrists, obstacles.poses, obstacles.shapes, ceiling).cpu().numpy()
-    closing = -np.gradient(gaps, step, axis=0)
-    allowed = touch + (gaps - obstacles.margins).clip(min=0) / braking
+    parts = np.split(gaps, np.cumsum([len(travel) for _, travel in routes])[:-1])
+    return [
+        _route(tool, *route, own, obstacles, pace, braking)
+        for route, own in zip(routes, parts, strict=True)
+    ]
+
+
+def _route(
+    tool: Tool,
+    poses: Array,
+    travel: Array,
+    gaps: Array,
+    obstacles: Obstacles,
+    pace: Pace,
+    braking: float,
+) -> Route:
+    """The speeds for evenly spaced ``poses``, from their ``gaps`` ``(N, H)`` to the obstacles."""
+    touch, free, step = pace.touch, pace.free, max(float(travel[1]), 1e-9)
+    closing = np.diff(gaps, axis=0) / -step
+    closing = np.maximum(np.vstack([closing, closing[-1]]), np.vstack([closing[0], closing]))
+    creep = creeping(tool, poses[1:], poses[:-1], pace)
+    creep = np.append(creep, creep[-1])
     # A glancing or parting motion can only meet the object obliquely.
-    oblique = np.interp(closing, [-0.5, 0, 0.7], [5, max(2 * safe, 1), 1])
-    speeds = (allowed * oblique ** np.interp(obstacles.margins, _VAGUE, [1, 0])).min(axis=1)
-    speeds = speeds.clip(max=free)
+    glancing = np.clip(min(2 * pace.safe, max(pace.safe / 2, 2)), 1, 1 / _ASKEW)
+    oblique = np.minimum(1 / (closing.clip(0, 1 - _ASKEW) + _ASKEW), glancing)
+    oblique = np.maximum(oblique, np.interp(closing, [-0.5, 0], [_PARTING, glancing], right=1))
+    oblique **= np.interp(obstacles.margins, _VAGUE, [1, 0])
+    spare = oblique * (gaps - obstacles.margins).clip(min=0) / braking
+    speeds = (np.maximum(creep[:, None], oblique * touch) + spare).min(axis=1).clip(max=free)
+    # Beside a near surface, the gap does not show one that lies ahead, such as a spanner's throat.
+    hits = np.asarray(((gaps < 0) & (closing > _ASKEW)).any(axis=1))
+    hits[-1] |= (gaps[-1] < obstacles.margins).any()
+    marks = np.where(hits, creep + (travel - obstacles.margins.min()) / braking, math.inf)
+    ahead = np.minimum.accumulate(marks[::-1])[::-1] - travel / braking
+    speeds = np.minimum(speeds, np.maximum(ahead, creep))
     if tool.space is SE3:
         # Solids come with only a few of the hypotheses, so nothing beyond their bound is fast.
         height = _clearance(tool, poses, obstacles) + obstacles.margins.min()
@@ -180,10 +250,12 @@ def paced(
 
     directions = _steps(tool, poses) / step
     bends = np.linalg.norm(np.diff(directions, axis=0), axis=1)
-    speeds[1:-1] = np.minimum(speeds[1:-1], 0.3 * free / np.maximum(bends, 1e-9))
+    cornering = _CORNERING * pace.acceleration * free
+    speeds[1:-1] = np.minimum(speeds[1:-1], cornering / np.maximum(bends, 1e-9))
     speeds[-1] = min(speeds[-1], 2 * touch)
-    stopping = np.minimum.accumulate((speeds**2 + 2 * _ACCELERATION * travel)[::-1])[::-1]
-    return Route(poses, travel, np.sqrt(stopping - 2 * _ACCELERATION * travel))
+    gained = 2 * pace.acceleration * travel
+    stopping = np.minimum.accumulate((speeds**2 + gained)[::-1])[::-1]
+    return Route(poses, travel, np.sqrt(stopping - gained), gaps.min(1))
 
 
 def sweeps(
@@ -199,19 +271,13 @@ def sweeps(
 
     Their first ``clear`` legs are known to meet nothing.
     """
-    hypotheses = proximity.tensor(poses), torch.tensor(shapes, device=proximity.device)
-    seat, each, parts = proximity.tensor(tool.seat), _SWEEP * proximity.work * len(poses), []
+    each, parts = _SWEEP * proximity.work * len(poses), []
     for some in proximity.tensor(paths[:, clear:]).split(max(_SLICE // each, 1)):
-        parts.append(proximity.sweep(some, seat, lever(tool), *hypotheses, near))
+        parts.append(proximity.sweep(some, tool.seat, lever(tool), poses, shapes, near))
         yield each * len(some)
     swept = Sweep(*map(torch.cat, zip(*parts, strict=True)))
-    passed = _lengths(tool, paths[:, : clear + 1]).sum(1, keepdims=True)
+    passed = lengths(tool, paths[:, : clear + 1]).sum(1, keepdims=True)
     return swept._replace(travel=swept.travel + proximity.tensor(passed))
-
-
-def accelerated(speed: float, allowed: float, dt: float) -> float:
-    """The next speed (m/s), after ``dt`` s."""
-    return min(allowed, speed + _ACCELERATION * dt)
 
 
 def _steps(tool: Tool, path: Array) -> Array:
@@ -219,6 +285,7 @@ def _steps(tool: Tool, path: Array) -> Array:
     return tool.space.way(path[..., 1:, :], path[..., :-1, :]) * tool.space.tangent(1, lever(tool))
 
 
-def _lengths(tool: Tool, path: Array) -> Array:
+def lengths(tool: Tool, path: Array) -> Array:
+    """``(..., N - 1)`` m of each leg of ``path`` ``(..., N, S)``; turns count by :func:`lever`."""
     parts = np.split(_steps(tool, path), [tool.space.linear], -1)
     return np.asarray(sum(np.linalg.norm(part, axis=-1) for part in parts))

@@ -88,8 +88,9 @@ class Uncharted(Workspace):
         worth = np.cumsum(np.minimum(contour.spread / contour.resolution, 2) ** 3)
         aimed = np.searchsorted(worth, (np.arange(_SITES) + 0.5) / _SITES * worth[-1])
         self.sites = pairs(np.array([[inner[aimed], curve.normals[aimed]]]))
-        exact = found.poses.new_zeros(1, SE2.dof, SE2.dof)
-        self._belief = Belief(parts, found.shapes - 1, found.poses, exact, exact[:, 0, 0])
+        poses = self.proximity.tensor(found.poses)
+        exact, first = poses.new_zeros(1, SE2.dof, SE2.dof), poses.new_zeros(1, dtype=torch.int64)
+        self._belief = Belief(parts, first, poses, exact, exact[:, 0, 0])
 
     def obstacles(self) -> Obstacles:
         return self._obstacles
@@ -115,6 +116,5 @@ class Uncharted(Workspace):
         return np.vstack([path[:-1], SE2.moved(path[-1], further * leg)])
 
     def _around(self, centre: Array, radius: float) -> Obstacles:
-        poses = self.proximity.tensor(SE2.translation(centre)[None])
-        second = torch.ones(1, dtype=torch.int64, device=poses.device)
+        poses, second = SE2.translation(centre)[None], np.ones(1, dtype=int)
         return Obstacles(poses, second, np.array([_MARGIN]), centre, radius)

@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from hapticx.estimation.belief import Belief, ranking
+from hapticx.estimation.belief import Belief
 from hapticx.estimation.estimator import ParticleEstimator
 from hapticx.estimation.memory import working_end
 from hapticx.estimation.prior import Disc
@@ -25,6 +24,7 @@ from hapticx.spaces import SE2, SE3, Array
 
 _PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
 _MARGIN = 1e-3  # m of clearance that is never trusted
+_SPREAD = 7e-4  # m more, at most, for a particle's own spread; the others cover the rest
 _FEW = 3  # hypotheses that a route among solids is checked against
 _ANGLES = 16  # at which the object is supposed, until it is touched
 _SITES = 96  # points of an outline, or of as much of it as is within reach
@@ -132,42 +132,41 @@ class Workspace:
 
     def route(self, path: Array, obstacles: Obstacles, pace: Pace) -> Route:
         """``path`` ``(N, S)`` with the speeds at which it is safe."""
-        return paced(self.tool, self.proximity, path, obstacles, *pace)
+        return paced(self.tool, self.proximity, path[None], obstacles, pace)[0]
 
     def obstacles(self) -> Obstacles:
         """Every place where the object may well be."""
         belief, deviation = self.belief, self._estimator.deviation
         if belief is None:
             return self.guessed()
-        likely = belief.log_weights > belief.log_weights.max() - _PLAUSIBLE
-        poses, shapes = belief.placements[likely], belief.shapes[likely]
-        covariances = belief.covariances[likely].cpu().numpy()
+        host = belief.host
+        likely = host.log_weights > host.log_weights.max() - _PLAUSIBLE
+        poses, shapes = host.placements[likely], host.shapes[likely]
+        covariances = host.covariances[likely]
         if self.space is SE2:
             variances = covariances.diagonal(axis1=1, axis2=2)
-            radii = self._reaches(poses.cpu().numpy(), shapes.cpu().numpy())
+            radii = self._reaches(poses, shapes)
             spread = np.sqrt(variances[:, :2].sum(1) + radii**2 * variances[:, 2])
             if belief.sizes is not None:
-                widths = belief.placement_covariances[likely, -1, -1].sqrt().cpu().numpy()
+                widths = np.sqrt(host.placement_covariances[likely, -1, -1])
                 spread = np.hypot(spread, widths / 2)
             unsized = 0.0 if deviation is None else min(deviation.size_error, 5e-4)
         else:
             # The tool comes from above, so what counts is the height of the surface round the goal.
             goal = self.target(belief.shape, belief.placement, self.home, math.pi)
-            change = SE3.axes(goal).T @ SE3.transfer(goal[:3] - poses.cpu().numpy()[:, :3])
+            change = SE3.axes(goal).T @ SE3.transfer(goal[:3] - poses[:, :3])
             variances = (change @ covariances @ change.mT).diagonal(axis1=1, axis2=2)
             spread = np.sqrt(variances[:, 2] + self._girth**2 * variances[:, 3:5].sum(1))
             unsized = 0.0
-        margins = _MARGIN + spread.clip(max=2e-3)
+        margins = _MARGIN + spread.clip(max=_SPREAD)
         if deviation is not None:
             margins += unsized + 3e-3 * (deviation.evidence < -2)
         found = self._bounded(poses, shapes, margins, belief.shape, belief.placement)
         if self.space is SE2:
             return found
         # Meshes are costly, and the plane in front of them all already slows the tool.
-        few = ranking(-belief.log_weights[likely])[:_FEW]
-        return found._replace(
-            poses=poses[few], shapes=shapes[few], margins=margins[few.cpu().numpy()]
-        )
+        few = np.argsort(-host.log_weights[likely].round(6), kind="stable")[:_FEW]
+        return found._replace(poses=poses[few], shapes=shapes[few], margins=margins[few])
 
     def guessed(self) -> Obstacles:
         """The largest candidate at the guess, at any angle that it allows, with its error."""
@@ -189,26 +188,25 @@ class Workspace:
             turns = space.spin(np.linspace(0, period, _ANGLES, endpoint=False))
             poses = space.retract(space.translation(guess.centre), turns)
             pose, error = poses[0], guess.radius
-        shapes = torch.full((_ANGLES,), shape, device=self.proximity.device)
+        shapes = np.full(_ANGLES, shape)
         margins = np.full(_ANGLES, max(error, _MARGIN))
         values = largest[shape, space.size :]
         poses, pose = np.hstack([poses, np.tile(values, (_ANGLES, 1))]), np.append(pose, values)
-        return self._bounded(self.proximity.tensor(poses), shapes, margins, shape, pose)
+        return self._bounded(poses, shapes, margins, shape, pose)
 
     def _bounded(
-        self, poses: Tensor, shapes: Tensor, margins: Array, shape: int, pose: Array
+        self, poses: Array, shapes: np.ndarray, margins: Array, shape: int, pose: Array
     ) -> Obstacles:
         """The hypotheses in a ball or behind a plane. ``shape`` at ``pose`` is the likeliest."""
-        space, places, index = self.space, poses.cpu().numpy(), shapes.cpu().numpy()
-        centre = pose[: space.linear]
+        space, centre = self.space, pose[: self.space.linear]
         # An outline that has been turned no longer faces the corridor.
         if self.corridor is None or (self._estimator.tracked is not None and space is SE2):
-            reach = np.linalg.norm(places[:, : space.linear] - centre, axis=1)
-            reach += self._reaches(places, index) + margins
+            reach = np.linalg.norm(poses[:, : space.linear] - centre, axis=1)
+            reach += self._reaches(poses, shapes) + margins
             return Obstacles(poses, shapes, margins, centre, float(reach.max()))
         goal = self.target(shape, pose, self.home, math.pi)
         corridor, axis = Corridor(self.home, self.corridor, goal), space.ahead(goal)
-        places, index = np.vstack([places, pose]), np.append(index, shape)
+        places, index = np.vstack([poses, pose]), np.append(shapes, shape)
         points = self.sites[index, 0, ::4] * self.proximity.stretches(places, index)[:, None]
         points = points @ space.rotation(places[:, : space.size]).mT
         points += places[:, None, : space.linear]

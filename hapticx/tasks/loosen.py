@@ -143,6 +143,7 @@ def _release(arm: Arm, slack: float, axis: Array) -> Steps[None]:
     yield from arm.wait(0.06)
     duration = 0.05 + 2 * slack / arm.motion.turn_speed
     yield from arm.glide(arm.space.retract(arm.seat, -slack * axis), duration)
+    yield from arm.wait(0.06)
 
 
 def _as_at_last(space: Space, batch: list[Sample], hub: Array) -> list[Sample]:
