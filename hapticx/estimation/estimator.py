@@ -296,6 +296,18 @@ class ParticleEstimator:
             found = self._assess(observations, self._slides)
             particles.scale, self.deviation, self.friction, self.mount = found[:4]
             self._noise, self._variance_factor = found.pose_noise, found.variance_factor
+            if found.step is not None:
+                self._move_best(found.step)
+
+    def _move_best(self, step: Array) -> None:
+        """Move the best particle by ``step``. The next fit may start from there."""
+        particles = self._set.particles
+        assert particles is not None
+        assert self.belief is not None
+        states, best = particles.states.clone(), self.belief.best
+        states[best] = self.model.retract(states[best], self.model.tensor(step))
+        self._set.particles = particles._replace(states=states)
+        self.belief = self._set.belief()
 
     def _assess(self, observations: Observations, slides: Slides | None = None) -> Assessment:
         """Publish the particles, and judge the best of them."""

@@ -36,6 +36,7 @@ class Assessment(NamedTuple):
         mount: ``(L,)`` m, tool frame: the tool's shift in its mount, if that is fitted.
         pose_noise: m; the standard deviation of a gap, if the likelihood has gaps.
         variance_factor: How many times larger the errors are, in variance, than the fit assumed.
+        step: From its state to a better one, if there are errors that the fit ignores.
     """
 
     scale: Array
@@ -44,6 +45,7 @@ class Assessment(NamedTuple):
     mount: Array | None = None
     pose_noise: float | None = None
     variance_factor: float = 1.0
+    step: Array | None = None
 
 
 class Likelihood:

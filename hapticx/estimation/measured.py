@@ -11,6 +11,7 @@ from torch import Tensor
 
 from hapticx.errors import InputError
 from hapticx.estimation import kernels, solid_kernels
+from hapticx.estimation.arm_error import arm_step
 from hapticx.estimation.bounds import add_bound
 from hapticx.estimation.deviation import Contacts, Deviation, Gaps
 from hapticx.estimation.flex import Presses
@@ -130,7 +131,11 @@ class GeometricLikelihood(Likelihood):
             friction = slides.coefficient(slid, explained, noise)
         chi = weights @ squares / noise**2 + np.square(mount / self.parameters(model)[:-1]).sum()
         factor = _ACCURATE + _ABSORBED * max(float(chi) / (spare + 1) - 2 * _ACCURATE, 0.0)
-        return Assessment(np.array([noise / unit]), deviation, friction, mount, noise, factor)
+        step = None
+        if sizes is not None and growth is not None and space is SE2 and len(trusted.rows):
+            step = arm_step(model, trusted, fitted, sizes, observations.compliance)
+            mount = mount + step[model.dof : -1]
+        return Assessment(np.array([noise / unit]), deviation, friction, mount, noise, factor, step)
 
     def compliance(
         self, model: Model, presses: Presses, state: Tensor, shape: Tensor

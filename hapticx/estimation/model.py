@@ -209,7 +209,8 @@ class Model:
 
         Along a direction that the touches leave open, these all stand for the same probability.
         """
-        steps = self.difference(*torch.broadcast_tensors(states, states[:, None]), shapes)
+        others = states.expand(len(states), -1, -1)
+        steps = self.difference(others, others.transpose(0, 1), shapes)
         squares = (steps @ precisions * steps).sum(-1)
         return (-squares / 2).exp().where(shapes == shapes[:, None], 0.0).sum(1)
 

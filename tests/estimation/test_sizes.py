@@ -6,8 +6,10 @@ import pytest
 import torch
 
 import hapticx
+from benchmarks.sizes import probed
 from hapticx.estimation.measured import MeasuredPose
 from hapticx.estimation.memory import LOAD, WEIGHT, keyframes_of
+from hapticx.estimation.settings import EstimatorSettings
 from hapticx.geometry.families import member
 from hapticx.physics.proximity import Proximity
 from hapticx.spaces import SE2, SE3
@@ -43,6 +45,20 @@ def test_flex_is_not_taken_for_a_smaller_head(poked):
     pose[:, :2] -= compliance * log.wrench[:, :2]
     result = hapticx.estimate(dataclasses.replace(log, pose=pose), "spanner-34", ["hex-20..40"])
     assert result.size == pytest.approx(0.030, abs=2e-4)
+
+
+@pytest.mark.slow
+def test_allowing_for_the_arms_error_brings_sizes_nearer_in_a_rough_cell():
+    exact = hapticx.Method(estimator=EstimatorSettings(arm_error=0))
+    misses = []
+    for seed in range(6):
+        family, size, log = probed(seed, "rough", 10)
+        near = [f"{family[:3]}-{1e3 * size - 2:.2f}..{1e3 * size + 3:.2f}"]
+        found = (hapticx.estimate(log, "spanner-34", near, method=x) for x in ("hapticx", exact))
+        misses.append([abs(result.size - size) for result in found])
+    allowed, ignored = np.mean(misses, axis=0)
+    print(allowed, ignored)
+    assert allowed < 0.8 * ignored
 
 
 def test_a_scaled_file_gives_its_scale_and_the_pose_of_its_own_origin(poked):
