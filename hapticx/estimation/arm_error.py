@@ -18,7 +18,7 @@ from hapticx.estimation.model import Model
 from hapticx.geometry.sizes import Sizes
 from hapticx.spaces import SE2, Array
 
-_LEVELS = 0.0, 0.25, 0.5, 1.0  # shares of ``arm_error``, between which the gaps decide
+_LEVELS = 0.0, 0.5, 1.0  # shares of ``arm_error``, between which the gaps decide
 _SMOOTH = 0.5  # of the tool's length: the wrist's travel over which the arm's error changes
 _NEAR = 0.05  # of the object's radius: a step over which the gaps stay linear
 _WHITE = 0.5  # of the least noise: what is left of it without the arm's part
@@ -60,6 +60,7 @@ def arm_step(
         factor = cho_factor(rest + level**2 * arm)
         pulls.append(cho_solve(factor, values))
         odds.append(-values @ pulls[-1] / 2 - np.log(factor[0].diagonal()).sum())
-    step = mean - prior * (softmax(odds) @ np.array(pulls) @ slopes)
+    # If the arm is exact, so is the fit, which has the wrenches to go by too.
+    step = softmax(odds)[1:] @ (mean - prior * (np.array(pulls[1:]) @ slopes))
     room = (sizes.high if step[3] > 0 else sizes.low) - state[3]
     return np.asarray(step * (room / step[3] if abs(step[3]) > abs(room) else 1.0))

@@ -132,7 +132,7 @@ class GeometricLikelihood(Likelihood):
         chi = weights @ squares / noise**2 + np.square(mount / self.parameters(model)[:-1]).sum()
         factor = _ACCURATE + _ABSORBED * max(float(chi) / (spare + 1) - 2 * _ACCURATE, 0.0)
         step = None
-        if sizes is not None and growth is not None and space is SE2 and len(trusted.rows):
+        if sizes and growth is not None and space is SE2 and settings.arm_error and touching.any():
             step = arm_step(model, trusted, fitted, sizes, observations.compliance)
             mount = mount + step[model.dof : -1]
         return Assessment(np.array([noise / unit]), deviation, friction, mount, noise, factor, step)

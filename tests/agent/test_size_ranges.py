@@ -11,8 +11,8 @@ slow = pytest.mark.slow
     ("objects", "truth", "outcome", "standard"),
     [
         (HEADS, "hex-33.34", "loosened", "1 5/16 in"),
-        pytest.param(HEADS, "hex-41", "oversized", "41 mm", marks=slow),
-        pytest.param(HEADS, "squ-24", "undersized", "24 mm", marks=slow),
+        pytest.param(HEADS, "hex-42.86", "oversized", "1 11/16 in", marks=slow),
+        pytest.param(HEADS, "squ-28.6", "undersized", "1 1/8 in", marks=slow),
         pytest.param(("hex-34", "hex-10..45"), "hex-34", "loosened", None, marks=slow),
     ],
 )

@@ -3,10 +3,10 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 import torch
 
 import hapticx
-from benchmarks.sizes import probed
 from hapticx.estimation.measured import MeasuredPose
 from hapticx.estimation.memory import LOAD, WEIGHT, keyframes_of
 from hapticx.estimation.settings import EstimatorSettings
@@ -47,18 +47,26 @@ def test_flex_is_not_taken_for_a_smaller_head(poked):
     assert result.size == pytest.approx(0.030, abs=2e-4)
 
 
-@pytest.mark.slow
-def test_allowing_for_the_arms_error_brings_sizes_nearer_in_a_rough_cell():
+def test_a_long_slide_says_no_more_of_the_size_than_a_press_if_the_arm_errs():
+    reach, radius, size, rows = 0.1, 2e-3, 0.03, []
+    ball = hapticx.Outline("ball", shapely.get_coordinates(shapely.Point(reach, 0).buffer(radius)))
+    # The arm reads long at the two flats that are slid along, and as much short at the others.
+    for side, (slide, error) in enumerate([(0.012, 2e-4), (0.0, -2e-4)] * 2):
+        backs = [*np.linspace(5e-3, 0, 12)[:-1], *[0] * 40, *np.linspace(0, 5e-3, 8)[1:]]
+        alongs = [*[-slide] * 11, *np.linspace(-slide, slide, 40), *[slide] * 7]
+        for back, along in zip(backs, alongs, strict=True):
+            wrist = -complex(reach + radius + size / 2 + error + back, along) * 1j**side
+            force = -3 * 1j**side * (back == 0)
+            rows.append([wrist.real, wrist.imag, side * math.pi / 2, force.real, force.imag])
+    poses, forces = np.hsplit(np.array(rows), [3])
+    log = hapticx.Log(0.02 * np.arange(len(rows)), poses, forces)
     exact = hapticx.Method(estimator=EstimatorSettings(arm_error=0))
-    misses = []
-    for seed in range(6):
-        family, size, log = probed(seed, "rough", 10)
-        near = [f"{family[:3]}-{1e3 * size - 2:.2f}..{1e3 * size + 3:.2f}"]
-        found = (hapticx.estimate(log, "spanner-34", near, method=x) for x in ("hapticx", exact))
-        misses.append([abs(result.size - size) for result in found])
-    allowed, ignored = np.mean(misses, axis=0)
-    print(allowed, ignored)
-    assert allowed < 0.8 * ignored
+    allowed, ignored = (
+        hapticx.estimate(log, ball, ["squ-28..33"], method=each).size - size
+        for each in ("hapticx", exact)
+    )
+    assert ignored > 1.5e-4
+    assert abs(allowed) < 0.7 * ignored
 
 
 def test_a_scaled_file_gives_its_scale_and_the_pose_of_its_own_origin(poked):
