@@ -184,7 +184,7 @@ class ParticleSet:
                 precisions[:, own, own] += (2 * _CLUSTER * self._model.size) ** -2
         # Laplace's approximation: a hypothesis that had to be placed finely is worth less.
         roots = torch.linalg.cholesky_ex(precisions).L.diagonal(dim1=1, dim2=2)
-        volume = prior.logdet() / 2 - roots.log().sum(-1)
+        volume = self._prior.log_peak[shapes[keep]] - roots.log().sum(-1)
         if model.shape_parameters.sized:
             volume -= model.crowding(states[keep], shapes[keep], precisions).log()
         costs = fit.cost[keep]

@@ -84,6 +84,8 @@ class GuessPrior:
         """``(shapes, D, D)`` the covariance whose deviations are a spatial guess's bounds."""
         self.precision = model.tensor(matrices)
         """``(shapes, D, D)`` of a Gaussian as wide, which bounds what no touch has fixed."""
+        self.log_peak = model.tensor(np.linalg.slogdet(matrices)[1] / 2)
+        """``(shapes,)`` the logarithm of its greatest density, up to a constant."""
 
     def add_to(self, total: Quadratic, states: Tensor, shapes: Tensor) -> Quadratic:
         """``total``, changed in place by the cost of ``states`` ``(P, D)``."""
