@@ -84,6 +84,8 @@ class Strategy(ABC):
     def update(self, *, thorough: bool = False) -> Steps[None]:
         """Update the belief while the arm holds its command."""
         if self.observing:
+            if thorough:  # it follows another update, and two are too much for one step
+                yield
             yield from self.arm.hold(self.estimator.stepwise_update(thorough=thorough))
 
     def target(self, near: Array, spare: float = 0.0) -> Array:
