@@ -65,7 +65,7 @@ def run_in_space(options: Options) -> Iterator[Row]:
 
 
 def run_own(options: Options) -> Iterator[Row]:
-    """The same task with a contact of the user's, which the planner solves on the general path."""
+    """The same task with a contact law of the user's, which the fused kernels read from a table."""
     settings = TrialSettings(
         tool=TOOL,
         objects=HEADS,
@@ -78,7 +78,8 @@ def run_own(options: Options) -> Iterator[Row]:
     trials, task, right = _timed(cases)
     compute, longest = sum(map(sum, trials)), max(map(max, trials))
     yield Row(
-        work="The agent's compute with a subclass of `OutlineContact`, against the task's duration",
+        work="The agent's compute with a `barrier` of one's own (fused path, by a table), against "
+        "the task's duration",
         measured=f"{duration(compute)} in {duration(task)}; longest step {duration(longest)}",
         figure=100 * compute / task,
         unit="%",
