@@ -116,3 +116,11 @@ def test_a_band_that_makes_no_sense_is_refused_by_its_line(row, tmp_path):
     path.write_text(f"x_mm,y_mm,band_mm,known\n0,0,1,1\n0,2,2,1\n{row}\n")
     with pytest.raises(InputError, match=r"line 4.*band_mm"):
         load_part(path)
+
+
+@pytest.mark.parametrize("column", ["band_mm", "known"])
+def test_half_of_a_band_is_not_dropped_silently(column, tmp_path):
+    path = tmp_path / "mapped.csv"
+    path.write_text(f"x_mm,y_mm,{column}\n0,0,1\n0,20,1\n30,0,1\n")
+    with pytest.warns(UserWarning, match="taken as drawn"):
+        assert load_part(path).band is None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,12 @@ def read_vertices(file: PartFile) -> Array:
     scale = file.unit or np.array([_unit(file, table, name) or titled for name in names])
     band = next((name for suffix in _SUFFIXES if (name := f"band{suffix}") in table.names), None)
     if band is None or "known" not in table.names:
+        if band or "known" in table.names:
+            warnings.warn(
+                f"{path} has only one of the columns band_mm and known, so all of its outline is "
+                "taken as drawn. A mapped outline needs both.",
+                stacklevel=2,
+            )
         return points * scale
     widths, known = table.numbers([band, "known"]).T
     if (bad := np.flatnonzero((widths < 0) | ~np.isin(known, (0, 1)))).size:
