@@ -18,7 +18,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
@@ -290,7 +290,7 @@ class Deviation:
         noise = self._noise**2 * (gaps.noise() + np.diag(10 * doubt)) + gaps.unmapped
         errors = placement @ placement.T + noise
         self._known = self._features.T @ np.linalg.solve(noise, self._features)
-        self._factor = np.linalg.cholesky(errors + shape @ shape.T + gaps.bumps)
+        self._whitening = np.linalg.inv(np.linalg.cholesky(errors + shape @ shape.T + gaps.bumps))
         precision = np.eye(shape.shape[1]) + shape.T @ np.linalg.solve(errors, shape)
         self.size_error = _OFFSET * gaps.size / math.sqrt(precision[0, 0])
         self.stretch_error = _STRETCH * math.sqrt(np.linalg.inv(precision[1:, 1:]).diagonal().max())
@@ -304,7 +304,7 @@ class Deviation:
         """``(M,)`` nats that a touch at each of ``points`` with ``normals`` ``(M, L)`` is worth."""
         features = self._gaps.features(points, normals, strict=True)
         shared = self._features @ features.T + self._gaps.bumps_with(points)
-        seen = solve_triangular(self._factor, shared, lower=True)
+        seen = self._whitening @ shared
         prior = np.square(features).sum(axis=1) + (_BUMP * self._gaps.size) ** 2
         noise = self._noise**2 + self._gaps.doubts_at(points) ** 2
         gain: Array = np.log1p((prior - np.square(seen).sum(0)).clip(min=0) / noise) / 2
