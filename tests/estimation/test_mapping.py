@@ -137,11 +137,11 @@ def test_touches_of_a_stretch_that_was_never_seen_do_not_refute_a_candidate(bulg
 def test_a_vague_candidate_neither_beats_an_exact_one_nor_passes_for_any_head():
     head = hapticx.load_part("rec-50x30")
     part = partly_seen(head, 0.0)
-    log, wider = (
-        pokes(each.placed(PLACE), round_the(24)) for each in (head, hapticx.load_part("rec-50x34"))
+    log, other = (
+        pokes(each.placed(PLACE), round_the(24)) for each in (head, hapticx.load_part("hex-40"))
     )
     assert hapticx.estimate(log, BALL, [part, head]).weights["rec-50x30"] > 0.99
-    assert hapticx.estimate(wider, BALL, [part]).shape is None
+    assert hapticx.estimate(other, BALL, [part]).shape is None
 
 
 def test_an_estimator_maps_from_the_first_touch_on():
