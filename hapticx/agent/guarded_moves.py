@@ -16,7 +16,7 @@ from hapticx.spaces import SE3, Array
 _HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, and s at most
 _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
 _SHORTFALL = 0.4  # s
-_BACK = 1.5e-3  # m
+_BACK, _BACKS = 1.5e-3, 4  # m, and how often a tool that is caught tries to back off so far
 _LAGS, _ASKEW = 4, 0.025  # times the lag for which a tool is waited for, and rad that it may trail
 _DRAG, _DRAG_TIME = 2.5e-3, 0.26  # m beyond what friction can hold, and s
 
@@ -130,9 +130,12 @@ class GuardedMoves:
             yield from arm.wait(0.04, lambda: arm.sample.free)
             away = normal
         arm.goal = space.moved(arm.seat, _BACK * away)
-        for _ in range(4):
+        pressed = arm.seat
+        for count in range(1, 3 * _BACKS):
             yield from arm.wait(0.1, lambda: not arm.sample.touching)
-            if not arm.sample.touching:
+            # A load that follows the tool is a bias, and the tare will soon take it for one.
+            following = -arm.towards(pressed) @ away > count * _BACK / 4
+            if not arm.sample.touching or (count >= _BACKS and not following):
                 return
             away = arm.sample.wrench[: space.linear] / arm.sample.load
             arm.goal = space.moved(arm.seat, _BACK * away)

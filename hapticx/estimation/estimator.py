@@ -250,6 +250,8 @@ class ParticleEstimator:
 
     def add(self, sample: Sample) -> None:
         """Take a sample that has been through :attr:`tare`."""
+        if self.tare.mistaken is not None:
+            self._window.retract(self.tare.mistaken)
         self._window.add(sample)
         self._slides.add(sample)
         if self._sized:

@@ -79,9 +79,13 @@ class _Store:
             # Dropping the older of two would let a lone keyframe creep along with the tool.
             row = max(pair)
             keep[row], distance[row], distance[:, row] = False, np.inf, np.inf
-        self.size = int(keep.sum())
+        self.retain(keep)
+
+    def retain(self, keep: np.ndarray) -> None:
+        rows = np.flatnonzero(keep)
+        self.size = len(rows)
         for table in (self.places, self.poses, self.sums, self.times):
-            table[: self.size] = table[keep]
+            table[: self.size] = table[rows]
 
     def keyframes(self, width: float) -> Array:
         places, sums = self.places[: self.size], self.sums[: self.size]
@@ -145,6 +149,11 @@ class Memory:
         # In space a slow log has few samples to spare, so a touch keeps its first, and its last
         # if the recording ends there.
         return (before, middle) if after[0].t - middle.t > _JOIN else (middle, *after)
+
+    def retract(self, since: float) -> None:
+        """Drop the contacts after the time ``since``."""
+        self._contacts.retain(self._contacts.times[: self._contacts.size] <= since)
+        self._recent.clear()
 
     def forget(self) -> None:
         """Drop all keyframes."""

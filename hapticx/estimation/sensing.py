@@ -61,6 +61,7 @@ class Tare:
         floor: N; no less is taken for contact, whatever the noise.
         wary: N; a further floor, under which a load is doubtful rather than contact.
         wander: N on each axis by which the zero trails a changing bias.
+        mistaken: s; the start of a touch that the latest reading has shown to be a bias, if any.
     """
 
     def __init__(
@@ -81,6 +82,8 @@ class Tare:
         self._online, self._pushed = track and zero is None, 0.0
         self._lingering, self.wander = np.zeros(space.dof), 0.0
         self._pose: Array | None = None
+        self.mistaken: float | None = None
+        self._apart = -math.inf
         self._drift, self._drifting = np.zeros(space.dof), False
 
     @property
@@ -113,8 +116,9 @@ class Tare:
         self.zero = self.zero + self._drift * dt
         net = wrench - self.zero
         load = math.hypot(*(net * self._scale))
+        self.mistaken = None
         if self._online and self._pushed_along(pose, net, load) > _PUSHED:
-            self.zero, net, load = wrench, 0 * net, 0.0
+            self.zero, net, load, self.mistaken = wrench, 0 * net, 0.0, self._apart
         least = max(self.threshold, self.wary) * (_RELEASE if self._touching else 1)
         touching = self._touching = load > least and self.settled
         free = load < self.threshold / 2 or not self.settled
@@ -136,8 +140,8 @@ class Tare:
             variance = self.noise**2 + share * (load**2 / axes - self.noise**2)
             # A light, steady contact is no noise. As such, it would raise its own threshold.
             self.noise = math.sqrt(min(variance, max(_WANDER**2, 1.5 * self._jitter)))
-        self._last = wrench
-        self._time = t
+        self._last, self._time = wrench, t
+        self._apart = self._apart if touching else t
         return Sample(t, pose, net, load, touching, free)
 
     def _pushed_along(self, pose: Array, net: Array, load: float) -> float:

@@ -33,6 +33,10 @@ class Window(ABC):
         """Take the next sample."""
 
     @abstractmethod
+    def retract(self, since: float) -> None:
+        """Drop what it still can of the contacts after the time ``since``. They were a bias."""
+
+    @abstractmethod
     def take(self, tare: Tare) -> Iterator[Observations]:
         """The sets that are ready to be fitted, with the sensor's errors as ``tare`` found them."""
 
@@ -55,6 +59,9 @@ class Keyframes(Window):
             self._memory.forget()
         self._touching = sample.touching or (self._touching and not sample.free)
         self._memory.add(sample)
+
+    def retract(self, since: float) -> None:
+        self._memory.retract(since)
 
     def take(self, tare: Tare) -> Iterator[Observations]:
         model = self._model
@@ -99,6 +106,9 @@ class Batches(Window):
             self._waiting.append(sample)
         else:
             self._before.append(sample)
+
+    def retract(self, since: float) -> None:
+        self._waiting = [sample for sample in self._waiting if sample.t <= since]
 
     def take(self, tare: Tare) -> Iterator[Observations]:
         model, size = self._model, self._model.settings.batch

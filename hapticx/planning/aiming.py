@@ -17,6 +17,7 @@ from hapticx.spaces.se2 import rotation
 
 _SITES = 96  # points of an outline that a probe may aim at
 _TILT = 0.6  # rad from a corridor's axis; beyond it, the wrist would come near the object
+_SWING = 0.7  # rad
 _WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
 _FACING, _SIDED = 0.2, 0.4  # shares of the draws that face their site, and that use a side
 _DRAWS = 5, 24  # for each candidate: round an object, and at a hole, where few can be lined up
@@ -78,7 +79,7 @@ class Aiming:
     ) -> Work[Array]:
         """``(M, 6, 3)`` from ``seat``, at the hypotheses whose positions err by ``spreads`` m.
 
-        Only if they may be ``tight`` do the tool's sides touch, as between its jaws.
+        Only if they may be ``tight`` do the tool's sides touch, and does it turn far at once.
         """
         tool, random, corridor = self._tool, self._random, obstacles.corridor
         count = _DRAWS[corridor is not None] * self._wanted
@@ -144,7 +145,7 @@ class Aiming:
         shapes: np.ndarray,
         aimed: np.ndarray,
         corridor: Corridor | None,
-        sided: bool,
+        tight: bool,
     ) -> _Touches:
         """One with each of the hypotheses ``aimed``, most at about the ``present`` heading."""
         random, count, middle = self._random, len(aimed), allowed[0][2]
@@ -160,8 +161,9 @@ class Aiming:
         point = points[aimed, site]
         normal = np.exp(1j * poses[aimed, 2]) * self._normals[shapes[aimed], site]
         swing = random.choice([0.0, 0.25, 0.7], count) * random.standard_normal(count)
-        heading = present + swing
-        if corridor is None:
+        # A wide, quick turn changes a sensor's bias by more than its zero can follow.
+        heading = present + (swing if tight else swing.clip(-_SWING, _SWING))
+        if corridor is None and (tight or len(self._flanks)):
             # Some face their site, however far round that is. The far side is met from both limits.
             squarely = middle + np.angle(-normal * np.exp(1j * (swing - middle)))
             heading = np.where(random.random(count) < _FACING, squarely, heading)
@@ -177,7 +179,7 @@ class Aiming:
             flanks = turn[:, None] * self._flanks
             leading = flanks[every, (flanks * normal.conj()[:, None]).real.argmin(axis=1)]
             offset = np.where(random.random(count) < 0.5, leading, offset)
-        if sided and corridor is None and len(self._sides):
+        if tight and corridor is None and len(self._sides):
             # A side of the tool meets the object's outermost point, which may be on its far half.
             some = np.flatnonzero(random.random(count) < _SIDED)
             side, own = random.integers(len(self._sides), size=len(some)), points[aimed[some]]

@@ -31,6 +31,17 @@ def test_a_screw_is_loosened_within_the_force_limit(cell):
     assert marks.peak_force < EXP1.limits.force
 
 
+def test_a_jump_of_the_bias_is_not_remembered_as_a_touch():
+    trial, since = build_trial(replace(EXP1, truth="hex-36")), np.inf
+    while not trial.agent.done:
+        t, pose, wrench = trial.robot.read()
+        if trial.agent.result.pose is not None:  # it is on its way to the second touch
+            since = min(since, t + 0.08)
+        bias = np.array([0.6, 0.8, 0]) * (t > since)
+        trial.robot.apply(*trial.agent.step(t, pose, wrench + bias))
+    assert (trial.agent.result.shape, trial.agent.result.outcome) == ("hex-36", "oversized")
+
+
 def test_a_sensor_too_noisy_to_touch_with_is_refused_before_any_touch():
     result, marks = build_trial(replace(EXP1, noise=Noise(force=3.0))).run()
     assert (result.outcome, marks.peak_force) == ("aborted", 0)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import hapticx
 from hapticx.estimation.sensing import Tare
 
 
@@ -29,3 +30,15 @@ def test_a_passing_change_of_the_bias_is_not_carried_on_through_a_long_contact()
     read(tare, np.arange(0, 3, 0.02), lambda t: np.array([0.05 * t, 0, 0]))
     read(tare, np.arange(3, 300, 0.1), lambda t: np.array([0.15, 5.0, 0]))
     assert tare.zero == pytest.approx([0.15, 0, 0], abs=0.3)
+
+
+@pytest.mark.parametrize(("follows", "kept"), [(True, False), (False, True)])
+def test_a_load_that_follows_the_tool_leaves_no_touch_behind(follows, kept):
+    estimator = hapticx.Estimator("spanner-34", ["hex-34"], guess=(0.135, 0.02))
+    for step in range(70):
+        # At rest, loaded at rest, and then drawn 10 mm back along the load.
+        back = 5e-4 * np.clip(step - 45, 0, 20)
+        loaded = step >= 25 and (follows or not back)
+        estimator.observe(0.02 * step, (-back, 0, 0), np.array([-1.5, 0, 0.03]) * loaded)
+    estimator.update()
+    assert (estimator.belief is not None) == kept
