@@ -116,7 +116,10 @@ class Strategy(ABC):
         """Set the arm's gains for inserting, by the stiffness law."""
         model, belief = self.estimator.model, self.belief
         radius = min(belief.part.centred.radius, model.extent / 2)
-        self.arm.gains = self.parts.stiffness.adapted(model.space, self.uncertainty(), radius)
+        settings, arm = self.parts.stiffness, self.arm
+        # In the plane only dry friction in force is made up for. It would hold a soft tool askew.
+        stuck = settings.law == "adaptive" and arm.sticky and model.space is not SE3
+        arm.gains = arm.firm if stuck else settings.adapted(model.space, self.uncertainty(), radius)
 
     def plan(
         self, target: Array, poses: Tensor, shapes: Tensor, duration: float, previous: Plan | None
