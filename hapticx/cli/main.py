@@ -98,8 +98,8 @@ _COMMANDS = {
     "study": _Command(
         "Run many trials, and write their tables and figures.",
         """\
-  name=NAME         simulation, friction, three, six, unknown, ablation, cells, sizes, or an
-                    experiment; in space: pegs, sockets, socket-sizes
+  name=NAME         simulation, friction, three, six, fifty, unknown, ablation, cells, sizes,
+                    or an experiment; in space: pegs, sockets, socket-sizes
   trials=10         seeds for each experiment, object and variant
   seed=1000         the first of them
   'truths=[NAME,...]'     only these objects

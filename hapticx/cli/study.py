@@ -39,6 +39,7 @@ _DEFAULTS = {
     "cells": {"noise": "workshop", "trials": "4"},
     "pegs": {"space": "3d", "task": "insert", "trials": "20"},
     "sockets": {"space": "3d", "trials": "12"},
+    "fifty": {"trials": "2"},
     "sizes": {"trials": "20"},
     "socket-sizes": {"space": "3d"},
 }
