@@ -20,6 +20,7 @@ _LINGER = 8  # readings over which a load is averaged, to tell bias from noise
 _CLEAR = 5.5  # times the noise, which noise alone passes about once in a million readings
 _RELEASE = 0.75  # share of the threshold down to which a touch lasts
 _PUSHED = 4e-3  # m; more than flex and lag can account for
+_ALIKE = 0.7  # share of a load by which it may change, and still be the same
 _SETTLING = 8  # readings that give the first zero
 
 
@@ -83,7 +84,7 @@ class Tare:
         self._lingering, self.wander = np.zeros(space.dof), 0.0
         self._pose: Array | None = None
         self.mistaken: float | None = None
-        self._apart = -math.inf
+        self._onset = -math.inf, self.zero  # the time before the present load, and that load
         self._drift, self._drifting = np.zeros(space.dof), False
 
     @property
@@ -118,7 +119,7 @@ class Tare:
         load = math.hypot(*(net * self._scale))
         self.mistaken = None
         if self._online and self._pushed_along(pose, net, load) > _PUSHED:
-            self.zero, net, load, self.mistaken = wrench, 0 * net, 0.0, self._apart
+            self.zero, net, load, self.mistaken = wrench, 0 * net, 0.0, self._onset[0]
         least = max(self.threshold, self.wary) * (_RELEASE if self._touching else 1)
         touching = self._touching = load > least and self.settled
         free = load < self.threshold / 2 or not self.settled
@@ -140,8 +141,9 @@ class Tare:
             variance = self.noise**2 + share * (load**2 / axes - self.noise**2)
             # A light, steady contact is no noise. As such, it would raise its own threshold.
             self.noise = math.sqrt(min(variance, max(_WANDER**2, 1.5 * self._jitter)))
+        if not touching or math.hypot(*((net - self._onset[1]) * self._scale)) > _ALIKE * load:
+            self._onset = self._time, net
         self._last, self._time = wrench, t
-        self._apart = self._apart if touching else t
         return Sample(t, pose, net, load, touching, free)
 
     def _pushed_along(self, pose: Array, net: Array, load: float) -> float:

@@ -32,8 +32,7 @@ class Window(ABC):
     def add(self, sample: Sample) -> None:
         """Take the next sample."""
 
-    @abstractmethod
-    def retract(self, since: float) -> None:
+    def retract(self, since: float) -> None:  # noqa: B027
         """Drop what it still can of the contacts after the time ``since``. They were a bias."""
 
     @abstractmethod
