@@ -78,7 +78,6 @@ METHODS = {
     "paper": Method(
         strategy="insert",
         estimator=EstimatorSettings(likelihood="mismatch"),
-        motion=MotionSettings(touch_speed=0.016),
         stiffness=StiffnessSettings(law="paper"),
     ),
 }

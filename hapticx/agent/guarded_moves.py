@@ -18,7 +18,7 @@ _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
 _SHORTFALL = 0.4  # s
 _BACK, _BACKS = 1.5e-3, 4  # m, and how often a tool that is caught tries to back off so far
 _LAGS, _ASKEW = 4, 0.025  # times the lag for which a tool is waited for, and rad that it may trail
-_DRAG, _DRAG_TIME = 2.5e-3, 0.26  # m beyond what friction can hold, and s
+_DRAG, _DRAG_TIME = 2.5e-3, 0.2  # m beyond what friction can hold, and s
 
 
 class GuardedMoves:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +40,8 @@ class ProbeFirst(Strategy):
         self._settings, self._leaning = settings, self.arm.space is SE3
         self._random = np.random.default_rng(parts.generator.initial_seed())
         self._confirmations, self._entered = settings.confirmations, False
-        self._insertion = Insertion(self, self._random)
+        self._insertion, motion = Insertion(self, self._random), self.arm.motion
+        self.arm.motion = replace(motion, touch_speed=settings.head_on * motion.touch_speed)
 
     def run(self) -> Steps[Ending]:
         if not (yield from self.moves.approach(self.arm.tool.lanes)):
@@ -108,7 +110,9 @@ class ProbeFirst(Strategy):
                 yield from self._insertion.run(_TRYING * arm.motion.press)
                 arm.gains = arm.firm
             elif (yield from moves.probe(probe.path)):
-                slide = estimator.friction is None and self._spread()[0] < _SLIDE
+                # A precise arm may better a rough coefficient by sliding again.
+                known = estimator.result.friction if arm.precise else estimator.friction
+                slide = known is None and self._spread()[0] < _SLIDE
                 yield from moves.feel(probe.normal if slide else None)
         yield from self.update(thorough=True)
         return estimator.belief is not None and (self._credible() or self._trying())

@@ -55,7 +55,7 @@ class MotionSettings:
 
     guess_radius: float = 0.010
     free_speed: float = 0.15
-    touch_speed: float = 0.013
+    touch_speed: float = 0.016
     press: float = 3.0
     push: float = 7.0
     turn: float = math.radians(36)

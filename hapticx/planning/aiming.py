@@ -162,8 +162,9 @@ class Aiming:
         normal = np.exp(1j * poses[aimed, 2]) * self._normals[shapes[aimed], site]
         swing = random.choice([0.0, 0.25, 0.7], count) * random.standard_normal(count)
         # A wide, quick turn changes a sensor's bias by more than its zero can follow.
-        heading = present + (swing if tight else swing.clip(-_SWING, _SWING))
-        if corridor is None and (tight or len(self._flanks)):
+        wide = tight or len(self._flanks)
+        heading = present + (swing if wide else swing.clip(-_SWING, _SWING))
+        if corridor is None and wide:
             # Some face their site, however far round that is. The far side is met from both limits.
             squarely = middle + np.angle(-normal * np.exp(1j * (swing - middle)))
             heading = np.where(random.random(count) < _FACING, squarely, heading)

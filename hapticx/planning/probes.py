@@ -57,6 +57,8 @@ class ProbeSettings:
         confirmations: The most probes that then go where that shape is least confirmed.
         capture: In space: standard deviations of the walls (m) and the tilt (rad) that are enough
             for a leaning entry, whatever the task's tolerance.
+        head_on: The share of ``motion.touch_speed`` at which the tool creeps along its approach,
+            where an impact is hardest.
     """
 
     choice: Literal["information", "random"] = "information"
@@ -68,6 +70,7 @@ class ProbeSettings:
     size_error: float = 2e-4
     capture: tuple[float, float] = 5e-4, 0.04
     confirmations: int = 2
+    head_on: float = 0.8
 
     def __post_init__(self) -> None:
         check_fields(self, zero=("evidence", "most", "confirmations"))

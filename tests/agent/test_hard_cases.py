@@ -58,7 +58,8 @@ def test_a_wrench_that_chatters_between_samples_is_survived(monkeypatch):
 
 
 def test_a_jam_is_backed_out_of_and_retried():
-    trial, phases = build_trial(EXP1), []
+    # So slow an arm does not go in as a probe, and has the whole way before it.
+    trial, phases = build_trial(replace(EXP1, mujoco=MujocoSettings(mass=4, inertia=0.04))), []
     agent, robot, blocked = trial.agent, trial.robot, 0
     while not agent.done:
         t, pose, wrench = robot.read()
