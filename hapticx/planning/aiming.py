@@ -17,7 +17,7 @@ from hapticx.spaces.se2 import rotation
 
 _SITES = 96  # points of an outline that a probe may aim at
 _TILT = 0.6  # rad from a corridor's axis; beyond it, the wrist would come near the object
-_SWING = 0.7  # rad
+_SWING, _SKEW = 0.7, 0.03  # rad
 _WALL = 4e-3  # m inside a corridor that a probe keeps, for sliding and backing out
 _FACING, _SIDED = 0.2, 0.4  # shares of the draws that face their site, and that use a side
 _DRAWS = 5, 24  # for each candidate: round an object, and at a hole, where few can be lined up
@@ -167,6 +167,8 @@ class Aiming:
         if corridor is None and wide:
             # Some face their site, however far round that is. The far side is met from both limits.
             squarely = middle + np.angle(-normal * np.exp(1j * (swing - middle)))
+            # Flat on flat, rounding would decide where the touch is.
+            squarely += _SKEW * random.standard_normal(count)
             heading = np.where(random.random(count) < _FACING, squarely, heading)
         heading = heading.clip(*headings)
         turn, every = np.exp(1j * heading), np.arange(count)

@@ -31,6 +31,7 @@ _FINALISTS = 12  # candidates whose time is worked out in full
 _COARSE, _CROWD = 2.5e-3, 64  # m between the poses of their routes, and obstacles, at most
 _TOUCH_TIME = 0.4  # s to press, let go, think and speed up again
 _SHORT = 1e-3  # m before the goal, from which a probe that goes in touches
+_SKEW = 1e-3  # rad by which it is turned; flat on flat, rounding would decide where it touches
 # The exponent on the gain. The greater one keeps many cheap touches of what is nearly known from
 # beating one of what is not.
 _BRISK, _THOROUGH = 1.15, 1.6
@@ -288,6 +289,6 @@ def _best(scores: Array, count: int) -> np.ndarray:
 
 def _entering(tool: Tool, seat: Array, goal: Array, obstacles: Obstacles) -> Array:
     """``(3, 6, 3)`` ways in to ``goal``, which touch ahead of it and to each side."""
-    inside = np.tile(SE2.advanced(goal, -_SHORT), (3, 1))
+    inside = np.tile(SE2.advanced(goal, -_SHORT) + SE2.spin(_SKEW), (3, 1))
     ends = SE2.shifted(inside, 4 * _SHORT * np.array([(1, 0), (0, 1), (0, -1)]))
     return extended(detours(tool, seat, inside, obstacles, np.ones((1, 1))), ends)

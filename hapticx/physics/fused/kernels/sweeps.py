@@ -5,6 +5,7 @@ import warp as wp
 from hapticx.physics.fused.kernels import proximity, solid_proximity
 
 real = wp.float64
+_TIE = 1e-9  # m; a step often lands exactly on a bound, and rounding must not decide the side
 
 
 def _kernels(geometry):
@@ -66,7 +67,7 @@ def _kernels(geometry):
                 if travelled + along == real(0):
                     # A hypothesis that the tool already overlaps is met only by going deeper.
                     level = wp.min(gap - shortest, real(0))
-                if gap < level:
+                if gap < level + real(_TIE):
                     point, normal = contact(bodies, body, tool, pose)
                     rate = wp.dot(normal, shift + swing(turn, point - at)) / length
                     overshoot = wp.min((gap - level) / wp.min(rate, real(-0.1)), shortest)
@@ -78,7 +79,7 @@ def _kernels(geometry):
                         out[i, j, 3 + linear + axis] = normal[axis]
                     return
                 advance = wp.max(gap - level, shortest)
-                if gap < near:
+                if gap < near - real(_TIE):
                     close += wp.min(advance, length - along)
                 along += advance
             travelled += length
