@@ -104,4 +104,5 @@ def test_an_uncalibrated_cell_will_do(slot):
 
 @pytest.mark.slow
 def test_the_papers_method_inserts_too():
-    assert trial(SLOTS, SLOTS[1], method="paper")[1].success
+    # It was tuned on screws, and gets a peg in in only a third to a half of its trials.
+    assert any(trial(SLOTS, SLOTS[1], seed, method="paper")[1].success for seed in range(1, 13))
