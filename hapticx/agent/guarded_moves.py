@@ -18,7 +18,7 @@ _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
 _SHORTFALL = 0.4  # s
 _BACK, _BACKS = 1.5e-3, 4  # m, and how often a tool that is caught tries to back off so far
 _LAGS, _ASKEW = 4, 0.025  # times the lag for which a tool is waited for, and rad that it may trail
-_DRAG, _DRAG_TIME = 2.5e-3, 0.2  # m beyond what friction can hold, and s
+_DRAG, _DRAG_TIME = 2.5e-3, 0.28  # m beyond what friction can hold, and s
 
 
 class GuardedMoves:
@@ -117,17 +117,10 @@ class GuardedMoves:
         while arm.sample.t < deadline and (arm.sample.t < since + _HOLD - 1e-6 or count < _SAMPLES):
             yield
             since, count = (since, count + 1) if arm.sample.touching else (arm.sample.t, 0)
-        # A tool that slips as it slides strikes again at about twice the speed of the slide.
-        sliding = arm.sample.touching and arm.safe_speed > 2 * _DRAG / _DRAG_TIME
+        # A tool that slips as it slides strikes again at up to three times the speed of the slide.
+        sliding = arm.sample.touching and arm.safe_speed > 3 * _DRAG / _DRAG_TIME
         if normal is not None and sliding and normal @ away > 0.7:
-            along = normal * (normal @ away) - away
-            along /= max(float(np.linalg.norm(along)), 1e-12)
-            end = space.moved(arm.seat, _DRAG * along - arm.offset(press * (normal - 0.6 * along)))
-            for _ in arm.glide(end, _DRAG_TIME):
-                yield
-                if arm.sample.free:
-                    break
-            yield from arm.wait(0.04, lambda: arm.sample.free)
+            yield from self._slide(normal, away)
             away = normal
         arm.goal = space.moved(arm.seat, _BACK * away)
         pressed = arm.seat
@@ -140,6 +133,22 @@ class GuardedMoves:
             away = arm.sample.wrench[: space.linear] / arm.sample.load
             arm.goal = space.moved(arm.seat, _BACK * away)
 
+    def _slide(self, normal: Array, away: Array) -> Steps[None]:
+        """Drag the tool along a surface, if that goes on. It would snap off a corner."""
+        arm, press, space = self._arm, self._arm.motion.press, self._arm.space
+        onward = normal * (normal @ away) - away
+        onward /= max(float(np.linalg.norm(onward)), 1e-12)
+        for along in (onward, -onward):
+            drag = _DRAG * along + arm.offset(0.6 * press * along)
+            if self._workspace.even(space.moved(arm.seat, np.linspace(0 * drag, drag, 5))):
+                end = space.moved(arm.seat, drag - arm.offset(press * normal))
+                for _ in arm.glide(end, _DRAG_TIME):
+                    yield
+                    if arm.sample.free:
+                        break
+                yield from arm.wait(0.04, lambda: arm.sample.free)
+                return
+
     def withdraw(self, spare: float = 4e-3) -> Steps[bool]:
         """Unload the tool and draw it straight back, ``spare`` m clear; false if it is stuck."""
         arm, obstacles = self._arm, self._workspace.obstacles()
@@ -147,7 +156,9 @@ class GuardedMoves:
         start = arm.goal = arm.seat
         ahead = obstacles.inward(start)
         end = retracted(self._workspace.tool, start, obstacles, spare)
-        return (yield from self._draw_back(ahead, max(float(-arm.towards(end) @ ahead), spare)))
+        distance = max(float(-arm.towards(end) @ ahead), spare)
+        snug = self._workspace.snug(start, -distance * ahead)
+        return (yield from self._draw_back(ahead, distance, snug))
 
     def retreat(self, spare: float = 4e-3) -> Steps[bool]:
         """As :meth:`withdraw`, but without the belief: unload, and leave by known free space."""
@@ -167,8 +178,11 @@ class GuardedMoves:
         arm.goal = poses[-1]
         return (yield from self._draw_back(arm.space.ahead(arm.goal), distance + spare))
 
-    def _draw_back(self, ahead: Array, distance: float) -> Steps[bool]:
-        """Move ``distance`` m against ``ahead`` ``(L,)``; false if the tool is stuck."""
+    def _draw_back(self, ahead: Array, distance: float, snug: float = 0.0) -> Steps[bool]:
+        """Move ``distance`` m against ``ahead`` ``(L,)``; false if the tool is stuck.
+
+        For the first ``snug`` m it may graze the object, and friction makes a graze an impact.
+        """
         arm, motion, start = self._arm, self._arm.motion, self._arm.goal
         along = arm.local_stiffness.diagonal()[arm.space.approach]
         pull = min(motion.push, arm.limits.force / 2) / float(along)
@@ -178,7 +192,8 @@ class GuardedMoves:
             if arm.sample.t > deadline:
                 arm.goal = arm.seat
                 return False
-            top = 3 * motion.touch_speed if arm.sample.touching else 0.6 * motion.free_speed
+            grazing = arm.sample.touching or gone < snug
+            top = 3 * motion.touch_speed if grazing else 0.6 * motion.free_speed
             speed = min(speed + 0.6 * arm.acceleration * arm.dt, top)
             # The goal's lead is bounded, so a tool that is caught pulls no harder than it may push.
             # A drive that stops short of its goal is led on past it.

@@ -24,7 +24,7 @@ Value = TypeVar("Value")
 Steps = Generator[None, None, Value]
 """A behaviour. Each ``yield`` sends the command as it stands, and returns with the next sample."""
 
-_BUDGET = 30_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
+_BUDGET = 40_000  # contact queries in one step. Counting, not timing, keeps runs repeatable.
 _PROMPT = 0.1  # s by which a tool may trail its goal before the waits are stretched
 _COMPENSATED = 0.85  # share of the stiction. Short of all of it, the drive cannot gain energy.
 _TORQUE_SHARE = 0.8  # of that, for a torque, whose stiction is measured more roughly

@@ -60,7 +60,7 @@ class MotionSettings:
     push: float = 7.0
     turn: float = math.radians(36)
     turn_speed: float = 0.8
-    gyration: float = 0.12
+    gyration: float = 0.14
 
     def __post_init__(self) -> None:
         check_fields(self)

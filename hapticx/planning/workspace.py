@@ -25,6 +25,8 @@ from hapticx.spaces import SE2, SE3, Array
 _PLAUSIBLE = 7.0  # nats behind the best particle, within which one is still steered round
 _MARGIN = 1e-3  # m of clearance that is never trusted
 _SPREAD = 7e-4  # m more, at most, for a particle's own spread; the others cover the rest
+_EVEN = 2e-4  # m by which the gap may vary along a surface that counts as even
+_STATIONS = 16  # at which a way out is checked
 _FEW = 3  # hypotheses that a route among solids is checked against
 _ANGLES = 16  # at which the object is supposed, until it is touched
 _SITES = 96  # points of an outline, or of as much of it as is within reach
@@ -133,6 +135,26 @@ class Workspace:
     def route(self, path: Array, obstacles: Obstacles, pace: Pace) -> Route:
         """``path`` ``(N, S)`` with the speeds at which it is safe."""
         return paced(self.tool, self.proximity, path[None], obstacles, pace)[0]
+
+    def even(self, seats: Array) -> bool:
+        """Whether the best hypothesis keeps about one gap from a tool at ``seats`` ``(N, S)``."""
+        gaps = self._gaps(seats)
+        return bool(gaps[0] < 2 * _MARGIN and np.ptp(gaps) < _EVEN)
+
+    def snug(self, start: Array, way: Array) -> float:
+        """m of ``way`` ``(L,)`` from the seat ``start`` over which the tool may graze it."""
+        shares = np.linspace(0, 1, _STATIONS)
+        near = self._gaps(self.space.moved(start, shares[:, None] * way)) < _MARGIN
+        return float(shares[1:][near[:-1]].max(initial=0.0) * np.linalg.norm(way))
+
+    def _gaps(self, seats: Array) -> Array:
+        """``(N,)`` m to the best hypothesis, up to a few margins."""
+        ceiling = 5 * _MARGIN
+        if (belief := self.belief) is None:
+            return np.full(len(seats), ceiling)
+        wrists, best = self.space.shifted(seats, -self.tool.seat), np.array([belief.shape])
+        gaps = self.proximity.gaps(wrists, belief.placement[None], best, ceiling)
+        return np.asarray(gaps.cpu().numpy()[:, 0])
 
     def obstacles(self) -> Obstacles:
         """Every place where the object may well be."""

@@ -9,6 +9,7 @@ import pytest
 from hapticx.experiments.simulation import TrialSettings, build_trial
 from hapticx.robots.mujoco_plant import MujocoRobot, MujocoSettings
 from hapticx.robots.sensor import NOISES
+from hapticx.spaces import SE2
 
 EXP1 = TrialSettings(tool="spanner-34", objects=("hex-36", "hex-34", "squ-19"), seed=7)
 
@@ -90,3 +91,30 @@ def test_an_early_lead_of_the_wrong_shape_is_overturned():
         assert build_trial(replace(EXP1, truth=truth)).run([note])[1].identified
         overturned += set(leaders) != {truth}
     assert overturned
+
+
+@pytest.fixture(scope="module")
+def on_a_square():
+    """The workspace, the seat's goal, and the m back from it at which the jaws leave the flats."""
+    trial = build_trial(TrialSettings(tool="spanner-34", objects=("squ-33",), seed=7))
+    while trial.agent.snapshot.phase != "turn":
+        trial.robot.apply(*trial.agent.step(*trial.robot.read()))
+    strategy = trial.agent._strategy
+    home = strategy.target(strategy.arm.seat, 0.02)
+    face = (strategy.belief.pose - home)[:2] @ SE2.ahead(home) - 0.033 / 2
+    chamfer = 0.002
+    return strategy.workspace, home, strategy.workspace.tool.reach - chamfer - face
+
+
+def test_a_surface_is_even_along_a_flat_but_not_past_its_corner(on_a_square):
+    workspace, home, leaving = on_a_square
+    seats, slide = np.tile(home, (5, 1)), np.linspace(0, 0.003, 5)
+    assert workspace.even(SE2.advanced(seats, 0.005 - leaving - slide))
+    assert not workspace.even(SE2.advanced(seats, 0.001 - leaving - slide))
+
+
+def test_the_way_out_is_snug_until_the_jaws_leave_the_flats(on_a_square):
+    workspace, home, leaving = on_a_square
+    way = -0.06 * SE2.ahead(home)
+    assert leaving <= workspace.snug(home, way) <= leaving + 0.006
+    assert workspace.snug(SE2.moved(home, way), way) == 0
