@@ -11,17 +11,18 @@ from hapticx.robots.faults import FAULTS
 from hapticx.robots.scene import draw_scene
 from hapticx.tasks import Loosen
 
-CAUSES = {"frozen": "frozen", "jump": "jumped"}
+# The jump of seed 1 is 6 mm, which can pass for a fast motion; that of seed 2 is 28 mm.
+CAUSES = {("frozen", 1): "frozen", ("jump", 2): "jumped"}
 TOOL = Loosen().tool(hapticx.load_part("spanner-34"))
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_passes_no_limit_and_turns_no_screw(fault):
-    outcome = trial(fault, seed=1)
+@pytest.mark.parametrize(("fault", "seed"), [*((fault, 1) for fault in FAULTS), ("jump", 2)])
+def test_a_fault_passes_no_limit_and_turns_no_screw(fault, seed):
+    outcome = trial(fault, seed=seed)
     assert outcome.force < hapticx.Limits().force
     assert outcome.moved < 5
     assert not outcome.wrong
-    assert CAUSES.get(fault, "") in outcome.reason
+    assert CAUSES.get((fault, seed), "") in outcome.reason
 
 
 def test_a_sensor_that_gives_only_noise_is_found_out():

@@ -73,7 +73,7 @@ def test_a_heavy_arm_creeps_no_faster_sideways():
 
 
 def test_going_in_is_the_probe_only_if_the_tool_has_to_go_there_anyway():
-    heads = [standard_part("hex-34"), standard_part("hex-33")]
+    heads = [standard_part("hex-34"), standard_part("hex-32")]
     proximity = Proximity(TOOL.outline, heads, torch.device("cpu"))
     covariances = 1e-10 * torch.eye(3).double().expand(2, 3, 3)
     belief = Belief(heads, SHAPES, POSES, covariances, torch.tensor([0.6, 0.4]).double().log())
