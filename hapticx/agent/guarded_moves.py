@@ -14,6 +14,7 @@ from hapticx.planning.workspace import Workspace
 from hapticx.spaces import SE3, Array
 
 _HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, and s at most
+_RAMP = 0.2  # s in which a gradual lean doubles its force
 _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
 _SHORTFALL = 0.4  # s
 _BACK, _BACKS = 1.5e-3, 4  # m, and how often a tool that is caught tries to back off so far
@@ -95,10 +96,11 @@ class GuardedMoves:
                 return True
         return False
 
-    def feel(self, normal: Array | None = None) -> Steps[None]:
+    def feel(self, normal: Array | None = None, *, gradual: bool = False) -> Steps[None]:
         """Lean on what was just touched, then back off for as long as there is force.
 
         Given the surface's ``normal`` ``(L,)``, also slide along it, which shows the friction.
+        A ``gradual`` lean shows how far the tool flexes.
         """
         arm, press, space = self._arm, self._arm.motion.press, self._arm.space
         # Pressing against the force stays inside the friction cone, so the contact does not slip.
@@ -108,7 +110,7 @@ class GuardedMoves:
         )
         # If it slips all the same, the tool meets the next surface at the speed of its goal.
         leaning = float(np.linalg.norm(half)) / (2 * max(arm.safe_speed, arm.motion.touch_speed))
-        if leaning > arm.dt:
+        if (leaning := max(leaning, _RAMP * gradual)) > arm.dt:
             yield from arm.glide(space.moved(arm.goal, -half), leaning)
         else:
             arm.goal = space.moved(arm.goal, -half)

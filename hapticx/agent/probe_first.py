@@ -26,6 +26,7 @@ _TRYING = 1.25  # times the press, at which that is given up
 _BRISK = 9  # probes that may be brisk
 _PATIENCE = 6  # probes
 _STRIKES = 2  # touches after which a thorough search still finds no fit
+_CAUGHT = 2  # probes running that would begin in a touch, at which the tool backs out
 _ROUND = 24  # symmetric turns, beyond which an outline counts as round
 
 
@@ -71,7 +72,7 @@ class ProbeFirst(Strategy):
     def _explore(self, prober: Prober, least: int, most: int) -> Steps[bool]:
         """Probe ``least`` to ``most`` times, until the object is known; false if none fits."""
         arm, estimator, moves = self.arm, self.estimator, self.moves
-        strikes = 0
+        strikes = caught = 0
         for count in range(most):
             yield from self.update()
             if estimator.belief is None:
@@ -90,6 +91,10 @@ class ProbeFirst(Strategy):
             if strikes == _STRIKES:
                 return False
             yield
+            # With little play, backing off one jaw meets the other, which ends each probe at once.
+            caught = caught + 1 if arm.sample.touching and not self._leaning else 0
+            if caught >= _CAUGHT:
+                yield from moves.withdraw(1e-3)
             choice = prober.choose(
                 arm.goal,
                 (arm.home, max(arm.limits.heading - 0.08, 0.0)),
@@ -113,7 +118,7 @@ class ProbeFirst(Strategy):
                 # A precise arm may better a rough coefficient by sliding again.
                 known = estimator.result.friction if arm.precise else estimator.friction
                 slide = known is None and self._spread()[0] < _SLIDE
-                yield from moves.feel(probe.normal if slide else None)
+                yield from moves.feel(probe.normal if slide else None, gradual=self._sizing())
         yield from self.update(thorough=True)
         return estimator.belief is not None and (self._credible() or self._trying())
 
@@ -171,6 +176,12 @@ class ProbeFirst(Strategy):
         covariance = self.uncertainty(corridor.depth if corridor else 0.0)
         walls = (self._walls @ covariance * self._walls).sum(1).max(initial=0.0)
         return math.sqrt(walls), math.sqrt(covariance.diagonal()[space.linear : -1].sum())
+
+    def _sizing(self) -> bool:
+        """Whether a fitted size is roughly known, but too roughly to be sure of the verdict."""
+        error, settings = self.estimator.size_error, self._settings
+        unclear = error > settings.size_error or self.verdict()[1] < settings.certainty
+        return unclear and 0 < error < _SLIDE
 
     def _trying(self) -> bool:
         """Whether going in will be the test of the best shape, which nothing has refuted."""
