@@ -39,3 +39,20 @@ def test_a_study_draws_a_size_for_each_seed():
     assert {case.condition for case in cases} == {"undersized", "matched", "oversized"}
     case = next(case for case in cases if case.condition == "matched")
     assert 0.0315 <= build_trial(case.trial).scene.head.least_width <= 0.0345
+
+
+@slow
+def test_a_head_with_little_play_between_the_jaws_does_not_use_up_the_probes():
+    settings = TrialSettings(tool="spanner-34", objects=HEADS, truth="squ-10..35", seed=2011)
+    result, score = build_trial(settings).run()
+    assert 0.033 < score.true_size < 0.0335
+    assert (result.outcome, score.success) == ("loosened", True)
+
+
+@slow
+def test_the_flex_is_measured_when_a_size_is_near_the_limit_of_a_fit():
+    settings = TrialSettings(tool="spanner-34", objects=HEADS, truth="hex-30..36", seed=2016)
+    result, score = build_trial(settings).run()
+    assert 0.0315 < score.true_size < 0.0319
+    assert result.size_error < 1.5e-4
+    assert (result.outcome, score.success) == ("loosened", True)
