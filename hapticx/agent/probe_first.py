@@ -20,6 +20,7 @@ _BORDERLINE = "Its size is too near the limit of a fit to be sure."
 _STRETCH = 0.05  # share of its length by which the object may be longer than the candidate
 _USUAL_RADIUS = 0.012  # m, below which that and the tolerance of angle grow
 _SLIDE = 2e-3  # m of standard deviation in position, below which a probe may slide
+_SIZING = 2e-3  # m of standard deviation in size, below which the flex is worth measuring
 _INSERTIONS = 4
 _LOOSE = 1.6  # times the task's tolerance, within which going in may serve as a probe
 _TRYING = 1.25  # times the press, at which that is given up
@@ -181,7 +182,7 @@ class ProbeFirst(Strategy):
         """Whether a fitted size is roughly known, but too roughly to be sure of the verdict."""
         error, settings = self.estimator.size_error, self._settings
         unclear = error > settings.size_error or self.verdict()[1] < settings.certainty
-        return unclear and 0 < error < _SLIDE
+        return unclear and 0 < error < _SIZING
 
     def _trying(self) -> bool:
         """Whether going in will be the test of the best shape, which nothing has refuted."""

@@ -98,6 +98,7 @@ def on_a_square():
     """The workspace, the seat's goal, and the m back from it at which the jaws leave the flats."""
     trial = build_trial(TrialSettings(tool="spanner-34", objects=("squ-33",), seed=7))
     while trial.agent.snapshot.phase != "turn":
+        assert not trial.agent.done, trial.agent.result.reason
         trial.robot.apply(*trial.agent.step(*trial.robot.read()))
     strategy = trial.agent._strategy
     home = strategy.target(strategy.arm.seat, 0.02)
