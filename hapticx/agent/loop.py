@@ -5,10 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-import torch
 from numpy.typing import ArrayLike
 
 from hapticx.agent.senses import PERIOD, Senses
@@ -20,7 +17,7 @@ from hapticx.control.faults import PoseCheck, WrenchCheck
 from hapticx.control.governor import Governor
 from hapticx.errors import InputError
 from hapticx.estimation.sensing import Tare
-from hapticx.physics.fused.runtime import kernel_threads, threads
+from hapticx.physics.fused.runtime import threads_to_kernels
 from hapticx.records import Command, Result, Snapshot
 from hapticx.spaces import Array, checked_pose
 from hapticx.tasks import Ending
@@ -98,7 +95,7 @@ class ControlLoop:
             measured = space.retract(before, space.difference(given, before))
             dt = min(now - then, _LONGEST_STEP)
         self._last = now, measured
-        with _threads_to_kernels():
+        with threads_to_kernels():
             command = self._held(now, measured) or self._answer(now, measured, sensed, dt)
         # The command's angle follows the caller's own wrapping.
         goal = space.retract(given, space.difference(command.pose, measured))
@@ -254,15 +251,3 @@ class ControlLoop:
             result = Result(None, result.weights, outline=result.outline)
         cell |= result.cell or {}
         return dataclasses.replace(result, outcome=ending.outcome, reason=reason, cell=cell or None)
-
-
-@contextmanager
-def _threads_to_kernels() -> Iterator[None]:
-    """Torch's own tensors are small here, and its idle threads would spin on the kernels' cores."""
-    before = torch.get_num_threads()
-    with kernel_threads(threads()):
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(before)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from hapticx.physics import Friction, Potential, Status
 from hapticx.physics.batch import checked
 from hapticx.physics.constants import LEVER
 from hapticx.physics.device import upload
+from hapticx.physics.fused.runtime import threads_to_kernels
+from hapticx.physics.fused.solvers import match
 from hapticx.physics.solve import Cost, Path, follower
 from hapticx.planning.dmp import remaining_weights, trajectories
 from hapticx.planning.planner import Plan, Planner, Problem
@@ -117,8 +120,20 @@ def plan(
     return _search(problem, settings or MppiSettings(), generator, weights, path)
 
 
-@torch.no_grad()
 def _search(
+    problem: Problem,
+    settings: MppiSettings,
+    generator: torch.Generator,
+    weights: Tensor | None,
+    path: Path,
+) -> Plan:
+    state = problem.state
+    fused = path != "general" and state.is_cpu and match(problem.potential, state.device)
+    with torch.no_grad(), threads_to_kernels() if fused else nullcontext():
+        return _iterated(problem, settings, generator, weights, path)
+
+
+def _iterated(
     problem: Problem,
     settings: MppiSettings,
     generator: torch.Generator,

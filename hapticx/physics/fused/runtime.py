@@ -33,6 +33,18 @@ def kernel_threads(count: int) -> Iterator[None]:
         _THREADS.reset(token)
 
 
+@contextmanager
+def threads_to_kernels() -> Iterator[None]:
+    """For work whose torch calls are small. Torch's idle threads would spin on the cores."""
+    before = torch.get_num_threads()
+    with kernel_threads(threads()):
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(before)
+
+
 def view(tensor: Tensor, dtype: Any = None) -> Any:
     """``tensor`` as a kernel argument. It shares the memory, so keep the tensor alive."""
     _start()

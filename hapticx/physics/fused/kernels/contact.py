@@ -100,9 +100,15 @@ def contact_functions(real):
         return real(LIPSCHITZ) * (shift + tables.radius * wp.abs(step[2]))
 
     @wp.func(inline=True)
-    def query(tables: Tables, settings: vec3, shape: int, memory: wp.ref[Memory], state: vec3):
-        """The contact at the tool pose ``state``."""
-        touch = Touch()
+    def query(
+        tables: Tables,
+        settings: vec3,
+        shape: int,
+        memory: wp.ref[Memory],
+        state: vec3,
+        touch: wp.ref[Touch],
+    ):
+        """Fill the empty ``touch`` with the contact at the tool pose ``state``."""
         values = tables.values
         cull = real(CULL) * settings[2]
         tabulated = settings == tables.settings
@@ -195,7 +201,6 @@ def contact_functions(real):
             memory.state = state
             memory.far = far
         touch.gap = wp.min(gap, far)
-        return touch
 
     @wp.func
     def begin(tables: Tables, first: int, at: int):

@@ -53,7 +53,7 @@ def equilibrium_of(newton):
         memory, touch = begin(tables, first, at), Touch()
         touch.energy = real(wp.nan)
         if usable(tables, problem, start):
-            touch = touching(tables, memory, problem, start)
+            touching(tables, memory, problem, start, touch)
         if not wp.isfinite(touch.energy):
             for column in range(reals.shape[1]):
                 reals[at, column] = real(wp.nan)
@@ -66,7 +66,7 @@ def equilibrium_of(newton):
         )
         state = retract(state, rest)
         if touch.gap < real(widths) * problem.settings[2]:
-            touch = touching(tables, memory, problem, state)
+            touching(tables, memory, problem, state, touch)
         arrive(tables, memory, problem, state, touch)
         energy, gradient, convex = total(problem, state, touch)
         hessian = convex + touch.bending

@@ -50,7 +50,7 @@ def solver_functions(real, space, contact) -> SimpleNamespace:
     difference, retract, solve = algebra.difference, algebra.retract, algebra.solve
     curved, unwinding, spin = algebra.curved, algebra.unwinding, algebra.spin
     Tables, Memory, Touch = contact.Tables, contact.Memory, shared.Touch
-    Slots, slot_of, unpack = shared.Slots, shared.slot_of, shared.unpack
+    Slots, slot_of, unpack, empty = shared.Slots, shared.slot_of, shared.unpack, shared.empty
     query, travel, shape_count = contact.query, contact.travel, contact.shape_count
     inline = False if curved else None  # or CUDA's compiler takes many minutes
     last = algebra.tangents * dof  # the column of a slot that holds its force
@@ -74,8 +74,12 @@ def solver_functions(real, space, contact) -> SimpleNamespace:
     Given = wp.ref[Problem]  # Warp would copy the struct at each call
 
     @wp.func(inline=None if curved else True)  # a call would copy the tables
-    def touching(tables: Tables, memory: wp.ref[Memory], problem: Given, state: Pose):
-        return query(tables, problem.settings, problem.shape, memory, state)
+    def touching(
+        tables: Tables, memory: wp.ref[Memory], problem: Given, state: Pose, touch: wp.ref[Touch]
+    ):
+        """Make ``touch`` the contact at ``state``."""
+        empty(touch)
+        query(tables, problem.settings, problem.shape, memory, state, touch)
 
     @wp.func
     def arrive(
@@ -191,6 +195,7 @@ def solver_functions(real, space, contact) -> SimpleNamespace:
         fraction = real(1)
         iterations = int(0)
         stalls = int(0)
+        trial = Touch()
         while iterations < most:
             iterations += 1
             step, definite = solve(convex + touch.bending, -gradient)
@@ -215,10 +220,11 @@ def solver_functions(real, space, contact) -> SimpleNamespace:
                 fraction = wp.min(fraction, room / motion)
                 step = fraction * step
             moved = retract(state, step)
-            trial = Touch()
             trial.gap = touch.gap - fraction * motion
             if trial.gap < cull:
-                trial = touching(tables, memory, problem, moved)
+                touching(tables, memory, problem, moved, trial)
+            else:
+                empty(trial)
             new_energy, new_gradient, new_convex = total(problem, moved, trial)
 
             slope = wp.dot(gradient, step)

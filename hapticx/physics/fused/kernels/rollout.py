@@ -109,7 +109,7 @@ def rollout_of(newton):
         worst = int(CONVERGED)
         stop = int(steps)
         if usable(tables, problem, state):
-            touch = touching(tables, memory, problem, state)
+            touching(tables, memory, problem, state, touch)
             arrive(tables, memory, problem, state, touch)
 
         for step in range(steps):

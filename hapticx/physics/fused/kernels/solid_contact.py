@@ -144,15 +144,21 @@ def solid_functions():
     search = searcher(Tally, press)
 
     @wp.func(inline=False)  # or CUDA's compiler takes many minutes
-    def query(tables: Tables, settings: vec3, shape: int, row: wp.ref[int], state: Pose):
-        """The contact at the tool pose ``state``."""
+    def query(
+        tables: Tables,
+        settings: vec3,
+        shape: int,
+        row: wp.ref[int],
+        state: Pose,
+        touch: wp.ref[Touch],
+    ):
+        """Fill the empty ``touch`` with the contact at the tool pose ``state``."""
         tally = Tally()
         tally.settings = settings
         gap = search(tally, tables, shape, row, state)
         touch = tally.touch
         touch.gap = gap
         touch.bending = touch.bending + spin(touch.gradient)
-        return touch
 
     @wp.func
     def shape_count(tables: Tables):

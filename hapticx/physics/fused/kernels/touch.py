@@ -37,6 +37,15 @@ def touch_functions(real, make_algebra):
         points: Slots
 
     @wp.func
+    def empty(touch: wp.ref[Touch]):
+        """Take all contact out of ``touch``, in a fraction of the time that a new one takes."""
+        touch.energy = real(0)
+        touch.gradient = Step()
+        touch.pressing = Matrix()
+        touch.bending = Matrix()
+        touch.count = 0
+
+    @wp.func
     def wall(settings: vec3, penetration: real, slope: real, curvature: real):
         """``Barrier``'s energy and two derivatives, from those of the smoothed penetration."""
         k, depth = settings[0], settings[1]
@@ -85,5 +94,5 @@ def touch_functions(real, make_algebra):
 
     return SimpleNamespace(
         Touch=Touch, Slot=Slot, Slots=Slots, wall=wall, add_point=add_point,
-        slot_of=slot_of, unpack=unpack,
+        slot_of=slot_of, unpack=unpack, empty=empty,
     )  # fmt: skip

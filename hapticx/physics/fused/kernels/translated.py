@@ -66,25 +66,30 @@ def translated_functions(energy: str, touches: str, fraction: str, count: int):
     ): ...  # fmt: skip
 
     @wp.func
-    def query(tables: Tables, settings: vec3, shape: int, memory: wp.ref[Memory], state: vec3):
+    def query(
+        tables: Tables,
+        settings: vec3,
+        shape: int,
+        memory: wp.ref[Memory],
+        state: vec3,
+        touch: wp.ref[Touch],
+    ):
         """All but the touches at ``state``. No part of the Hessian is known to be positive."""
         nudge = wp.cw_div(vec3(real(NUDGE) * (real(1) + wp.max(wp.abs(state)))), lengths)
-        nudged, out, touch, hessian = Nudged(), Slopes(), Touch(), mat33()
+        nudged, out, hessian = Nudged(), Slopes(), mat33()
         nudged[0] = state
         for k in range(3):
             nudged[k + 1] = state + wp.diag(nudge)[k]
         slopes_at(out, nudged, tables.poses[memory.at], shape, tables.parameters, tables.tables)
         gradient = vec3(out[0], out[1], out[2])
         for k in range(3):
-            hessian[k] = (vec3(out[3 * k + 3], out[3 * k + 4], out[3 * k + 5]) - gradient) / nudge[
-                k
-            ]
+            beside = vec3(out[3 * k + 3], out[3 * k + 4], out[3 * k + 5])
+            hessian[k] = (beside - gradient) / nudge[k]
         touch.energy = out[12]
         touch.gradient = gradient
         touch.gap = real(-1)  # so that no state is taken to be free
         if wp.isfinite(hessian):
             touch.bending = real(0.5) * (hessian + wp.transpose(hessian))
-        return touch
 
     @wp.func
     def rub(tables: Tables, shape: int, memory: wp.ref[Memory], state: vec3, touch: wp.ref[Touch]):
