@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from hapticx.estimation.memory import LOAD, WEIGHT
 from hapticx.geometry.body import Rigid, band_of
@@ -167,10 +167,10 @@ class Gaps:
         def densities(shape: Array | float) -> list[float]:
             return [_log_density(values, self.moved + shape + x**2 * unit) for x in levels]
 
-        against = logsumexp(rival := densities(self.reshaped))
+        against = _log_sum(rival := densities(self.reshaped))
         if strict and (ripples := self._ripples()) is not None:
-            against = max(against, logsumexp(densities(ripples)) - _UNLIKELY)
-        nats = logsumexp(densities(0.0)) - against - self.excess @ self.keys[:, WEIGHT]
+            against = max(against, _log_sum(densities(ripples)) - _UNLIKELY)
+        nats = _log_sum(densities(0.0)) - against - self.excess @ self.keys[:, WEIGHT]
         return float(nats), float(softmax(rival) @ levels)
 
     def _ripples(self) -> Array | None:
@@ -198,7 +198,7 @@ class Gaps:
         gaps = self.values.clip(-2 * ceiling, 2 * ceiling)
         shapes = [self.moved + share**2 * self.reshaped for share in (1 / _STRANGE, 1, _STRANGE)]
         odds = np.array(
-            [logsumexp([_log_density(gaps, s + x**2 * self.own) for s in shapes]) for x in levels]
+            [_log_sum([_log_density(gaps, s + x**2 * self.own) for s in shapes]) for x in levels]
         )
         noisy = odds.max() > odds[0] + _NOISY and odds.max() > odds[-1]
         return float(softmax(odds) @ levels) if noisy else usual
@@ -337,3 +337,7 @@ class Deviation:
 def _log_density(values: Array, covariance: Array) -> float:
     factor = cho_factor(covariance)
     return float(-values @ cho_solve(factor, values) / 2 - np.log(np.diag(factor[0])).sum())
+
+
+def _log_sum(logs: list[float]) -> float:
+    return float(np.logaddexp.reduce(logs))

@@ -245,7 +245,7 @@ class MeasuredPose:
             *map(view, sums),
             None if reports is None else view(reports, kinds.Report),
         ]
-        grain = 1 + (100 if self._apart else 1000) * shares // max(1, len(keys))
+        grain = 1 + (100 if self._apart else 200) * shares // max(1, len(keys))
         launch(kinds.normal_equations, count * shares, arguments, device, grain=grain)
         return Quadratic(*(part.sum(1) if shares > 1 else part[:, 0] for part in sums))
 

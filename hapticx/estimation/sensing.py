@@ -113,13 +113,15 @@ class Tare:
             self.zero = self._last = wrench
         dt = min(t - self._time, 0.1)
         # A zero that only followed the readings would trail a drift, and stand still in contact.
-        self._drift *= 1 - self._touching * dt / _TREND_LIFE
-        self.zero = self.zero + self._drift * dt
+        if self._drifting:
+            self._drift *= 1 - self._touching * dt / _TREND_LIFE
+            self.zero = self.zero + self._drift * dt
         net = wrench - self.zero
-        load = math.hypot(*(net * self._scale))
+        load = _length(scaled := net * self._scale)
         self.mistaken = None
         if self._online and self._pushed_along(pose, net, load) > _PUSHED:
-            self.zero, net, load, self.mistaken = wrench, 0 * net, 0.0, self._onset[0]
+            self.zero, load, self.mistaken = wrench, 0.0, self._onset[0]
+            net = scaled = 0 * net
         least = max(self.threshold, self.wary) * (_RELEASE if self._touching else 1)
         touching = self._touching = load > least and self.settled
         free = load < self.threshold / 2 or not self.settled
@@ -133,15 +135,15 @@ class Tare:
             self.zero = self.zero + share * net
             if self._drifting:
                 self._drift += min(share, dt / _DRIFT_TIME) * net / _TREND_TIME
-            self._lingering += (net * self._scale - self._lingering) / _LINGER
-            squared = float(self._lingering @ self._lingering) / axes
+            self._lingering += (scaled - self._lingering) / _LINGER
+            squared = _length(self._lingering) ** 2 / axes
             self.wander = math.sqrt(self.wander**2 + min(share, 0.2) * (squared - self.wander**2))
-            share, step = min(share, 0.2), math.hypot(*((wrench - self._last) * self._scale))
+            share, step = min(share, 0.2), _length((wrench - self._last) * self._scale)
             self._jitter += share * (step**2 / (2 * axes) - self._jitter)
             variance = self.noise**2 + share * (load**2 / axes - self.noise**2)
             # A light, steady contact is no noise. As such, it would raise its own threshold.
             self.noise = math.sqrt(min(variance, max(_WANDER**2, 1.5 * self._jitter)))
-        if not touching or math.hypot(*((net - self._onset[1]) * self._scale)) > _ALIKE * load:
+        if not touching or _length((net - self._onset[1]) * self._scale) > _ALIKE * load:
             self._onset = self._time, net
         self._last, self._time = wrench, t
         return Sample(t, pose, net, load, touching, free)
@@ -156,3 +158,7 @@ class Tare:
             step = min(float(self._space.difference(pose, before) @ net) / load, _PUSHED / 3)
             self._pushed = max(self._pushed + step, 0.0)
         return self._pushed
+
+
+def _length(vector: Array) -> float:
+    return math.hypot(*vector.tolist())

@@ -42,11 +42,11 @@ def discrimination(swept: Sweep) -> Tensor:
     """``(M,)`` the mutual information of each motion's outcome and the hypothesis."""
     # A graze stops the tool at a poorly defined place, so it is the gap that is compared.
     rate = torch.minimum(swept.rate[:, :, None], swept.rate[:, None]).clamp(min=0.3)
-    stop = ((swept.travel[:, :, None] - swept.travel[:, None]) * rate).square()
-    line = (torch.cdist(swept.point, swept.point) / 10).square()
-    tilt = (torch.cdist(swept.normal, swept.normal) * 1e-3).square()
-    scales = upload(_RESOLUTIONS, stop.device)[:, None, None, None]
-    alike = (-(stop + line + tilt) / (2 * scales**2)).clamp(min=-30).exp()
+    stop = (swept.travel[:, :, None] - swept.travel[:, None]).mul_(rate)
+    touch = torch.cat([swept.point / 10, swept.normal * 1e-3], -1)
+    squares = torch.cdist(touch, touch).square_().addcmul_(stop, stop)
+    scales = upload(-0.5 / np.square(_RESOLUTIONS), stop.device)[:, None, None, None]
+    alike = (squares * scales).clamp_(min=-30).exp_()
     return -alike.mean(-1).log().mean((0, 2)) * math.sqrt(len(_RESOLUTIONS))
 
 

@@ -83,7 +83,7 @@ class Log:
 def check_stiffness(stiffness: Array) -> None:
     """Refuse matrices ``(..., D, D)`` that are not symmetric and positive definite."""
     # A control step checks one good matrix, which is quicker this way.
-    if stiffness.ndim == 2 and (stiffness == stiffness.T).all() and not dpotrf(stiffness)[1]:
+    if stiffness.ndim == 2 and _symmetric(stiffness) and not dpotrf(stiffness)[1]:
         return
     matrices = stiffness.reshape(-1, *stiffness.shape[-2:])
     skew, size = (np.abs(x).max((1, 2)) for x in (matrices - matrices.mT, matrices))
@@ -92,6 +92,10 @@ def check_stiffness(stiffness: Array) -> None:
         k = int(good.argmin())
         where, rows = f" at sample {k + 1}" if stiffness.ndim > 2 else "", matrices[k].tolist()
         raise InputError(f"The stiffness{where} is not symmetric positive definite: {rows}.")
+
+
+def _symmetric(matrix: Array) -> bool:
+    return matrix.tobytes() == matrix.T.tobytes()
 
 
 def _finite(name: str, value: ArrayLike, shapes: Sequence[tuple[int, ...]]) -> Array:

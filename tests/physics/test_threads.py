@@ -1,5 +1,7 @@
 """Kernels give the same bits on any number of threads, even more than torch has."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
@@ -36,3 +38,18 @@ def test_threads_change_no_result(work, monkeypatch):
     assert torch.equal(work(), shared)
     assert not handed
     assert shared.std() > 0
+
+
+def test_callers_on_several_threads_do_not_share_a_launch():
+    parts = Proximity(standard_part("spanner-34"), [standard_part("hex-34")], torch.device("cpu"))
+    head, first = double(np.zeros((1, 3))), torch.zeros(1, dtype=torch.int64)
+
+    def gaps(count):
+        return parts.gaps(
+            double((-0.13, 1e-4 * count, 0) + WAY[:count] * (0.04, 0, 0)), head, first
+        )
+
+    counts = list(range(1, 200)) * 3
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(gaps, counts))
+    assert all(torch.equal(each, gaps(n)) for each, n in zip(together, counts, strict=True))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -68,22 +69,22 @@ def launch(
         wp.launch(kernel, count, [0, 1, *arguments], stream=stream)
         return
     parts = max(1, min(threads(), count // grain))
-    own, *others = (
-        wp.launch(
-            kernel,
-            len(range(first, count, parts)),
-            [first, parts, *arguments],
-            device="cpu",
-            record_cmd=True,
-        )
-        for first in range(parts)
-    )
+    own, *others = shares = [_share(kernel, first, threading.get_ident()) for first in range(parts)]
+    for first, share in enumerate(shares):
+        share.set_dim(len(range(first, count, parts)))
+        share.set_params([first, parts, *arguments])
     pending = [_workers(os.getpid()).submit(other.launch) for other in others]
     try:
         own.launch()
     finally:
         for job in pending:
             job.result()
+
+
+@functools.lru_cache(maxsize=64)
+def _share(kernel: Any, first: int, caller: int) -> wp.Launch:
+    """A launch that one thread uses again and again, since a new one is slow to make."""
+    return wp.Launch(kernel, wp.get_device("cpu"))
 
 
 @functools.cache
