@@ -40,6 +40,7 @@ class ProbeFirst(Strategy):
     def __init__(self, parts: Parts, settings: ProbeSettings) -> None:
         super().__init__(parts)
         self._settings, self._leaning = settings, self.arm.space is SE3
+        self.sparing = not self._leaning  # a later update in space searches little anyway
         self._random = np.random.default_rng(parts.generator.initial_seed())
         self._confirmations, self._entered = settings.confirmations, False
         self._insertion, motion = Insertion(self, self._random), self.arm.motion

@@ -53,6 +53,7 @@ class Strategy(ABC):
     Attributes:
         phase: As in ``Snapshot``.
         observing: Whether readings go to the estimator. They stop once the object may move.
+        sparing: Whether updates may spare their search; see ``stepwise_update``.
         plans: Tool poses ``(M, N, S)`` and costs ``(M,)`` of the latest rollouts, for displays.
     """
 
@@ -61,7 +62,7 @@ class Strategy(ABC):
         self.task, self.estimator = parts.task, parts.estimator
         self.moves = GuardedMoves(parts.arm, parts.workspace)
         self._verdicts = [Verdicts(self.task, self.arm.tool, part) for part in parts.objects]
-        self.phase, self.observing = "approach", True
+        self.phase, self.observing, self.sparing = "approach", True, False
         self.plans: tuple[Array, Array] | None = None
         self._resized: tuple[int, float, Potential] | None = None
 
@@ -86,7 +87,8 @@ class Strategy(ABC):
         if self.observing:
             if thorough:  # it follows another update, and two are too much for one step
                 yield
-            yield from self.arm.hold(self.estimator.stepwise_update(thorough=thorough))
+            work = self.estimator.stepwise_update(thorough=thorough, sparing=self.sparing)
+            yield from self.arm.hold(work)
 
     def target(self, near: Array, spare: float = 0.0) -> Array:
         """``(S,)`` the best particle's goal nearest ``near``, ``spare`` rad within the limits."""

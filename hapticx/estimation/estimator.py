@@ -36,7 +36,7 @@ _FOREIGN = (
     "No touch of this tool explains the wrenches. Check its outline, and their axes and sign."
 )
 _SHARED = 0.6  # part of the gaps' noise that no number of touches averages out of a size
-_THOROUGH = 3  # times the usual effort of a search
+_THOROUGH, _CHECKING = 3, 2  # times the usual effort of a search, and of one for a better fit
 _REHEARSED: set[object] = set()  # kinds of estimator, since what is loaded stays for the process
 
 
@@ -258,10 +258,13 @@ class ParticleEstimator:
             self._presses.add(sample)
         self._time, self._seen = sample.t, self._seen + 1
 
-    def stepwise_update(self, *, thorough: bool = False) -> Work[None]:
-        """An update that can be paused. One that a subclass has replaced is run whole."""
+    def stepwise_update(self, *, thorough: bool = False, sparing: bool = False) -> Work[None]:
+        """An update that can be paused. One that a subclass has replaced is run whole.
+
+        It may be ``sparing`` with its search if a thorough one will follow before it is acted on.
+        """
         if getattr(self.update, "__func__", None) is ParticleEstimator.update:
-            yield from self._update(thorough)
+            yield from self._update(thorough, sparing)
         else:
             self.update()
 
@@ -281,7 +284,7 @@ class ParticleEstimator:
         self.tracked = yield from self._set.track(observations, self.belief.best, pose)
         return self.tracked
 
-    def _update(self, thorough: bool) -> Work[None]:
+    def _update(self, thorough: bool, sparing: bool = False) -> Work[None]:
         if not self.model.names:
             return (yield from self.stepwise_map(final=False))
         particles, self._fitted = self._set, self._seen
@@ -291,7 +294,9 @@ class ParticleEstimator:
                 yield from particles.advance(observations)
                 self.belief = particles.belief()
                 continue
-            yield from particles.refit(observations, _THOROUGH if thorough else 1)
+            sparing = sparing and not self.refuted
+            effort = (_CHECKING if sparing else _THOROUGH) if thorough else 1
+            yield from particles.refit(observations, effort, sparing)
             before, particles.scale = particles.scale, self._assess(observations).scale
             if np.abs(np.log(particles.scale / before)).max() > np.log(1.25):
                 yield from particles.refit(observations, 0)

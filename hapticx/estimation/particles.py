@@ -23,6 +23,7 @@ from hapticx.spaces import SE2, Array
 
 _CLUSTER, _FIRST_CLUSTER = 0.03, 0.15  # shares of the objects' size within which particles merge
 _DORMANT = 25.0  # nats behind the best, beyond which a shape is not searched
+_SOLE, _FORESEEN = 0.9, 4.0  # a particle's weight, and nats of new cost, that need no search
 _FLOOR = 60.0  # nats; under a recursive window no shape falls further behind, so any can recover
 _THRIFT = 4  # times fewer starts are fitted between solids, where each costs more
 _REDRAWN = 4  # particles of each shape that a batch with contact replaces
@@ -123,23 +124,26 @@ class ParticleSet:
 
         return objective
 
-    def refit(self, observations: Observations, effort: int) -> Work[None]:
+    def refit(self, observations: Observations, effort: int, sparing: bool = False) -> Work[None]:
         """Fit to all the evidence, from the old particles and from new starts.
 
         With an ``effort`` of 1, shapes that are far behind are left as they are. With 0, there are
-        no new starts.
+        no new starts. Nor are there with 1 if it is ``sparing``, and one particle that has nearly
+        all the weight has foreseen the new evidence.
         """
         model, old, searched, dormant = self._model, self.particles, self._everyone, None
         objective, known = self.objective(observations, self.scale), None
         if old is not None:
             kinds, awake = self.belief().host.shapes, np.full(len(searched), True)
-            if effort == 1 and len(searched) > 1:
+            if effort == 1 and (len(searched) > 1 or sparing):
                 # More evidence only adds cost, so an old cost is a bound on the new one. A wider
                 # noise can still lower it.
                 leader = old.take(ranking(old.costs)[:1])
                 cost = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
                 nats, bound = fetch(old.costs, cost)
                 awake = self._least(kinds, nats) < bound + _DORMANT
+                sole = sparing and self.belief().host.weights.max() > _SOLE
+                effort = int(not (sole and bound[0] < nats.min() + _FORESEEN))
             if not awake.all():
                 dormant = old.take(self._index(np.flatnonzero(~awake[kinds])))
                 old = old.take(self._index(np.flatnonzero(awake[kinds])))

@@ -39,8 +39,8 @@ def rehearse(estimator: ParticleEstimator) -> None:
     samples = made_up(model, model.settings.batch)
     for sample in samples:
         estimator.add(sample)
-    for _ in range(2):  # only the second has old particles
-        finish(estimator.stepwise_update())
+    for sparing in (False, False, True):  # the first has no old particles
+        finish(estimator.stepwise_update(sparing=sparing))
     if (belief := estimator.belief) is not None:
         estimator.deviation = None  # or a refusal would cut the result short
         _ = estimator.result, estimator.relative(samples[0].pose), belief.object_poses

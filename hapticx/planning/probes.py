@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -24,10 +25,11 @@ from hapticx.planning.routes import Obstacles, Pace, creeping, detours, extended
 from hapticx.spaces import SE2, SE3, Array
 
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
+_SOLE = 0.9  # weight of one particle, at which half as many hypotheses are drawn
 _FIRM = 0.1, 0.4  # rates at which the gap closes, from a graze to a firm touch
 _SCREENED = 6  # of so many candidates, one gets past the screening
 _SAME = 3e-3  # m within which two touches are alike
-_FINALISTS = 12  # candidates whose time is worked out in full
+_FINALISTS = 8  # candidates whose time is worked out in full
 _COARSE, _CROWD = 2.5e-3, 64  # m between the poses of their routes, and obstacles, at most
 _TOUCH_TIME = 0.4  # s to press, let go, think and speed up again
 _SHORT = 1e-3  # m before the goal, from which a probe that goes in touches
@@ -264,6 +266,8 @@ class Prober:
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
         """Placements, shapes and position errors (m). The first is the best particle as it is."""
         count, space, host = self._settings.hypotheses, belief.space, belief.host
+        if space is SE2 and host.weights.max() > _SOLE:
+            count = math.ceil(count / 2)
         ends = softmax(_TEMPER / (1 + exact) * host.log_weights).cumsum()
         drawn = np.searchsorted(ends, (np.arange(count) + self._random.random()) / count)
         drawn = np.append(belief.best, drawn.clip(max=len(ends) - 1))

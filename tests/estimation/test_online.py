@@ -9,6 +9,8 @@ import torch
 
 import hapticx
 from hapticx.estimation import GeometricLikelihood, WrenchLikelihood
+from hapticx.estimation.search import Search
+from hapticx.estimation.solver import finish
 from hapticx.experiments.scoring import pose_error
 
 HEADS = ["hex-34", "hex-30", "rec-20"]
@@ -133,3 +135,18 @@ def test_a_likelihood_may_differentiate_through_an_equilibrium(poked):
         *(x[:200] for x in (log.t, log.pose, log.wrench, log.command, log.stiffness))
     )
     assert error(scene, fed(estimator, first).update()) < 2e-3
+
+
+@pytest.mark.parametrize(("moved", "searches"), [(0.0, False), (0.004, True)])
+def test_a_sparing_update_searches_only_if_a_touch_was_not_foreseen(
+    poked, monkeypatch, moved, searches
+):
+    scene, log = poked
+    estimator, drawn, starts = hapticx.Estimator("spanner-34", HEADS), [], Search.starts
+    fed(estimator, log).update()
+    monkeypatch.setattr(Search, "starts", lambda *given: drawn.append(1) or starts(*given))
+    for t, pose, wrench in zip(log.t + log.t[-1] + 1, log.pose, log.wrench, strict=True):
+        estimator.observe(t, pose + np.array([moved, 0, 0]), wrench)
+    finish(estimator.stepwise_update(sparing=True))
+    assert bool(drawn) == searches
+    assert searches or error(scene, estimator.result) < 2e-4
