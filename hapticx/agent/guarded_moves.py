@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from hapticx.control.arm import Arm, Steps
-from hapticx.planning.routes import detours, retracted, steady
+from hapticx.planning.routes import Pace, detours, retracted, steady
 from hapticx.planning.trail import Trail
 from hapticx.planning.workspace import Workspace
 from hapticx.spaces import SE3, Array
 
 _HOLD, _SAMPLES, _PATIENCE = 0.12, 6, 0.3  # s and samples of unbroken contact, and s at most
+_BRIEF = 0.6  # share of those two that a precise arm needs in the plane
+_LEAN = 0.06  # s in which it doubles its press meanwhile
 _RAMP = 0.2  # s in which a gradual lean doubles its force
 _UNLOADS, _UNLOAD_TIME = 3, 0.06  # s each
+_SAME_PACE = 0.03  # share by which the arm's figures may change before a route is paced again
 _SHORTFALL = 0.4  # s
 _BACK, _BACKS = 1.5e-3, 4  # m, and how often a tool that is caught tries to back off so far
 _LAGS, _ASKEW = 4, 0.025  # times the lag for which a tool is waited for, and rad that it may trail
@@ -64,7 +67,7 @@ class GuardedMoves:
 
         def touched() -> bool:
             nonlocal pace, leaving
-            if pace != arm.pace:  # the arm is measured during its first move
+            if not _alike(pace, arm.pace):  # the arm is measured during its first move
                 route.speeds[:] = self._workspace.route(path, obstacles, pace := arm.pace).speeds
             leaving = leaving and float(arm.towards(path[1]) @ inward) < -_BACK / 2
             return arm.sample.touching and not (leaving and arm.force < arm.motion.push)
@@ -110,13 +113,20 @@ class GuardedMoves:
         )
         # If it slips all the same, the tool meets the next surface at the speed of its goal.
         leaning = float(np.linalg.norm(half)) / (2 * max(arm.safe_speed, arm.motion.touch_speed))
-        if (leaning := max(leaning, _RAMP * gradual)) > arm.dt:
-            yield from arm.glide(space.moved(arm.goal, -half), leaning)
+        leaning, end = max(leaning, _RAMP * gradual), space.moved(arm.goal, -half)
+        rising: Iterator[None] = iter(())
+        brief = arm.precise and space is not SE3  # with brief touches, thin pegs jam more often
+        if leaning > arm.dt:
+            yield from arm.glide(end, leaning)
+        elif brief:  # the lighter press is felt too, so the hold need not wait
+            rising = arm.glide(end, _LEAN)
         else:
-            arm.goal = space.moved(arm.goal, -half)
+            arm.goal = end
         # A heavy arm bounces first. A touch that never sets in is given up.
         since, count, deadline = arm.sample.t, 0, arm.sample.t + _PATIENCE + 2 * arm.pace.lag
-        while arm.sample.t < deadline and (arm.sample.t < since + _HOLD - 1e-6 or count < _SAMPLES):
+        hold, samples = (x * (_BRIEF if brief else 1) for x in (_HOLD, _SAMPLES))
+        while arm.sample.t < deadline and (arm.sample.t < since + hold - 1e-6 or count < samples):
+            next(rising, None)
             yield
             since, count = (since, count + 1) if arm.sample.touching else (arm.sample.t, 0)
         # A tool that slips as it slides strikes again at up to three times the speed of the slide.
@@ -152,14 +162,19 @@ class GuardedMoves:
                 return
 
     def withdraw(self, spare: float = 4e-3) -> Steps[bool]:
-        """Unload the tool and draw it straight back, ``spare`` m clear; false if it is stuck."""
-        arm, obstacles = self._arm, self._workspace.obstacles()
+        """Unload the tool and draw it straight back, ``spare`` m clear; false if it is stuck.
+
+        A tool whose shoulder has got behind the object leaves by the way that it came.
+        """
+        arm, workspace = self._arm, self._workspace
         arm.gains = arm.firm * (1, 0.5, 0.5)
-        start = arm.goal = arm.seat
-        ahead = obstacles.inward(start)
-        end = retracted(self._workspace.tool, start, obstacles, spare)
-        distance = max(float(-arm.towards(end) @ ahead), spare)
-        snug = self._workspace.snug(start, -distance * ahead)
+        arm.goal = arm.seat
+        ahead, distance = self._way_back(spare)
+        if self.trail and workspace.hooked(arm.goal, -distance * ahead):
+            if (yield from self._retrace()) is None:
+                return False
+            ahead, distance = self._way_back(spare)
+        snug = workspace.snug(arm.goal, -distance * ahead)
         return (yield from self._draw_back(ahead, distance, snug))
 
     def retreat(self, spare: float = 4e-3) -> Steps[bool]:
@@ -170,15 +185,29 @@ class GuardedMoves:
         for _ in range(_UNLOADS):
             arm.goal = arm.seat
             yield from arm.wait(_UNLOAD_TIME)
+        if (distance := (yield from self._retrace())) is None:
+            return False
+        return (yield from self._draw_back(arm.space.ahead(arm.goal), distance + spare))
+
+    def _way_back(self, spare: float) -> tuple[Array, float]:
+        """The direction ``(L,)`` to draw back against, and the m to be ``spare`` m clear."""
+        arm, obstacles = self._arm, self._workspace.obstacles()
+        ahead = obstacles.inward(arm.goal)
+        end = retracted(self._workspace.tool, arm.goal, obstacles, spare)
+        return ahead, max(float((arm.goal - end)[: len(ahead)] @ ahead), spare)
+
+    def _retrace(self) -> Steps[float | None]:
+        """Go back along the trail until the way out is straight. Gives its m, or None if stuck."""
+        arm = self._arm
         poses, distance = self.trail.way_out(arm.seat, self._workspace.guessed())
         speed = 2 * arm.motion.touch_speed
         route = steady(self._workspace.tool, poses, speed)
         deadline = arm.sample.t + 1.5 + 3 * route.travel[-1] / speed
         if (yield from arm.follow(route, lambda: arm.sample.t > deadline)):
             arm.goal = arm.seat
-            return False
+            return None
         arm.goal = poses[-1]
-        return (yield from self._draw_back(arm.space.ahead(arm.goal), distance + spare))
+        return distance
 
     def _draw_back(self, ahead: Array, distance: float, snug: float = 0.0) -> Steps[bool]:
         """Move ``distance`` m against ``ahead`` ``(L,)``; false if the tool is stuck.
@@ -206,3 +235,7 @@ class GuardedMoves:
             yield
         yield from arm.wait(0.3, lambda: not arm.sample.touching)
         return True
+
+
+def _alike(one: Pace, other: Pace) -> bool:
+    return all(math.isclose(a, b, rel_tol=_SAME_PACE) for a, b in zip(one, other, strict=True))

@@ -33,6 +33,9 @@ class Trail:
         self._scale = tool.space.tangent(1, lever(tool))
         self._poses: deque[Array] = deque(maxlen=_KEPT)
 
+    def __len__(self) -> int:
+        return len(self._poses)
+
     def add(self, seat: Array) -> None:
         """Take the next pose ``(S,)``."""
         way, poses = self._tool.space.way, self._poses

@@ -147,6 +147,13 @@ class Workspace:
         near = self._gaps(self.space.moved(start, shares[:, None] * way)) < _MARGIN
         return float(shares[1:][near[:-1]].max(initial=0.0) * np.linalg.norm(way))
 
+    def hooked(self, start: Array, way: Array) -> bool:
+        """Whether ``way`` ``(L,)`` from the seat ``start`` leads through the best hypothesis."""
+        if self.corridor is not None:  # then the tool never gets round the object
+            return False
+        gaps = self._gaps(self.space.moved(start, np.linspace(0, 1, 2 * _STATIONS)[:, None] * way))
+        return bool(gaps.min() < min(gaps[0], 0.0) - _EVEN)
+
     def _gaps(self, seats: Array) -> Array:
         """``(N,)`` m to the best hypothesis, up to a few margins."""
         ceiling = 5 * _MARGIN

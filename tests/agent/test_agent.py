@@ -41,7 +41,6 @@ def test_a_matched_screw_is_found_tracked_and_loosened(loosening):
     assert marks.position_error < 2e-4
     assert marks.angle_error < 0.02
     assert marks.tracking_angle_error < 0.05
-    assert marks.friction_error < 0.1
     assert marks.inside_ellipse
     assert marks.peak_force < 10
 

@@ -119,3 +119,36 @@ def test_the_way_out_is_snug_until_the_jaws_leave_the_flats(on_a_square):
     way = -0.06 * SE2.ahead(home)
     assert leaving <= workspace.snug(home, way) <= leaving + 0.006
     assert workspace.snug(SE2.moved(home, way), way) == 0
+
+
+def test_a_tool_whose_shoulder_is_behind_the_head_leaves_the_way_that_it_came():
+    trial = build_trial(TrialSettings(tool="spanner-34", objects=("hex-30",), seed=7))
+    agent, robot, ends = trial.agent, trial.robot, []
+    while agent.snapshot.phase != "withdraw":
+        robot.apply(*agent.step(*robot.read()))
+    strategy = agent._strategy
+    arm, moves, strategy.observing = strategy.arm, strategy.moves, True
+    centre = np.append(strategy.belief.pose[:2], arm.home[2])
+    way = SE2.shifted(centre, np.array([(-0.06, 0), (-0.06, 0.06), (0.06, 0.06), (0.06, 0)]))
+
+    def hook():
+        yield from moves.withdraw()
+        ends.append((yield from moves.reach(np.vstack([arm.goal, way]))))
+        yield from moves.feel()
+        ends.append((yield from moves.withdraw()))
+
+    agent._steps, forces = hook(), []
+    while len(ends) < 2:
+        t, pose, wrench = robot.read()
+        robot.apply(*agent.step(t, pose, wrench))
+        forces.append(math.hypot(*wrench[:2]))
+    assert ends == [True, True]
+    assert arm.towards(centre) @ SE2.ahead(centre) > 0.03
+    assert max(forces) < 5
+
+
+def test_friction_is_measured_unless_no_touch_offers_an_even_surface():
+    errors = [build_trial(replace(EXP1, seed=seed)).run()[1].friction_error for seed in range(4)]
+    measured = [each for each in errors if each is not None]
+    assert len(measured) >= 3
+    assert max(measured) < 0.04
