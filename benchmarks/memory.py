@@ -61,14 +61,16 @@ def hold(name: str, seconds: float, device: str) -> tuple[list[int], bool]:
     No candidate is matched, and no belief is good enough, so the agent keeps touching the head,
     estimating and planning.
     """
-    scene = draw_scene(Spanner.from_outline(standard_part(TOOL)), standard_part("hex-30"), seed=3)
+    tool = Spanner.from_outline(standard_part(TOOL))
+    scene = draw_scene(tool, standard_part("hex-30"), seed=3)
     method = METHODS[name]
     method = dataclasses.replace(
         method,
         probes=dataclasses.replace(method.probes, most=10**6, size_error=1e-9),
         pressing=dataclasses.replace(method.pressing, time=2 * seconds),
     )
-    heads, limits = [standard_part(each) for each in HEADS[1:]], Limits(time=2 * seconds)
+    heads = [head for head in map(standard_part, HEADS) if tool.fit(head) != "matched"]
+    limits = Limits(time=2 * seconds)
     agent = Agent(scene.tool, heads, scene.guess, method=method, limits=limits, device=device)
     robot, resident = MujocoRobot(scene, seed=3), []
     for mark in range(1, _MARKS + 1):
