@@ -22,6 +22,7 @@ from hapticx.physics.device import fetch, upload
 from hapticx.spaces import SE2, Array, Space
 
 _SAME = 0.02  # share of its radius within which a member of a family is a listed part
+_SOLE = 0.9  # weight of the best particle, above which a belief is concentrated
 
 
 class Hypotheses(NamedTuple):
@@ -160,6 +161,11 @@ class Belief:
     def shape(self) -> int:
         """The most probable shape."""
         return int(self.shape_weights.round(DECIMALS).argmax())
+
+    @property
+    def concentrated(self) -> bool:
+        """Whether one particle has nearly all the weight."""
+        return bool(self.host.weights.max() > _SOLE)
 
     @cached_property
     def certainty(self) -> float:

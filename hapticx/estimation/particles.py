@@ -23,7 +23,7 @@ from hapticx.spaces import SE2, Array
 
 _CLUSTER, _FIRST_CLUSTER = 0.03, 0.15  # shares of the objects' size within which particles merge
 _DORMANT = 25.0  # nats behind the best, beyond which a shape is not searched
-_SOLE, _FORESEEN = 0.9, 4.0  # a particle's weight, and nats of new cost, that need no search
+_FORESEEN = 4.0  # nats of new cost, below which a concentrated belief needs no search
 _FLOOR = 60.0  # nats; under a recursive window no shape falls further behind, so any can recover
 _THRIFT = 4  # times fewer starts are fitted between solids, where each costs more
 _REDRAWN = 4  # particles of each shape that a batch with contact replaces
@@ -142,7 +142,7 @@ class ParticleSet:
                 cost = objective(leader.states, leader.shapes).cost.maximum(leader.costs)
                 nats, bound = fetch(old.costs, cost)
                 awake = self._least(kinds, nats) < bound + _DORMANT
-                sole = sparing and self.belief().host.weights.max() > _SOLE
+                sole = sparing and self.belief().concentrated
                 effort = int(not (sole and bound[0] < nats.min() + _FORESEEN))
             if not awake.all():
                 dormant = old.take(self._index(np.flatnonzero(~awake[kinds])))

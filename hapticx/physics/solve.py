@@ -66,7 +66,7 @@ def equilibrium(
         jacobian: Whether to give the derivative of the wrench by ``pose`` too.
     """
     point = Point(*checked(potential, start, command, pose, shape))
-    pair = _fused_pair(potential, path, start)
+    pair = fused_pair(potential, path, start)
     tolerance = _tolerance(pair, start) if tolerance is None else tolerance
     _check_positive("tolerance", tolerance)
     if max_iterations < 0:
@@ -148,7 +148,7 @@ def follower(
     friction = friction or Friction()
     limit = math.inf if force_limit is None else force_limit
     rubs = friction.acts_on(potential)
-    pair = _fused_pair(potential, path, start)
+    pair = fused_pair(potential, path, start)
     own = translated(potential, start) if pair is None and path == "auto" else None
     options = Stepping(dt, friction, rubs, limit, cost == "metric", _tolerance(pair, start))
 
@@ -179,7 +179,8 @@ def follower(
     return follow
 
 
-def _fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair | None:
+def fused_pair(potential: Potential, path: Path, start: Tensor) -> fused.Pair | None:
+    """The two terms, if ``path`` leads to the built-in kernels."""
     if path not in ("auto", "general", "fused"):
         raise unknown_name("path", path, ("auto", "general", "fused"))
     usable = path != "general" and (start.is_cpu or start.is_cuda)

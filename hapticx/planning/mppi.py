@@ -16,8 +16,7 @@ from hapticx.physics.batch import checked
 from hapticx.physics.constants import LEVER
 from hapticx.physics.device import upload
 from hapticx.physics.fused.runtime import threads_to_kernels
-from hapticx.physics.fused.solvers import match
-from hapticx.physics.solve import Cost, Path, follower
+from hapticx.physics.solve import Cost, Path, follower, fused_pair
 from hapticx.planning.dmp import remaining_weights, trajectories
 from hapticx.planning.planner import Plan, Planner, Problem
 from hapticx.spaces import Array, space_of
@@ -128,7 +127,7 @@ def _search(
     path: Path,
 ) -> Plan:
     state = problem.state
-    fused = path != "general" and state.is_cpu and match(problem.potential, state.device)
+    fused = state.is_cpu and fused_pair(problem.potential, path, state)
     with torch.no_grad(), threads_to_kernels() if fused else nullcontext():
         return _iterated(problem, settings, generator, weights, path)
 

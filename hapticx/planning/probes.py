@@ -25,7 +25,6 @@ from hapticx.planning.routes import Obstacles, Pace, creeping, detours, extended
 from hapticx.spaces import SE2, SE3, Array
 
 _TEMPER = 0.4  # exponent on the weights, so that a rival at 1 % is still worth ruling out
-_SOLE = 0.9  # weight of one particle, at which half as many hypotheses are drawn
 _FIRM = 0.1, 0.4  # rates at which the gap closes, from a graze to a firm touch
 _SCREENED = 6  # of so many candidates, one gets past the screening
 _SAME = 3e-3  # m within which two touches are alike
@@ -266,7 +265,7 @@ class Prober:
     def _hypotheses(self, belief: Belief, exact: bool) -> tuple[Array, np.ndarray, Array]:
         """Placements, shapes and position errors (m). The first is the best particle as it is."""
         count, space, host = self._settings.hypotheses, belief.space, belief.host
-        if space is SE2 and host.weights.max() > _SOLE:
+        if space is SE2 and belief.concentrated:
             count = math.ceil(count / 2)
         ends = softmax(_TEMPER / (1 + exact) * host.log_weights).cumsum()
         drawn = np.searchsorted(ends, (np.arange(count) + self._random.random()) / count)

@@ -125,6 +125,7 @@ def test_a_tool_whose_shoulder_is_behind_the_head_leaves_the_way_that_it_came():
     trial = build_trial(TrialSettings(tool="spanner-34", objects=("hex-30",), seed=7))
     agent, robot, ends = trial.agent, trial.robot, []
     while agent.snapshot.phase != "withdraw":
+        assert not agent.done, agent.result.reason
         robot.apply(*agent.step(*robot.read()))
     strategy = agent._strategy
     arm, moves, strategy.observing = strategy.arm, strategy.moves, True
